@@ -1,0 +1,1 @@
+"""Reading, checking and publishing elements. This package imports nothing from `streamer`."""

@@ -1,0 +1,1 @@
+"""Snapshots: their file format, and the folder that holds them."""

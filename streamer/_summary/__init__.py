@@ -1,0 +1,1 @@
+"""The one-pass summary: a ladder of guesses, each with partitions of buckets."""
