@@ -1,0 +1,55 @@
+"""What the consumer is told."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from producers._errors import InputError
+from producers._kafka import KafkaSettings
+from streamer._problem import Problem
+
+_TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IngestSettings:
+    problem: Problem
+    kafka: KafkaSettings
+    topic: str
+    state_dir: Path
+    partitions: int = 1
+    """How many partitions the topic gets if it has to be created."""
+    group: str | None = None
+    """The consumer group that offsets are committed to; `streamer-TOPIC` unless given."""
+    dead_letter_topic: str | None = None
+    accept_gaps: bool = False
+    """Go on where unread messages are gone, or the topic was made anew."""
+    embedded: bool = False
+    """The broker is the service's own, so its topic is new at every start."""
+    start_from: Path | None = None
+    """A resumable snapshot that a fresh state folder starts from."""
+    auto_rebuild: bool = True
+    snapshot_interval: float = 2.0
+    """Seconds between automatic snapshots while messages arrive; 0 for none."""
+    checkpoint_interval: float = 10.0
+    """Seconds between automatic checkpoints while messages arrive; 0 for none."""
+    keep_snapshots: int = 5
+    keep_requested: int = 20
+
+    def __post_init__(self) -> None:
+        for option, name in ("--topic", self.topic), ("--dead-letter-topic", self.dead_letter_topic):
+            if name is not None and not _TOPIC_NAME.fullmatch(name):
+                raise InputError(f"{option} {name!r}: a topic's name is 1 to 249 letters, digits, ., _ or -.")
+        if self.dead_letter_topic == self.topic:
+            raise InputError("--dead-letter-topic must differ from --topic, or bad messages would circle.")
+        for field in "snapshot_interval", "checkpoint_interval":
+            if not 0 <= getattr(self, field) < math.inf:
+                raise InputError(f"--{field.replace('_', '-')} must be a number of seconds, 0 or more.")
+        for field in "partitions", "keep_snapshots", "keep_requested":
+            if getattr(self, field) < 1:
+                raise InputError(f"--{field.replace('_', '-')} must be at least 1.")
+
+    @property
+    def group_id(self) -> str:
+        return self.group or f"streamer-{self.topic}"

@@ -1,0 +1,57 @@
+"""The folder of snapshots, as its readers see it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from producers._errors import InputError
+from streamer._snapshots.snapshot import Snapshot
+
+
+class UnknownSnapshot(InputError):
+    """No such snapshot is kept, or it has just made room for a newer one."""
+
+    def __init__(self, snapshot_id: str) -> None:
+        super().__init__(f"snapshot: {snapshot_id[:80]!r} is not kept. List the snapshots, or use 'latest'.")
+
+
+@dataclass(frozen=True)
+class Entry:
+    description: Mapping[str, Any]
+    requested: bool
+    deleted: frozenset[str] = frozenset()
+    """The ids in this snapshot that were deleted after it was taken. Answers must leave them out."""
+    topic_id: str = ""
+    """Which making of the topic the snapshot's offsets count in."""
+
+    @property
+    def id(self) -> str:
+        return str(self.description["id"])
+
+
+class SnapshotFolder:
+    """Safe to read from any thread: `entries`, oldest first, is only ever replaced whole."""
+
+    def __init__(self, root: Path, function: str | Callable[..., Any] | None = None) -> None:
+        self.root = root
+        self.entries: tuple[Entry, ...] = ()
+        self._function = function
+
+    def entry(self, snapshot_id: str = "latest") -> Entry:
+        for entry in reversed(self.entries):
+            if snapshot_id in ("latest", entry.id):
+                return entry
+        raise UnknownSnapshot(snapshot_id)
+
+    def path(self, entry: Entry) -> Path:
+        return self.root / f"{entry.id}.snapshot"
+
+    def read(self, entry: Entry) -> bytes:
+        try:
+            return self.path(entry).read_bytes()
+        except FileNotFoundError:
+            raise UnknownSnapshot(entry.id) from None
+
+    def load(self, entry: Entry) -> Snapshot:
+        return Snapshot.from_bytes(self.read(entry), str(self.path(entry)), self._function)
