@@ -1,0 +1,1 @@
+"""Kafka: the consumer's side of the wire, and the embedded broker."""

@@ -1,0 +1,73 @@
+"""Brokers and reference data for all tests. Each starts or loads only when a test asks for it."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support import brokers
+from tests.support import shared as reference
+from tests.support.apache_kafka import ApacheKafka
+from tests.support.environment import required
+
+
+@pytest.fixture(scope="session")
+def embedded():
+    with brokers.embedded() as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def sasl_kafka():
+    """A shared Apache Kafka from its jars, with `.sasl` and `.tool()`. Tests must not kill it."""
+    with required(), ApacheKafka(sasl=True) as kafka:
+        yield kafka
+
+
+@pytest.fixture(scope="session")
+def apache_kafka(request):
+    """A shared Apache Kafka: in a container where a Docker engine answers, else from its jars."""
+    if brokers.docker_answers():
+        with brokers.kafka_container() as broker:
+            yield broker
+    else:
+        yield request.getfixturevalue("sasl_kafka")
+
+
+@pytest.fixture(scope="session", params=["apache_kafka", "embedded"])
+def broker(request):
+    """Both brokers in turn. Outside CI, a machine that cannot run Apache Kafka tests on the embedded one."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def private_kafka():
+    """Starts an Apache Kafka for this test alone. Takes the arguments of `ApacheKafka`."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            with required():
+                return stack.enter_context(ApacheKafka(*arguments, **options))
+
+        yield start
+
+
+@pytest.fixture
+def topic():
+    """The name of a topic that does not exist yet."""
+    return brokers.unique_topic()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    with required():
+        return reference.shared_folder()
+
+
+@pytest.fixture(scope="session")
+def case_file(shared):
+    return reference.case_file
+
+
+@pytest.fixture(scope="session")
+def expected(shared):
+    return reference.expected()

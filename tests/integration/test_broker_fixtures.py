@@ -1,0 +1,53 @@
+"""The brokers that other tests stand on behave as those tests assume."""
+
+from contextlib import closing
+
+import pytest
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+
+from tests.support.sasl import MECHANISMS
+
+
+def send(topic, values, **options):
+    with closing(KafkaProducer(acks="all", **options)) as producer:
+        for value in values:
+            producer.send(topic, value).get(timeout=60)
+
+
+def read(topic, count, **options):
+    with closing(KafkaConsumer(consumer_timeout_ms=60_000, **options)) as consumer:
+        consumer.assign([TopicPartition(topic, 0)])
+        consumer.seek(TopicPartition(topic, 0), 0)
+        return [next(consumer).value for _ in range(count)]
+
+
+def test_broker_returns_messages_in_order(broker, topic):
+    broker.create_topic(topic)
+    send(topic, [b"one", b"two"], bootstrap_servers=broker.address)
+    assert read(topic, 2, bootstrap_servers=broker.address) == [b"one", b"two"]
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_sasl_listener_admits_its_user(sasl_kafka, topic, mechanism):
+    sasl_kafka.create_topic(topic)
+    sasl = sasl_kafka.sasl
+    send(
+        topic,
+        [b"secret"],
+        bootstrap_servers=sasl.address,
+        security_protocol="SASL_SSL",
+        ssl_cafile=str(sasl.ca_file),
+        sasl_mechanism=mechanism,
+        sasl_plain_username=sasl.username,
+        sasl_plain_password=sasl.password,
+    )
+    assert read(topic, 1, bootstrap_servers=sasl_kafka.address) == [b"secret"]
+
+
+def test_killed_kafka_comes_back_with_its_messages(private_kafka, topic):
+    kafka = private_kafka()
+    kafka.create_topic(topic)
+    send(topic, [b"kept"], bootstrap_servers=kafka.address)
+    kafka.restart()
+    assert read(topic, 1, bootstrap_servers=kafka.address) == [b"kept"]
+    assert kafka.tool("get-offsets", "--topic", topic).strip() == f"{topic}:0:1"
