@@ -1,0 +1,39 @@
+"""What a reader has to tell, besides the elements."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from producers._errors import InputError
+
+_SKIPPED_ROWS_SHOWN = 10
+
+
+class BadRow(InputError):
+    """One row cannot be read, though the next may be. The message gives the cause but not the place."""
+
+
+@dataclass
+class Report:
+    """Counts for one run over any number of files. `tell` gets each warning as it arises."""
+
+    tell: Callable[[str], None] = warnings.warn
+    bytes_read: int = 0
+    skipped: int = 0
+    _told: set[object] = field(default_factory=set)
+
+    def warn_once(self, topic: object, message: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            self.tell(message)
+
+    def bad_row(self, place: Callable[[], str], cause: str, skip: bool) -> None:
+        """Count the row, or with `skip` false, stop. `place` is called only for a row that is shown."""
+        cause = cause if cause.endswith((".", "?")) else cause + "."
+        if not skip:
+            raise InputError(f"{place()}: {cause} Fix the row, or pass --skip-invalid.")
+        self.skipped += 1
+        if self.skipped <= _SKIPPED_ROWS_SHOWN:
+            self.tell(f"Skipped {place()}: {cause}")
+        elif self.skipped == _SKIPPED_ROWS_SHOWN + 1:
+            self.tell("Further skipped rows are only counted.")

@@ -1,0 +1,43 @@
+"""The command line. Each command is the function of that name in the module of that name.
+
+A command's module imports its heavy parts inside the function, so that `--help` stays quick.
+"""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from producers._errors import InputError, OperationalError
+from streamer._cli.frame.app import build_app
+from streamer._cli.frame.terminal import note
+
+# In the order of `--help`, one to a line.
+COMMANDS: list[str] = [
+]  # fmt: skip
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Return 0, 1 if something failed, 2 for bad usage or input, or 130 after Ctrl-C."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    app = build_app(COMMANDS, chosen=arguments[0] if arguments else None)
+    try:
+        code = app.main(arguments or ["--help"], prog_name="streamer", standalone_mode=False)
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        hint = f"\nSee: {context.command_path} --help" if context else ""
+        return _fail(error.format_message() + hint, error, error.exit_code)
+    except typer.Abort:
+        return 130
+    except InputError as error:
+        return _fail(str(error), error, 2)
+    except OperationalError as error:
+        return _fail(str(error), error, 1)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), error, 1)
+    return (code or 0) if arguments else 2
+
+
+def _fail(message: str, error: Exception, code: int) -> int:
+    note("\n".join([f"Error: {message}", *getattr(error, "__notes__", [])]))
+    return code

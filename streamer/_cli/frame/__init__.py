@@ -1,0 +1,1 @@
+"""What all commands share: settings from files and variables, and output to a terminal."""

@@ -1,0 +1,48 @@
+"""Option values that are more than a number or a word."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from producers._errors import InputError
+from producers._wording import quoted
+
+_SIZE = re.compile(r"(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?(b?)", re.IGNORECASE)
+
+
+def parse_size(text: str, flag: str) -> int:
+    """Return the bytes in "512MiB", "2GB" or "1000000". A bare "512M" is binary, as for Docker and Java."""
+    match = _SIZE.fullmatch(text.strip())
+    if not match:
+        raise InputError(f"{flag} is {quoted(text)}, not a size. Write it like 512MiB or 2GB.")
+    number, prefix, binary, byte = match.groups()
+    base = 1000 if byte and not binary else 1024
+    return int(float(number) * base ** (" kmgt".index(prefix.lower()) if prefix else 0))
+
+
+def parse_budgets(texts: Sequence[str] | None) -> dict[str, float]:
+    """Return the limits in texts like "price=50" or "price=50,minutes=90"."""
+    budgets: dict[str, float] = {}
+    for text in texts or ():
+        for piece in re.split(r",(?=[^,=]+=)", text) if text.count("=") > 1 else [text]:
+            name, limit = _parse_budget(piece)
+            if name in budgets:
+                raise InputError(f"--budget names {quoted(name)} twice.")
+            budgets[name] = limit
+    return budgets
+
+
+def _parse_budget(text: str) -> tuple[str, float]:
+    name, _, limit = (part.strip() for part in text.rpartition("="))
+    if not name:
+        raise InputError(f"--budget is {quoted(text)}. Write NAME=LIMIT, as in --budget price=50.")
+    try:
+        number = float(limit.rstrip(","))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(
+            f"--budget {quoted(name)}: the limit is {quoted(limit)}, not a finite number. "
+            "Write it like 1250.5, with no unit and no commas."
+        )
+    return name, number
