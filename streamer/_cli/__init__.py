@@ -14,6 +14,7 @@ from streamer._cli.frame.terminal import note
 
 # In the order of `--help`, one to a line.
 COMMANDS: list[str] = [
+    "broker",
 ]  # fmt: skip
 
 
