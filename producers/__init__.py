@@ -1,1 +1,29 @@
 """Reading, checking and publishing elements. This package imports nothing from `streamer`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from producers._errors import InputError
+    from producers._kafka import BrokerError, KafkaSettings
+    from producers._publisher import Producer
+
+__all__ = ["BrokerError", "InputError", "KafkaSettings", "Producer"]
+
+_MODULES = {
+    "BrokerError": "_kafka",
+    "InputError": "_errors",
+    "KafkaSettings": "_kafka",
+    "Producer": "_publisher",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that importing this package loads neither Kafka nor numpy.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
