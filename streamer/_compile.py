@@ -21,6 +21,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
 _CALLED_FROM_ANYWHERE = ("_elements", "_objectives")
+_INLINED: dict[str, Any] = {
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -38,8 +45,12 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function that only kernels call, into its callers. It allocates nothing."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(**_INLINED)(function))
+
+
+def inlined_sum(function: Function) -> Function:
+    """Like `inlined`, but free to add in any order, which vector instructions need."""
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_INLINED)(function))
 
 
 def _cached(function: Function, **options: bool) -> Function:

@@ -20,7 +20,7 @@ import numpy as np
 
 from producers._errors import InputError
 
-_MAGIC = b"STREAMER"
+MAGIC = b"STREAMER"
 _HEADER = struct.Struct("<8s16sIQ")
 _CHECKSUM = struct.Struct("<I")
 _ARRAY = 1
@@ -33,13 +33,13 @@ class DamagedFile(InputError):
 
 def pack(kind: str, version: int, document: dict[str, Any]) -> bytes:
     body = msgpack.packb(document, default=_pack_array)
-    header = _HEADER.pack(_MAGIC, kind.encode(), version, len(body))
+    header = _HEADER.pack(MAGIC, kind.encode(), version, len(body))
     return b"".join([header, body, _CHECKSUM.pack(zlib.crc32(body, zlib.crc32(header)))])
 
 
 def unpack(data: bytes, kind: str, newest_version: int, place: str) -> tuple[int, dict[str, Any]]:
     """Return the version and the document, whose arrays are read-only."""
-    if not data.startswith(_MAGIC):
+    if not data.startswith(MAGIC):
         raise DamagedFile(f"{place} is not a Streamer {kind}{'' if data else ': it is empty'}.")
     if len(data) < _HEADER.size + _CHECKSUM.size:
         raise DamagedFile(f"{place} is cut short: it has only {len(data)} bytes.")

@@ -1,0 +1,96 @@
+"""64-bit keys for ids and labels.
+
+A label that is a whole number, or the decimal text of one, is its own key. Any other text hashes to a
+negative key. Snapshots and checkpoints hold label keys, so this mapping is part of their formats.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from producers._batch import INTEGER_LABELS_END, Ints, Texts
+from streamer._compile import inlined, kernel
+
+Bytes = NDArray[np.uint8]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_SIGN = np.int64(-(2**63))
+_MOST_DIGITS = len(str(INTEGER_LABELS_END - 1))
+_ZERO = ord("0")
+
+
+def _load_word(context: Any, data: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(context.make_array(data)(context, builder, arguments[0]).data, [arguments[1]])
+        return builder.load(builder.bitcast(first, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(data, types.int64), generate
+
+
+_eight_bytes: Callable[[Bytes, int], np.uint64] = intrinsic(_load_word)
+
+
+@inlined
+def _word(data: Bytes, start: int, end: int) -> np.uint64:
+    """Return up to eight bytes from `start`, and none from `end` on, as a little-endian number."""
+    if start + 8 <= len(data):
+        return _eight_bytes(data, start) & (~np.uint64(0) >> np.uint64(8 * max(0, start + 8 - end)))
+    word = np.uint64(0)
+    for k in range(end - start):
+        word |= np.uint64(data[start + k]) << np.uint64(8 * k)
+    return word
+
+
+@inlined
+def _scramble(x: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, 2014): one to one, and well mixed."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inlined
+def text_key(data: Bytes, start: int, end: int) -> np.int64:
+    key = np.uint64(end - start + 1) * _GOLDEN
+    while start < end:
+        key = _scramble(key ^ _word(data, start, end))
+        start += 8
+    return np.int64(key)
+
+
+@inlined
+def label_key(names: Texts, name: int) -> np.int64:
+    start, end = names.offsets[name], names.offsets[name + 1]
+    decimal = 0 < end - start <= _MOST_DIGITS and (names.data[start] != _ZERO or end - start == 1)
+    number, k = np.int64(0), start
+    while decimal and k < end:
+        digit = np.int64(names.data[k]) - _ZERO
+        decimal = 0 <= digit <= 9
+        number = 10 * number + digit
+        k += 1
+    return number if decimal else text_key(names.data, start, end) | _SIGN
+
+
+@inlined
+def home(key: np.int64, size: int) -> np.uint64:
+    """Return where a table whose size is a power of two first looks for `key`."""
+    mixed = (np.uint64(key) ^ (np.uint64(key) >> np.uint64(32))) * _GOLDEN
+    return (mixed >> np.uint64(32)) & np.uint64(size - 1)
+
+
+@inlined
+def onward(position: np.uint64, size: int) -> np.uint64:
+    return (position + np.uint64(1)) & np.uint64(size - 1)
+
+
+@kernel
+def label_keys(names: Texts) -> Ints:
+    keys = np.empty(len(names.offsets) - 1, np.int64)
+    for name in range(len(keys)):
+        keys[name] = label_key(names, name)
+    return keys

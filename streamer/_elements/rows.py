@@ -1,0 +1,117 @@
+"""A batch in the one shape that the kernels read, with targets and label weights applied."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._batch import Batch, Features, Floats, Ints, Texts
+from streamer._elements.keys import label_keys
+from streamer._problem import Problem
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+_DENSE_CELLS = 1 << 19
+"""Vectors become weights this many numbers at a time, which bounds the memory that it takes."""
+
+
+class Rows(NamedTuple):
+    """Element `i` has the labels and weights from `indptr[i]` up to `indptr[i + 1]`.
+
+    With no `labels`, a weight's label is its position in its row. With no `weights`, each is 1.
+    A weight of 0 or less means that the label is absent. With `names`, a negative label points into
+    them; with none, it is a key already. `metas` has no offsets if no element has meta.
+    """
+
+    ids: Texts
+    metas: Texts
+    costs: Floats
+    indptr: Ints
+    labels: Ints
+    weights: Floats
+    names: Texts
+    name_keys: Ints
+    """The key of each name, filled in when it is first needed, and 0 until then."""
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only view. numba would compile a kernel again for each mix of the two kinds."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def frozen_texts(texts: Texts) -> Texts:
+    return Texts(frozen(texts.data), frozen(texts.offsets))
+
+
+_NO_LABELS = np.empty(0, np.int64)
+_NO_WEIGHTS = np.empty(0, np.float64)
+NO_TEXTS = Texts(np.empty(0, np.uint8), np.empty(0, np.int64))
+
+
+def make_rows(ids: Texts, metas: Texts | None, costs: Floats, features: Features) -> Rows:
+    return Rows(
+        frozen_texts(ids),
+        frozen_texts(NO_TEXTS if metas is None else metas),
+        frozen(costs),
+        frozen(features.indptr),
+        frozen(features.labels),
+        frozen(_NO_WEIGHTS if features.weights is None else features.weights),
+        frozen_texts(features.names),
+        np.zeros(max(0, features.names.size), np.int64),
+    )
+
+
+class RowMaker:
+    """Turns checked batches into rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        if problem.label_weights is not None:
+            keys = label_keys(frozen_texts(Texts.of([label.encode() for label in problem.label_weights])))
+            order = np.argsort(keys)
+            # A last entry that no label has gives every search a place to land.
+            self._weighted = np.append(keys[order], np.iinfo(np.int64).max)
+            self._factors = np.append(np.array(list(problem.label_weights.values()))[order], 1.0)
+
+    def __call__(self, batch: Batch) -> Iterator[Rows]:
+        """Yield the batch's elements in order, in one piece or several."""
+        costs = np.empty((len(batch), len(self._problem.budgets)))
+        for column, name in enumerate(self._problem.budgets):
+            costs[:, column] = batch.costs[name]
+        if isinstance(batch.content, Features):
+            yield make_rows(batch.ids, batch.metas, costs, self._weigh(batch.content))
+            return
+        targets = self._problem.targets
+        step = max(1, _DENSE_CELLS // max(1, batch.content.shape[1], 0 if targets is None else len(targets)))
+        for start in range(0, len(batch), step):
+            vectors = batch.content[start : start + step].astype(np.float64, copy=False)
+            weights = vectors if targets is None else vectors @ targets.T
+            indptr = np.arange(len(weights) + 1) * weights.shape[1]
+            yield make_rows(
+                _part(batch.ids, start, step),
+                None if batch.metas is None else _part(batch.metas, start, step),
+                costs[start : start + step],
+                self._weigh(Features(indptr, _NO_LABELS, weights.ravel(), NO_TEXTS)),
+            )
+
+    def _weigh(self, features: Features) -> Features:
+        if self._problem.label_weights is None:
+            return features
+        if len(features.labels):
+            keys = features.labels.copy()
+            named = keys < 0
+            keys[named] = label_keys(frozen_texts(features.names))[-1 - keys[named]] if named.any() else 0
+        else:
+            keys = np.arange(features.indptr[-1]) % max(1, features.indptr[1])
+        found = np.searchsorted(self._weighted, keys)
+        weights = np.where(self._weighted[found] == keys, self._factors[found], 1.0)
+        if features.weights is not None:
+            weights *= features.weights > 0 if self._problem.objective == "coverage" else features.weights
+        return Features(features.indptr, keys, weights, NO_TEXTS)
+
+
+def _part(texts: Texts, start: int, count: int) -> Texts:
+    return Texts(texts.data, texts.offsets[start : start + count + 1])

@@ -1,0 +1,118 @@
+"""A snapshot: the summary at one moment, in a form that never changes."""
+
+import functools
+import os
+import re
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from producers._errors import InputError
+from streamer._problem import Problem
+from streamer._snapshots import container
+from streamer._snapshots.stored_contents import from_document, to_document
+from streamer._summary.checks import require
+from streamer._summary.contents import Contents
+
+if TYPE_CHECKING:
+    from streamer._summary.ladder import Ladder
+
+KIND = "snapshot"
+VERSION = 1
+ID_PATTERN = re.compile(r"[0-9]{8}T[0-9]{12}Z-[0-9a-f]{6}")
+"""An id is its time, to the microsecond, and a random tail. So ids sort by time."""
+
+_TIME = "%Y%m%dT%H%M%S%fZ"
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    id: str
+    problem: Problem
+    contents: Contents = field(repr=False)
+    offsets: Mapping[int, int]
+    """For each partition, the offset of the first message that the snapshot has not seen."""
+    ladder_state: Mapping[str, Any] | None = field(repr=False)
+    """What `Ladder.restore` needs, in a resumable snapshot."""
+
+    @classmethod
+    def take(
+        cls, ladder: "Ladder", offsets: Mapping[int, int] | None = None, *, resumable: bool = False
+    ) -> Self:
+        id_ = f"{datetime.now(UTC):{_TIME}}-{secrets.token_hex(3)}"
+        state = ladder.state() if resumable else None
+        return cls(id_, ladder.problem, ladder.contents(), dict(offsets or {}), state)
+
+    @property
+    def created_at(self) -> datetime:
+        return _time_of(self.id)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "created_at": self.created_at.isoformat(timespec="seconds").replace("+00:00", "Z"),
+            "elements_seen": self.contents.elements_seen,
+            "size": self.contents.kept.size,
+            "bytes": self._file_size,
+            "offsets": {str(partition): offset for partition, offset in sorted(self.offsets.items())},
+        }
+
+    @functools.cached_property
+    def _file_size(self) -> int:
+        return len(self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        document = {
+            "id": self.id,
+            "problem": self.problem.to_document(),
+            "contents": to_document(self.contents),
+            "offsets": dict(self.offsets),
+            "ladder": self.ladder_state,
+        }
+        data = container.pack(KIND, VERSION, document)
+        vars(self)["_file_size"] = len(data)
+        return data
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        container.write_atomically(Path(path), self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], function: str | Callable[..., float] | None = None) -> Self:
+        """Read a snapshot file. One with a custom objective needs its `function` to answer."""
+        try:
+            with open(path, "rb") as file:
+                # Any other file, however large, is refused on its first bytes.
+                data = file.read(len(container.MAGIC))
+                data += file.read() if data == container.MAGIC else b""
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+        return cls.from_bytes(data, str(path), function)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, place: str, function: str | Callable[..., float] | None = None) -> Self:
+        _, document = container.unpack(data, KIND, VERSION, place)
+        try:
+            settings, offsets, state = document["problem"], document["offsets"], document["ladder"]
+            # Passing our own `function` also makes one that the file names an error.
+            problem = Problem(**settings, function=function if settings["objective"] == "custom" else None)
+            require(ID_PATTERN.fullmatch(document["id"]) and _time_of(document["id"]), "id")
+            require(all(type(n) is int and n >= 0 for pair in offsets.items() for n in pair), "offsets")
+            require(state is None or isinstance(state, dict), "ladder")
+            snapshot = cls(
+                document["id"], problem, from_document(problem, document["contents"]), offsets, state
+            )
+        except (KeyError, TypeError, AttributeError) as error:
+            raise container.DamagedFile(
+                f"{place} is damaged: a part is missing or malformed: {error}."
+            ) from None
+        except ValueError as error:
+            raise container.DamagedFile(f"{place} is damaged: {str(error).rstrip('.')}.") from None
+        vars(snapshot)["_file_size"] = len(data)
+        return snapshot
+
+
+def _time_of(id_: str) -> datetime:
+    return datetime.strptime(id_.partition("-")[0], _TIME).replace(tzinfo=UTC)

@@ -1,0 +1,179 @@
+"""Drives the kernels: gives them room when they ask, within the memory cap."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._batch import Features, Ints, Texts
+from producers._errors import InputError
+from streamer._elements.budgets import removal_charge
+from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows
+from streamer._objectives.formula import CUSTOM
+from streamer._problem import Problem
+from streamer._summary import feed
+from streamer._summary.contents import Kept
+from streamer._summary.floor import rank_again
+from streamer._summary.guesses import exponent_under, reaching
+from streamer._summary.oracle import Oracle
+from streamer._summary.packing import empty_state, kept_of, pack
+from streamer._summary.records import Lookup, Scratch, State
+from streamer._summary.revisions import remove, replace_meta, same_content
+from streamer._summary.room import Room, allocate, bytes_of, fill, first_room, make_scratch, room_for
+from streamer._summary.rules import Rules
+from streamer._summary.shedding import shed
+from streamer._summary.store import find_all
+
+_NO_MARKS = np.empty(0, np.bool_)
+_NO_NEED = Room()
+
+
+def rows_of(kept: Kept) -> Rows:
+    return make_rows(
+        kept.ids, kept.metas, kept.costs, Features(kept.indptr, kept.labels, kept.weights, NO_TEXTS)
+    )
+
+
+class Engine:
+    state: State
+    bytes: int
+    _lookup: Lookup
+    _scratch: Scratch
+
+    def __init__(self, problem: Problem, rules: Rules, packed: State, names: Mapping[int, str]) -> None:
+        self._problem = problem
+        self._rules = rules
+        self._least = first_room(rules, problem.max_memory)
+        self._width = 1024
+        self.oracle = Oracle(problem, names) if rules.formula.kind == CUSTOM else None
+        self._lay_out(packed)
+
+    def run(self, rows: Rows, start: int, end: int, mode: int = feed.OFFER) -> None:
+        while start < end:
+            event, start = self._feed(self.state, rows, start, end, mode, _NO_MARKS)
+            if event == feed.READY:
+                self._start()
+            elif event == feed.INDEX_FULL:
+                self._lay_out(pack(self.state))
+            elif event == feed.CRAMPED and not self._make_room(rows, start):
+                self.state.tally["shed"] = True
+                self.run(rows, start, start + 1, feed.SHED)
+                start += 1
+            elif event == feed.REVISED:
+                self._revise(rows, start)
+                start += 1
+
+    def screen(self, rows: Rows, state: State) -> NDArray[np.bool_]:
+        """Mark the rows that could be accepted. `state` is ours, with a tally and densities to count in."""
+        passed, row = np.zeros(rows.ids.size, np.bool_), 0
+        while row < len(passed):
+            _, row = self._feed(state, rows, row, len(passed), feed.SCREEN, passed)
+        return passed
+
+    def find(self, ids: Texts) -> Ints:
+        """Return the slot of each id, or -1."""
+        slots = np.empty(ids.size, np.int64)
+        find_all(self.state.store, self._lookup, frozen_texts(ids), slots)
+        return slots
+
+    def delete(self, slots: Ints) -> None:
+        self.state.tally["spent"] += removal_charge(self._problem, self.state.store.costs[slots])
+        remove(self.state, slots)
+        rank_again(self.state, self._lookup)
+
+    def tidy(self) -> None:
+        """Give memory back once most of the stored elements are dead."""
+        tally = self.state.tally[0]
+        if tally["elements"] > max(2 * tally["size"], self._least.elements):
+            self._lay_out(pack(self.state))
+
+    def _feed(
+        self, state: State, rows: Rows, start: int, end: int, mode: int, passed: NDArray[np.bool_]
+    ) -> tuple[int, int]:
+        address = 0 if self.oracle is None else self.oracle.attend(state, self._scratch, rows)
+        arguments = (self._rules, state, self._lookup, self._scratch)
+        event, row = feed.feed(*arguments, rows, start, end, mode, address, passed)
+        if self.oracle is not None:
+            self.oracle.check()
+        if event == feed.WIDE:
+            self._width = 2 * int(rows.indptr[row + 1] - rows.indptr[row])
+            self._scratch = make_scratch(self.state, self._width)
+        return event, row
+
+    def _start(self) -> None:
+        """Set the floor by the held elements, and run them through the ladder."""
+        held, packed = pack(self.state), empty_state(self._rules)
+        for name in ("seen", "over_budget", "zero_value", "revision", "spent", "shed"):
+            packed.tally[name] = held.tally[name]
+        packed.densities[:] = held.densities
+        floor = held.store.elements["value"].min() / self._rules.floor_factor
+        packed.tally["base"], packed.tally["started"] = exponent_under(floor, self._problem.epsilon), True
+        reach = held.store.elements["value"].max() * self._rules.partitions["divisor"][-1]
+        self._lay_out(reaching(packed, reach, self._problem.epsilon))
+
+        kept = kept_of(held.store, np.arange(len(held.store.elements)))
+        self.run(rows_of(kept), 0, kept.size, feed.HOLD)
+        pinned = self.find(kept.ids)[held.store.elements["pinned"]]
+        self.state.store.elements["pinned"][pinned[pinned >= 0]] = True
+
+    def _make_room(self, rows: Rows, row: int) -> bool:
+        """Make room for the candidate, unless it alone would take over a quarter of the cap."""
+        candidate = self._scratch.candidate[0]
+        text = len(rows.ids.at(row)) + len(_meta(rows, row))
+        if 4 * (16 * candidate["size"] + text) > self._problem.max_memory:
+            return False
+        packed = pack(self.state)
+        reach = candidate["value"] / candidate["cost"] * self._rules.partitions["divisor"][-1]
+        if np.isfinite(packed.rungs.guesses[-1]):
+            packed = reaching(packed, reach, self._problem.epsilon)
+        choices = int(candidate["choices"])
+        self._lay_out(packed, Room(1, int(candidate["size"]), text, choices, choices))
+        return True
+
+    def _revise(self, rows: Rows, row: int) -> None:
+        """Bring a kept id up to date with the candidate."""
+        id_only = Texts(rows.ids.data, rows.ids.offsets[row : row + 2])
+        slots, meta = self.find(id_only), _meta(rows, row)
+        if same_content(self._problem, self.state.store, slots[0], rows.costs[row], self._scratch, meta):
+            if replace_meta(self.state, slots[0], meta):
+                return
+            if 4 * len(meta) <= self._problem.max_memory:
+                self._lay_out(pack(self.state), Room(text=len(id_only.at(0)) + len(meta)))
+                self.run(rows, row, row + 1)
+                return
+        self.delete(slots)
+        self.run(rows, row, row + 1, feed.PIN)
+
+    def _lay_out(self, packed: State, need: Room = _NO_NEED) -> None:
+        """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
+        self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
+        while True:
+            room = self._affordable(packed, need)
+            if room is None:
+                if (smaller := shed(self._rules, packed)) is None:
+                    raise InputError(
+                        f"max_memory is {self._problem.max_memory:,} bytes, too little for even an empty "
+                        "summary with these settings. Raise it, or lower robustness."
+                    )
+                packed = smaller
+                continue
+            state, lookup = allocate(self._rules, packed, room)
+            self._scratch = make_scratch(state, self._width)
+            if fill(self._rules, state, lookup, self._scratch):
+                break
+            for name in ("index_labels", "index_blocks"):
+                packed.tally[name] = np.maximum(packed.tally[name], state.tally[name])
+        self.state, self._lookup = state, lookup
+        self.bytes = bytes_of(self._rules, room, len(state.rungs.guesses))
+
+    def _affordable(self, packed: State, need: Room) -> Room | None:
+        # Less spare room than a quarter would mean laying out again too often.
+        for growth in (2, 1.5, 1.25):
+            room = room_for(packed, need, self._least, growth)
+            if bytes_of(self._rules, room, len(packed.rungs.guesses)) <= self._problem.max_memory:
+                return room
+        return None
+
+
+def _meta(rows: Rows, row: int) -> bytes:
+    return rows.metas.at(row) if len(rows.metas.offsets) else b""

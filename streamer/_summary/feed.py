@@ -1,0 +1,121 @@
+"""The kernel that runs rows through the ladder. It allocates nothing: it stops and says what it needs."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer._compile import inlined, lean_kernel
+from streamer._elements.rows import Rows
+from streamer._objectives.callback import call
+from streamer._objectives.formula import CUSTOM
+from streamer._summary.buckets import choose, place
+from streamer._summary.candidate import load, within_budgets
+from streamer._summary.floor import raise_floor, rank
+from streamer._summary.index import insert
+from streamer._summary.records import Lookup, Scratch, State
+from streamer._summary.rules import Rules
+from streamer._summary.skim import skim
+from streamer._summary.store import append, find, has_room, is_repeat, note_dropped, register
+
+# What to do with the rows.
+OFFER = 0
+SCREEN = 1  # only mark those that this state, or any later one, could accept
+HOLD = 2  # rank them among the top values, whether or not a guess accepts them
+PIN = 3  # keep them for good
+SHED = 4  # drop them unseen
+
+# Why it stopped. After the first three the row is done; after the others it is untouched.
+DONE = 0
+READY = 1  # enough elements are held to start
+INDEX_FULL = 2
+CRAMPED = 3  # the candidate needs more room, or higher guesses
+WIDE = 4  # it has more labels than the scratch space
+REVISED = 5  # its id is kept, with other content
+FAILED = 6  # the custom objective raised
+
+SINGLETON = -1
+"""In place of a bucket, asks the custom objective for the value of a row alone."""
+
+
+@inlined
+def _keep(
+    rules: Rules, state: State, lookup: Lookup, scratch: Scratch, rows: Rows, row: int, mode: int
+) -> int:
+    tally, rungs, choices = state.tally[0], state.rungs, scratch.candidate[0].choices
+    roomy = tally.buckets + choices <= len(rungs.buckets) and tally.places + choices <= len(rungs.places)
+    if not (roomy and has_room(state.store, tally, rows, row, scratch.candidate[0].size)):
+        return CRAMPED
+    slot = append(state.store, tally, rows, row, scratch)
+    register(state.store, lookup, slot)
+    state.store.elements[slot].pinned = mode == PIN
+    closing = place(rules, state, lookup, scratch, slot)
+    indexed = True
+    if choices > 0 and rules.formula.kind != CUSTOM:
+        chosen = scratch.chosen[:choices]
+        indexed = insert(rules.formula, lookup.index, tally, state.store, slot, chosen, scratch.positions)
+    if choices > 0 or mode == HOLD or not tally.started:
+        rank(rules, state, lookup, slot)
+    if not tally.started:
+        return READY if tally.top == len(lookup.top) else DONE
+    raise_floor(rules, state, lookup, closing)
+    return DONE if indexed else INDEX_FULL
+
+
+@lean_kernel
+def feed(
+    rules: Rules,
+    state: State,
+    lookup: Lookup,
+    scratch: Scratch,
+    rows: Rows,
+    start: int,
+    end: int,
+    mode: int,
+    oracle: int,
+    passed: NDArray[np.bool_],
+) -> tuple[int, int]:
+    """Go through the rows from `start` up to `end`. Return why it stopped, and the next row to do."""
+    tally, candidate = state.tally[0], scratch.candidate[0]
+    skimming = tally.started and mode <= SCREEN and rules.formula.kind != CUSTOM
+    row = start - 1
+    while True:
+        row = skim(rules, state, lookup, rows, row + 1, end) if skimming else row + 1
+        if row == end:
+            return DONE, end
+        if rows.indptr[row + 1] - rows.indptr[row] > len(scratch.labels):
+            return WIDE, row
+        load(rules, rows, row, scratch)
+        slot = find(state.store, lookup, rows.ids, row)
+        if slot >= 0:
+            if mode == SCREEN:
+                passed[row] = True
+            elif not is_repeat(state.store, slot, rows, row, scratch):
+                return REVISED, row
+            continue
+        if not within_budgets(rules, rows.costs, row):
+            tally.over_budget += 1
+            continue
+        if rules.formula.kind == CUSTOM:
+            candidate.value = call(oracle, SINGLETON, row)
+        if candidate.value == 0:
+            tally.zero_value += 1
+            continue
+
+        candidate.choices = 0
+        beyond = candidate.value / candidate.cost >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
+        if mode != SHED and not beyond:
+            choose(rules, state, lookup, scratch, oracle, mode == SCREEN)
+        if math.isnan(candidate.value):
+            return FAILED, row
+        wanted = candidate.choices > 0 or beyond or mode in (HOLD, PIN) or not tally.started
+        if mode == SHED or not wanted:
+            note_dropped(rules, state.densities, candidate.value, rows.costs, row)
+        elif mode == SCREEN:
+            passed[row] = True
+        elif beyond:
+            return CRAMPED, row
+        else:
+            event = _keep(rules, state, lookup, scratch, rows, row, mode)
+            if event != DONE:
+                return event, row if event == CRAMPED else row + 1

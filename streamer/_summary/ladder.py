@@ -1,0 +1,193 @@
+"""The summary: one instance of the algorithm for each guess, in one pass."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from producers._batch import Batch, Features, Ints, Texts
+from streamer._elements.budgets import allowance, normalise
+from streamer._elements.rows import RowMaker
+from streamer._problem import Problem
+from streamer._summary import reports, stored
+from streamer._summary.contents import Contents
+from streamer._summary.engine import Engine, rows_of
+from streamer._summary.guesses import with_guesses
+from streamer._summary.packing import empty_state, kept_of, pack
+from streamer._summary.records import State
+from streamer._summary.reports import Stats
+from streamer._summary.rules import most_elements, rules_of
+
+
+class Dropped(NamedTuple):
+    """All that a ladder needs to know of elements that were refused elsewhere on its behalf."""
+
+    count: int  # type: ignore[assignment]
+    over_budget: int
+    zero_value: int
+    densities: tuple[float, ...]
+
+
+class Ladder:
+    """Not safe to share between threads. What `contents` and `state` return is."""
+
+    def __init__(self, problem: Problem, *, guesses: Sequence[float] | None = None) -> None:
+        """Start empty. With `guesses`, run just those, as the paper does, in place of finding them."""
+        self._set_up(problem, guesses)
+        self._engine = Engine(problem, self._rules, self._empty(), {})
+
+    @classmethod
+    def restore(cls, problem: Problem, state: Mapping[str, Any]) -> Self:
+        """Go on from `state()`. Raises ValueError if that is not the state of such a ladder."""
+        ladder = cls.__new__(cls)
+        ladder._set_up(problem, None)
+        ladder._engine = Engine(problem, ladder._rules, *stored.from_document(ladder._rules, problem, state))
+        return ladder
+
+    def _set_up(self, problem: Problem, guesses: Sequence[float] | None) -> None:
+        self.problem = problem
+        self._guesses = guesses
+        self._rules = rules_of(problem) if guesses is None else rules_of(problem)._replace(top_size=0)
+        self._make_rows = RowMaker(problem)
+
+    def _empty(self) -> State:
+        state = empty_state(self._rules)
+        if self._guesses is None:
+            return state
+        state.tally["started"] = True
+        return with_guesses(state, [*sorted(self._guesses), np.inf])
+
+    @property
+    def elements_seen(self) -> int:
+        return int(self._engine.state.tally[0]["seen"])
+
+    @elements_seen.setter
+    def elements_seen(self, count: int) -> None:
+        self._engine.state.tally["seen"] = count
+
+    @property
+    def revision(self) -> int:
+        """A number that changes whenever the kept elements do."""
+        return int(self._engine.state.tally[0]["revision"])
+
+    def add(self, batch: Batch) -> None:
+        """Take a batch that was checked against the problem's schema. Of one id, the latest version wins."""
+        engine = self._engine
+        for rows in self._make_rows(batch) if len(batch) else ():
+            if engine.oracle is not None:
+                engine.oracle.learn(rows)
+            engine.run(rows, 0, rows.ids.size)
+            engine.state.tally["seen"] += rows.ids.size
+        self._tidy()
+
+    def delete(self, ids: Iterable[str]) -> int:
+        """Remove elements for good, and return how many of them were kept."""
+        slots = self._engine.find(Texts.of([id_.encode(errors="surrogatepass") for id_ in ids]))
+        slots = np.unique(slots[slots >= 0])
+        if len(slots):
+            self._engine.delete(slots)
+            self._tidy()
+        return len(slots)
+
+    def _tidy(self) -> None:
+        self._engine.tidy()
+        if self._engine.oracle is not None:
+            state = self._engine.state
+            self._engine.oracle.forget_all_but(kept_of(state.store, _live(state)).labels)
+
+    def screen(self, batch: Batch) -> tuple[Ints, Dropped]:
+        """Return the rows that this state or any later one could accept, or whose id is kept.
+
+        The ladder does not change. One that is given those rows, and absorbs the rest, ends as if it
+        had been given them all.
+        """
+        engine = self._engine
+        state = engine.state._replace(
+            tally=engine.state.tally.copy(), densities=engine.state.densities.copy()
+        )
+        state.tally["over_budget"] = state.tally["zero_value"] = 0
+        marks = [np.zeros(0, np.bool_)]
+        for rows in self._make_rows(batch) if len(batch) else ():
+            if engine.oracle is not None:
+                engine.oracle.learn(rows)
+            marks.append(engine.screen(rows, state))
+        self._tidy()
+        passed, tally = np.flatnonzero(np.concatenate(marks)), state.tally[0]
+        counts = (len(batch) - len(passed), int(tally["over_budget"]), int(tally["zero_value"]))
+        return passed, Dropped(*counts, tuple(state.densities.tolist()))
+
+    def absorb(self, dropped: Dropped) -> None:
+        state = self._engine.state
+        state.tally["seen"] += dropped.count
+        state.tally["over_budget"] += dropped.over_budget
+        state.tally["zero_value"] += dropped.zero_value
+        np.maximum(state.densities, dropped.densities, out=state.densities)
+
+    def contents(self) -> Contents:
+        """Return a copy of what queries need: the kept elements, after Prune if the problem asks for it."""
+        state = self._pruned() if self.problem.prune else self._engine.state
+        tally = self._engine.state.tally[0]
+        return Contents(
+            kept=kept_of(state.store, _live(state)),
+            certificate=reports.certificate(self._rules, state, witnessed=not self.problem.prune),
+            names=self._names(),
+            elements_seen=int(tally["seen"]),
+            spent=float(tally["spent"]),
+            shed=bool(tally["shed"] or state.tally[0]["shed"]),
+        )
+
+    def _pruned(self) -> State:
+        """Run the kept elements, cheapest first, through a new ladder."""
+        state, again = self._engine.state, self._empty()
+        again.densities[:] = state.densities
+        slots = _live(state)
+        costs = normalise(self.problem, state.store.costs[slots]).max(axis=1)
+        engine = Engine(self.problem, self._rules, again, self._names())
+        engine.run(rows_of(kept_of(state.store, slots[np.argsort(costs, kind="stable")])), 0, len(slots))
+        return engine.state
+
+    def _names(self) -> dict[int, str]:
+        return {} if self._engine.oracle is None else dict(self._engine.oracle.names)
+
+    def state(self) -> dict[str, Any]:
+        """Return a copy of the whole ladder, as a document for a stored file."""
+        return stored.to_document(pack(self._engine.state), self._names())
+
+    def stats(self) -> Stats:
+        state = self._engine.state
+        tally = state.tally[0]
+        left = max(0, allowance(self.problem) - float(tally["spent"]))
+        return Stats(
+            elements_seen=int(tally["seen"]),
+            over_budget=int(tally["over_budget"]),
+            zero_value=int(tally["zero_value"]),
+            size=int(tally["size"]),
+            bytes=self._engine.bytes,
+            guesses=len(reports.live_guesses(state)),
+            buckets=int(state.rungs.shelves["opened"].sum()),
+            robustness_left=int(left) if self.problem.removal_cost is None else left,
+            shed=bool(tally["shed"]),
+            spent=float(tally["spent"]),
+        )
+
+    def layout(self) -> list[dict[str, Any]]:
+        """Return the guesses, their partitions and their buckets, as JSON values."""
+        return reports.layout(self._rules, self._engine.state)
+
+    def capacity(self) -> int:
+        """Return the most elements that the settings could keep, updates aside."""
+        return most_elements(self._rules, self.problem.epsilon)
+
+
+def _live(state: State) -> Ints:
+    return np.flatnonzero(state.store.elements["alive"][: state.tally[0]["elements"]])
+
+
+def warm_up(problem: Problem) -> None:
+    """Compile the kernels, or load them, so that the first batch does not wait."""
+    ladder = Ladder(
+        Problem(robustness=0, label_weights={}) if problem.label_weights else Problem(robustness=0)
+    )
+    ladder.add(Batch(Texts.of([b"a"]), {}, Features(np.arange(2), np.arange(1), None, Texts.of([]))))
+    ladder.delete(["a"])
+    ladder.state()

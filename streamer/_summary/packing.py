@@ -1,0 +1,101 @@
+"""A state with no dead entries and no spare room: what is stored, and what a larger one is made from."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._batch import Ints, Texts
+from streamer._elements.rows import Array
+from streamer._summary.contents import Kept
+from streamer._summary.records import BUCKET, ELEMENT, PLACE, SHELF, TALLY, Rungs, State, Store
+from streamer._summary.rules import Rules
+from streamer._summary.spans import gather
+
+
+def empty_state(rules: Rules) -> State:
+    budgets, partitions = len(rules.limits), len(rules.partitions)
+    tally = np.zeros(1, TALLY)
+    tally["most_buckets"] = rules.most_buckets
+    store = Store(
+        np.zeros(0, ELEMENT),
+        np.zeros((0, budgets)),
+        np.zeros(0, np.int64),
+        np.zeros(0),
+        np.zeros(0, np.uint8),
+    )
+    # Until the ladder starts, its one guess is beyond any element's reach.
+    rungs = Rungs(
+        np.full(1, np.inf),
+        np.zeros((1, partitions), SHELF),
+        np.zeros((1, partitions, budgets + 1)),
+        np.zeros(0, BUCKET),
+        np.zeros((0, budgets + 1)),
+        np.zeros(0, PLACE),
+    )
+    return State(tally, np.zeros(len(rules.averages)), store, rungs)
+
+
+def pack(state: State) -> State:
+    """Return a copy without what is dead. Elements, buckets and places keep their order."""
+    tally = state.tally.copy()
+    used, rungs = tally[0], state.rungs
+    live_elements = state.store.elements["alive"][: used["elements"]]
+    live_buckets = rungs.buckets["alive"][: used["buckets"]]
+    store = _pack_store(state.store, np.flatnonzero(live_elements))
+
+    low, kept_buckets = used["low"], np.flatnonzero(live_buckets)
+    buckets = rungs.buckets.take(kept_buckets)
+    buckets["guess"] -= low
+    places = rungs.places.take(np.flatnonzero(rungs.places["element"][: used["places"]] >= 0))
+    places["element"] = _renumbering(live_elements)[places["element"]]
+    places["bucket"] = _renumbering(live_buckets)[places["bucket"]]
+    guesses = (rungs.guesses[low:].copy(), rungs.shelves[low:].copy(), rungs.counters[low:].copy())
+
+    # What the index will need is only an estimate: the share of its present size that is still live.
+    indexed = store.elements["size"][places["element"]].sum()
+    used["index_blocks"] *= min(1, indexed / max(1, used["indexed"]))
+    used["index_labels"] = min(used["index_labels"], len(store.labels))
+    used["indexed"] = indexed
+    used["base"] += low
+    used["low"] = 0
+    used["elements"], used["labels"], used["text"] = len(store.elements), len(store.labels), len(store.text)
+    used["buckets"], used["places"] = len(buckets), len(places)
+    rungs = Rungs(*guesses, buckets, rungs.loads[kept_buckets], places)
+    return State(tally, state.densities.copy(), store, rungs)
+
+
+def _renumbering(live: NDArray[np.bool_]) -> Ints:
+    return np.cumsum(live) - 1
+
+
+def _pack_store(store: Store, slots: Ints) -> Store:
+    elements = store.elements.take(slots)
+    indptr, labels = gather(store.labels, elements["start"], elements["size"])
+    weights = (
+        gather(store.weights, elements["start"], elements["size"])[1] if len(store.weights) else np.zeros(0)
+    )
+    offsets, text = gather(store.text, elements["text"], elements["id_size"] + elements["meta_size"])
+    elements["start"], elements["text"] = indptr[:-1], offsets[:-1]
+    return Store(elements, store.costs[slots], labels, weights, text)
+
+
+def kept_of(store: Store, slots: Ints) -> Kept:
+    """Copy elements out of a store, in the order given."""
+    elements = store.elements.take(slots)
+    id_offsets, ids = gather(store.text, elements["text"], elements["id_size"])
+    meta_offsets, metas = gather(store.text, elements["text"] + elements["id_size"], elements["meta_size"])
+    indptr, labels = gather(store.labels, elements["start"], elements["size"])
+    weighted = len(store.weights) > 0
+    weights = (
+        gather(store.weights, elements["start"], elements["size"])[1] if weighted else np.ones(len(labels))
+    )
+    return Kept(
+        Texts(ids, id_offsets), Texts(metas, meta_offsets), store.costs[slots], indptr, labels, weights
+    )
+
+
+def widened(array: Array, length: int) -> Array:
+    """Return a copy with zeros added up to `length` rows."""
+    wider = np.zeros((length, *array.shape[1:]), array.dtype)
+    # As bytes, records are copied in one move instead of field by field.
+    wider[: len(array)].view(np.uint8)[...] = array.view(np.uint8)
+    return wider  # type: ignore[return-value]

@@ -1,0 +1,155 @@
+"""The ladder's state, as arrays of records that kernels read and write in place."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._batch import Floats
+
+Records = NDArray[Any]
+Record = Any
+Small = NDArray[np.int32]
+
+
+def _record(**fields: type) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+PARTITION = _record(
+    scale=np.float64,  # t: the dearest element that it admits, and the load that saturates a bucket
+    most=np.float64,  # the largest load of a bucket
+    divisor=np.float64,  # its threshold is the guess over this
+    initial=np.int64,  # buckets before the counters add any
+    price=np.float64,  # what a new bucket takes off the counters
+    crowd=np.int64,  # with this many elements, the counters add no more
+)
+
+TALLY = _record(
+    seen=np.int64,
+    over_budget=np.int64,
+    zero_value=np.int64,
+    revision=np.int64,
+    spent=np.float64,
+    size=np.int64,  # live elements
+    most_buckets=np.int64,  # of a partition; shedding lowers it
+    base=np.int64,  # the exponent of guesses[0]
+    low=np.int64,  # where the lowest live guess is in guesses
+    started=np.bool_,
+    closed=np.bool_,  # only the lowest guess can be
+    shed=np.bool_,
+    # How much of each array is in use, dead entries included.
+    elements=np.int64,
+    labels=np.int64,
+    text=np.int64,
+    buckets=np.int64,
+    places=np.int64,
+    top=np.int64,
+    index_labels=np.int64,
+    index_blocks=np.int64,
+    indexed=np.int64,  # labels put into the index, once for each bucket
+)
+
+ELEMENT = _record(
+    value=np.float64,
+    start=np.int64,  # of its labels and weights
+    text=np.int64,  # where its id starts; its meta follows
+    size=np.int32,
+    id_size=np.int32,
+    meta_size=np.int32,
+    places=np.int32,
+    alive=np.bool_,
+    ranked=np.bool_,  # among the top singleton values
+    pinned=np.bool_,  # the new version of a kept id
+)
+
+SHELF = _record(opened=np.int64, allocated=np.int64, saturated=np.int64, elements=np.int64)
+"""One partition of one guess."""
+
+BUCKET = _record(
+    guess=np.int32,
+    partition=np.int32,
+    rank=np.int32,  # within its shelf
+    alive=np.bool_,
+    frozen=np.bool_,
+    saturated=np.bool_,
+)
+
+PLACE = _record(element=np.int32, bucket=np.int32)
+"""An element in a bucket. `element` is -1 once either is gone."""
+
+LABEL = _record(key=np.int64, start=np.int32, count=np.int32)
+"""A slot of the index, free while `count` is 0."""
+
+CANDIDATE = _record(
+    value=np.float64, cost=np.float64, size=np.int64, stamp=np.int64, choices=np.int64, measured=np.bool_
+)
+
+
+class Store(NamedTuple):
+    """The kept elements, in order of arrival. `weights` is empty if every weight is 1."""
+
+    elements: Records
+    costs: Floats
+    labels: NDArray[np.int64]
+    weights: Floats
+    text: NDArray[np.uint8]
+
+
+class Rungs(NamedTuple):
+    """The guesses and their buckets. The last guess is one that no element has reached."""
+
+    guesses: Floats
+    shelves: Records
+    counters: Floats
+    buckets: Records
+    loads: Floats
+    places: Records
+
+
+class State(NamedTuple):
+    """All that a checkpoint needs."""
+
+    tally: Records
+    densities: Floats
+    store: Store
+    rungs: Rungs
+
+
+class Index(NamedTuple):
+    """For each kept label, its state in the buckets that have it. See index.py."""
+
+    labels: Records
+    tiles: Small
+    bits: NDArray[np.uint32]
+    lanes: Floats
+
+
+class Lookup(NamedTuple):
+    """What can be worked out from a `State`, and makes it quick to search."""
+
+    ids: Small
+    """A hash table of elements' slots, -1 where free."""
+    id_keys: NDArray[np.int64]
+    top: Small
+    first: Small
+    """Each shelf's first open bucket, or -1. `following` links it to the next, up to `last`."""
+    last: Small
+    following: Small
+    index: Index
+
+
+class Scratch(NamedTuple):
+    """The element in hand, and working space."""
+
+    candidate: Records
+    costs: Floats
+    labels: NDArray[np.int64]
+    weights: Floats
+    marks: NDArray[np.int64]
+    choices: Small
+    """For each guess that takes the candidate: the guess, the partition, and the bucket or -1 for new."""
+    chosen: Small
+    shared: Small
+    lost: Floats
+    positions: Small
