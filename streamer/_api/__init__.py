@@ -1,0 +1,1 @@
+"""The library: a summary and its snapshots, with no broker."""

@@ -1,0 +1,76 @@
+"""The public snapshot: a stored summary that answers questions."""
+
+import functools
+import os
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, Literal, Self
+
+from streamer._recovery.answer import Answer
+from streamer._recovery.recovery import Recovery
+from streamer._recovery.request import Request
+from streamer._snapshots import snapshot as stored
+
+Solver = Literal["fast", "greedy", "enumerate", "exact"]
+Function = str | Callable[..., float]
+
+
+class Snapshot:
+    """A summary at one moment, from `Summary.snapshot` or `Snapshot.load`. Threads may share it."""
+
+    def __init__(self, snapshot: stored.Snapshot) -> None:
+        self._stored = snapshot
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, function: Function | None = None) -> Self:
+        """Read a file from this library, the command line or the service.
+
+        A file never names code, so one with a custom objective needs its `function` again.
+        """
+        return cls(stored.Snapshot.load(path, function))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file in one step: a crash leaves the old file or the new one."""
+        self._stored.save(path)
+
+    def recommend(
+        self,
+        remove: Collection[str | int] = (),
+        *,
+        solver: Solver = "fast",
+        budgets: Mapping[str, float] | None = None,
+        max_items: int | None = None,
+        include: Collection[str | int] = (),
+        time_limit: float | None = None,
+    ) -> Answer:
+        """Return the best set that holds all of `include` and none of `remove`.
+
+        `budgets` and `max_items` may lower the summary's own. `time_limit` is in seconds, and is for
+        the solvers `enumerate` and `exact`.
+        """
+        return self._recovery.recommend(Request(remove, solver, budgets, max_items, include, time_limit))
+
+    @functools.cached_property
+    def _recovery(self) -> Recovery:
+        return Recovery(self._stored)
+
+    @property
+    def ids(self) -> list[str]:
+        """The ids of the kept elements, in order of arrival."""
+        ids = self._stored.contents.kept.ids
+        return [ids.at(row).decode() for row in range(ids.size)]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._stored.problem.describe()
+
+    def describe(self) -> dict[str, Any]:
+        """Return the id, time, counts and file size, as the HTTP API gives them."""
+        return self._stored.describe()
+
+    def __len__(self) -> int:
+        return self._stored.contents.kept.size
+
+    def __repr__(self) -> str:
+        return (
+            f"<Snapshot {self._stored.id}: {len(self):,} of {self._stored.contents.elements_seen:,} elements>"
+        )

@@ -1,0 +1,152 @@
+"""The public summary: elements go in, in one pass, and snapshots come out."""
+
+import os
+import threading
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, Literal, Self, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from producers._errors import InputError
+from streamer._api.elements import Chunk, element_chunks
+from streamer._api.matrices import matrix_chunks
+from streamer._api.snapshot import Function, Snapshot, Solver
+from streamer._problem import Problem
+from streamer._recovery.answer import Answer
+from streamer._recovery.request import id_texts
+from streamer._snapshots import snapshot as stored
+from streamer._summary.ladder import Ladder
+
+
+class Settings(TypedDict, total=False):
+    objective: Literal[
+        "coverage", "facility-location", "feature-sqrt", "feature-log1p", "saturated-coverage", "custom"
+    ]
+    budgets: Mapping[str, float]
+    max_items: int
+    robustness: int
+    epsilon: float
+    algorithm: Literal["algmult", "algnum", "algsize"]
+    buckets: Literal["capped", "paper"]
+    prune: bool
+    removal_cost: float
+    max_memory: int
+    targets: Any
+    label_weights: Mapping[Any, float]
+    saturation: float
+    function: Function
+
+
+class Question(TypedDict, total=False):
+    solver: Solver
+    budgets: Mapping[str, float] | None
+    max_items: int | None
+    include: Collection[str | int]
+    time_limit: float | None
+
+
+class Summary:
+    """Keeps the few elements of a stream that the best sets need, also after some are removed.
+
+        summary = Summary(budgets={"price": 50}, max_items=5)
+        summary.add({"id": "sku-17", "costs": {"price": 12.5}, "features": ["jazz", "live"]})
+        answer = summary.recommend(remove=["sku-3"])
+
+    Of one id, the latest version wins. Threads may share a summary.
+    """
+
+    def __init__(self, **settings: Unpack[Settings]) -> None:
+        for name in settings.keys() - Settings.__optional_keys__:
+            raise TypeError(
+                f"Summary() has no setting {name!r}. It has {', '.join(Settings.__annotations__)}."
+            )
+        self._start(Ladder(Problem(**settings)))
+
+    def _start(self, ladder: Ladder) -> None:
+        self._ladder = ladder
+        self._lock = threading.Lock()
+        self._latest: Snapshot | None = None
+
+    def add(self, elements: Mapping[str, Any] | Iterable[Any], *, skip_invalid: bool = False) -> list[str]:
+        """Take one element as a dict, any iterable of them, or a pandas table with one a row.
+
+        A bad element raises `InputError`, with all those before it added. With `skip_invalid` the
+        others are added too, and what was wrong with each bad one is returned.
+        """
+        return self._take(element_chunks(elements, self._ladder.problem.schema), skip_invalid)
+
+    def add_matrix(
+        self,
+        matrix: Any,
+        *,
+        ids: Iterable[str | int],
+        costs: Mapping[str, ArrayLike] | None = None,
+        labels: Iterable[str | int] | None = None,
+        meta: Iterable[Any] | None = None,
+        skip_invalid: bool = False,
+    ) -> list[str]:
+        """Take a numpy, scipy.sparse or pandas matrix with one element a row.
+
+        With targets, a row is a vector. Without, it holds a weight for each of `labels`: by default a
+        table's column names, or else the columns' numbers. Bad rows are treated as in `add`.
+        """
+        chunks = matrix_chunks(matrix, ids, costs, labels, meta, self._ladder.problem.schema)
+        return self._take(chunks, skip_invalid)
+
+    def _take(self, chunks: Iterable[Chunk], skip_invalid: bool) -> list[str]:
+        skipped = []
+        for chunk in chunks:
+            faults = chunk.faults()
+            with self._lock:
+                self._latest = None
+                for batch in chunk.batches if skip_invalid else chunk.before_first_fault():
+                    self._ladder.add(batch)
+            if faults and not skip_invalid:
+                raise InputError(
+                    f"{faults[0]} Those before it were added. Fix it, or pass skip_invalid=True."
+                )
+            skipped += faults
+        return skipped
+
+    def delete(self, ids: Iterable[str | int]) -> int:
+        """Take elements out for good, and return how many of them were kept. Earlier snapshots stay as they are."""
+        texts = id_texts("ids", ids)
+        with self._lock:
+            self._latest = None
+            return self._ladder.delete(texts)
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            if self._latest is None:
+                self._latest = Snapshot(stored.Snapshot.take(self._ladder))
+            return self._latest
+
+    def recommend(self, remove: Collection[str | int] = (), **question: Unpack[Question]) -> Answer:
+        """Ask a snapshot of this moment. See `Snapshot.recommend`."""
+        return self.snapshot().recommend(remove, **question)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a snapshot file that also holds what `Summary.load` needs to go on with the stream."""
+        with self._lock:
+            snapshot = stored.Snapshot.take(self._ladder, resumable=True)
+        snapshot.save(path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, function: Function | None = None) -> Self:
+        """Go on from a file that `Summary.save` wrote."""
+        snapshot = stored.Snapshot.load(path, function)
+        if snapshot.ladder_state is None:
+            raise InputError(
+                f"{path} can answer but not go on: it was not written by Summary.save. Use Snapshot.load."
+            )
+        summary = cls.__new__(cls)
+        summary._start(Ladder.restore(snapshot.problem, snapshot.ladder_state))
+        return summary
+
+    def stats(self) -> dict[str, Any]:
+        """Return counts of the elements seen, skipped and kept, the bytes held and the robustness left."""
+        with self._lock:
+            return dict(vars(self._ladder.stats()))
+
+    def __repr__(self) -> str:
+        return "<Summary: {size:,} of {elements_seen:,} elements>".format_map(self.stats())

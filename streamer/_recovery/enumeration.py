@@ -1,0 +1,57 @@
+"""Sviridenko's partial enumeration (2004): complete every seed of up to three items greedily.
+
+The proof of 1 - 1/e needs only one seed: the best set's item of largest value, then its item of
+largest gain on that, and so on. So seeds grow in order of falling gain, and an item that was
+passed over is not used again below. Bounds cut off the seeds that cannot beat the best set so far.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from producers._batch import Ints
+from streamer._recovery.bound import Anchor
+from streamer._recovery.catalog import Catalog
+from streamer._recovery.greedy import Basket, complete
+from streamer._recovery.oracle import Oracle, gains_over
+from streamer._recovery.pruning import narrowed
+from streamer._recovery.query import Query
+from streamer._recovery.solvers import knapsacks
+
+_SEED = 3
+_EFFORT_BY_DEPTH = (8, 2, 1)
+
+
+def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
+    """Improve `best`, and say whether every seed was dealt with before the deadline."""
+    sacks = knapsacks(catalog, query)
+    if _count_cannot_bind(catalog, query):
+        # The proof is for gain per unit of the one knapsack, however cheap an item is.
+        sacks.units[-1] = np.inf
+
+    def visit(node: Query, depth: int) -> bool:
+        if time.monotonic() >= deadline:
+            return False
+        complete(oracle, sacks, Basket.of(node.included, 0.0, query.capacity), node.candidates, best)
+        if depth == _SEED or len(node.candidates) < 2:
+            return True
+        gains = np.zeros(len(catalog.singles))
+        value, gains[node.candidates] = gains_over(oracle, node.included, node.candidates)
+        base, effort = Anchor(value, gains), _EFFORT_BY_DEPTH[depth]
+        rows = narrowed(catalog, node, base, best.value[0], best.members, effort).candidates
+        rows = rows[np.argsort(-gains[rows], kind="stable")]
+        return all(visit(_with(catalog, node, row, rows[k + 1 :]), depth + 1) for k, row in enumerate(rows))
+
+    return visit(query, 0)
+
+
+def _with(catalog: Catalog, node: Query, row: int, rest: Ints) -> Query:
+    room = node.room - catalog.costs[row]
+    fitting = rest[(catalog.costs[rest] <= room).all(axis=1)]
+    return replace(node, included=np.append(node.included, row), room=room, candidates=fitting)
+
+
+def _count_cannot_bind(catalog: Catalog, query: Query) -> bool:
+    cheapest = np.sort(catalog.costs[query.candidates, :-1], axis=0)[: int(query.room[-1]) + 1]
+    return len(cheapest) <= query.room[-1] or bool((cheapest.sum(axis=0) > query.room[:-1]).any())
