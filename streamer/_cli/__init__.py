@@ -14,6 +14,11 @@ from streamer._cli.frame.terminal import note
 
 # In the order of `--help`, one to a line.
 COMMANDS: list[str] = [
+    "demo",
+    "serve",
+    "snapshot",
+    "status",
+    "rebuild",
     "broker",
 ]  # fmt: skip
 

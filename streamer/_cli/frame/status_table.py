@@ -1,0 +1,66 @@
+"""A service's status as a table."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from streamer._cli.frame.terminal import encodable, printable, size_text
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+Status = Mapping[str, Any]
+
+
+def status_table(status: Status, previous: Status | None = None) -> "Table":
+    """With the status before it, the table has the rate of elements too."""
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column()
+    rows = [*_common(status), *(_replica(status) if status["leader"] else _primary(status, previous))]
+    for name, text in rows:
+        table.add_row(name, encodable(printable(text)))
+    return table
+
+
+def _common(status: Status) -> Iterator[tuple[str, str]]:
+    settings, snapshot = status["settings"], status["snapshot"]
+    limits = [f"{name} {limit:g}" for name, limit in settings["budgets"].items()]
+    yield "Problem", ", ".join([settings["objective"], *limits, f"at most {settings['max_items']:,} items"])
+    age = max(0, status["time"] - datetime.fromisoformat(snapshot["created_at"]).timestamp())
+    yield "Snapshot", f"{snapshot['id']}, {snapshot['size']:,} elements, {age:,.0f} s old"
+    yield "Memory", f"{size_text(status['memory']['resident_bytes'])} resident"
+
+
+def _replica(status: Status) -> Iterator[tuple[str, str]]:
+    leader = status["leader"]
+    yield "Follows", f"{leader['url']}: {'up to date' if leader['connected'] else leader['error']}"
+
+
+def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str]]:
+    summary, consumer, rebuild = status["summary"], status["consumer"], status["rebuild"]
+    room = f"{size_text(summary['bytes'])} of {size_text(status['settings']['max_memory'])}"
+    shed = ", has shed state" if summary["shed"] else ""
+    yield "Summary", f"{summary['size']:,} elements, {room}{shed}"
+    yield "Ladder", f"{summary['guesses']:,} guesses, {summary['buckets']:,} buckets"
+    yield "Robustness", f"{summary['robustness_left']:,g} left"
+    yield "Seen", f"{summary['elements_seen']:,} elements{_rate(status, previous)}"
+    yield "Lag", "unknown" if status["lag"] is None else f"{status['lag']:,} messages"
+    broker = "connected" if consumer["broker_connected"] else consumer["broker_error"] or "connecting"
+    yield "Broker", f"topic {consumer['topic']}: {broker}"
+    if rejected := [f"{count:,} {reason}" for reason, count in consumer["rejected"].items() if count]:
+        yield "Rejected", ", ".join(rejected)
+    if consumer["disk_error"]:
+        yield "Disk", consumer["disk_error"]
+    if rebuild["phase"] != "idle":
+        yield "Rebuild", f"{rebuild['phase']}: {rebuild['reason'] or format(rebuild['progress'], '.0%')}"
+
+
+def _rate(status: Status, previous: Status | None) -> str:
+    if previous is None or previous["started_at"] != status["started_at"]:
+        return ""
+    seconds = status["consumer"]["reported_at"] - previous["consumer"]["reported_at"]
+    elements = status["summary"]["elements_seen"] - previous["summary"]["elements_seen"]
+    return f", {elements / seconds:,.0f} a second" if seconds > 0 else ""

@@ -1,0 +1,36 @@
+"""The options of the service's consumer. Each is the field of that name in `IngestSettings`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Consumer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConsumerOptions:
+    topic: Annotated[str, _option("The topic of elements. It is created if missing.", "NAME")] = "elements"
+    partitions: Annotated[int, _option("How many partitions a new topic gets.", "N")] = 1
+    group: Annotated[
+        str | None, _option("The group that offsets are committed to; streamer-TOPIC unless given.", "NAME")
+    ] = None
+    dead_letter_topic: Annotated[str | None, _option("Where bad messages go, with reasons.", "NAME")] = None
+    accept_gaps: Annotated[bool, _option("Go on where unread messages are gone, or the topic is new.")] = (
+        False
+    )
+    start_from: Annotated[
+        Path | None, _option("A snapshot that an empty state folder starts from.", "SNAPSHOT")
+    ] = None
+    auto_rebuild: Annotated[bool, _option("Rebuild from the topic when robustness runs low.")] = True
+    snapshot_interval: Annotated[
+        float, _option("Time between automatic snapshots while messages arrive; 0 for none.", "SECONDS")
+    ] = 2.0
+    checkpoint_interval: Annotated[
+        float, _option("Time between checkpoints while messages arrive; 0 for none.", "SECONDS")
+    ] = 10.0
+    keep_snapshots: Annotated[int, _option("How many of the latest snapshots to keep.", "N")] = 5
+    keep_requested: Annotated[int, _option("How many snapshots that were asked for to keep.", "N")] = 20

@@ -1,0 +1,93 @@
+"""streamer serve"""
+
+import logging
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from producers._errors import InputError
+from streamer._cli.frame.daemon import run_as_daemon
+from streamer._cli.frame.terminal import say
+from streamer._cli.options.consumer import ConsumerOptions
+from streamer._cli.options.kafka import KafkaOptions
+from streamer._cli.options.problem import ProblemOptions, importable
+from streamer._cli.options.service import HttpOptions
+from streamer._service.settings import HttpSettings
+
+if TYPE_CHECKING:
+    from streamer._ingest.settings import IngestSettings
+    from streamer._service.replica import ReplicaSettings
+
+_STATE_DIR = Path("streamer-state")
+
+
+def serve(
+    problem: ProblemOptions,
+    kafka: KafkaOptions,
+    consumer: ConsumerOptions,
+    http: HttpOptions,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(help=f"Where checkpoints and snapshots go; {_STATE_DIR} unless given.", metavar="DIR"),
+    ] = None,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="Start a broker that holds its messages in memory.")
+    ] = False,
+    broker_port: Annotated[
+        int, typer.Option(help="The embedded broker's port; 0 is any.", metavar="N", min=0, max=65535)
+    ] = 0,
+    follow: Annotated[
+        str | None, typer.Option(help="Be a read replica of this service, with no consumer.", metavar="URL")
+    ] = None,
+    follow_token: Annotated[
+        str | None, typer.Option(help="That service's token, if it is not --token.", metavar="TEXT")
+    ] = None,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
+    ] = "info",
+) -> None:
+    """Summarize a Kafka topic as it grows, and answer queries over HTTP."""
+    run_as_daemon(log_level)
+    settings = http.build()
+    _check_one_source(kafka.bootstrap_servers, embedded_broker, follow)
+    if follow:
+        from streamer._service.replica import ReplicaSettings
+
+        token, function = follow_token or settings.token, importable(problem.function)
+        _run(ReplicaSettings(url=follow, token=token, function=function, scratch=state_dir), settings)
+        return
+
+    from streamer._ingest.settings import IngestSettings
+    from streamer._transport.embedded import embedded_broker as start_broker
+
+    built = problem.build()
+    with start_broker(broker_port) if embedded_broker else nullcontext() as address:
+        if address:
+            logging.getLogger("streamer").info("The embedded broker listens on %s", address)
+        source = IngestSettings(
+            problem=built,
+            kafka=(KafkaOptions(bootstrap_servers=address) if address else kafka).build(),
+            state_dir=state_dir or _STATE_DIR,
+            embedded=embedded_broker,
+            **vars(consumer),
+        )
+        _run(source, settings)
+
+
+def _check_one_source(servers: str | None, embedded: bool, follow: str | None) -> None:
+    sources = {"--bootstrap-servers": servers, "--embedded-broker": embedded, "--follow": follow}
+    given = [flag for flag, value in sources.items() if value]
+    if not given:
+        raise InputError("Name a source: --bootstrap-servers HOST:PORT, --embedded-broker or --follow URL.")
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each name a source of elements. Give one of them.")
+
+
+def _run(source: "IngestSettings | ReplicaSettings", settings: HttpSettings) -> None:
+    from streamer._service.server import Server
+
+    server = Server(source, settings)
+    say(server.url)
+    server.serve_until_stopped(lambda: logging.getLogger("streamer").info("Ready at %s", server.url))

@@ -1,0 +1,90 @@
+"""The HTTP client."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+from streamer._connection import Connection, ServiceError
+from streamer._recovery.answer import Answer
+from streamer._recovery.request import DEFAULT_TIME_LIMIT, Request, id_texts
+
+__all__ = ["Client", "ServiceError"]
+
+
+class Client:
+    """Talks to `streamer serve`. One client may be shared between threads.
+
+    A request that is at fault raises `InputError`. A service that is down, busy or unable raises
+    `ServiceError`. The token comes from STREAMER_TOKEN unless given. `timeout` is in seconds.
+    """
+
+    def __init__(self, url: str, token: str | None = None, *, timeout: float = 60.0) -> None:
+        self._connection = Connection(url, token or os.environ.get("STREAMER_TOKEN") or None, timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def recommend(
+        self,
+        remove: Collection[str | int] = (),
+        *,
+        snapshot: str = "latest",
+        solver: str = "fast",
+        budgets: Mapping[str, float] | None = None,
+        max_items: int | None = None,
+        include: Collection[str | int] = (),
+        time_limit: float | None = None,
+    ) -> Answer:
+        """Return the best set without the ids in `remove`."""
+        request = Request(remove, solver, budgets, max_items, include, time_limit)
+        body = vars(request) | {"snapshot": snapshot}
+        wait = request.time_limit or DEFAULT_TIME_LIMIT
+        return Answer.from_dict(self._ask("POST", "/v1/recommendations", json=body, wait=wait))
+
+    def snapshot(self, timeout: float = 60.0) -> dict[str, Any]:
+        """Take a snapshot of all that is published by now, and return its description."""
+        return self._ask(
+            "POST", "/v1/snapshots", params={"timeout": timeout}, wait=max(0, min(3600, timeout))
+        )
+
+    def snapshots(self) -> list[dict[str, Any]]:
+        """Describe the snapshots that the service keeps, the newest first."""
+        return list(self._connection.document(self._connection.send("GET", "/v1/snapshots")))
+
+    def describe(self, snapshot: str = "latest") -> dict[str, Any]:
+        return self._ask("GET", f"/v1/snapshots/{_segment(snapshot)}")
+
+    def download(self, path: str | os.PathLike[str], snapshot: str = "latest") -> None:
+        """Save a snapshot's file. A download that fails leaves what was at `path` whole."""
+        from streamer._snapshots.container import write_atomically
+
+        response = self._connection.send("GET", f"/v1/snapshots/{_segment(snapshot)}/file")
+        write_atomically(Path(path), response.content)
+
+    def delete(self, element_id: str | int) -> None:
+        """Delete an element for good. Return once answers leave it out."""
+        (text,) = id_texts("id", [element_id])
+        self._connection.send("DELETE", f"/v1/elements/{_segment(text)}")
+
+    def rebuild(self) -> dict[str, Any]:
+        """Start a rebuild from the topic, and return its state. `status()["rebuild"]` follows it."""
+        return self._ask("POST", "/v1/rebuilds")
+
+    def status(self) -> dict[str, Any]:
+        return self._ask("GET", "/v1/status")
+
+    def _ask(self, method: str, path: str, **options: Any) -> dict[str, Any]:
+        return dict(self._connection.document(self._connection.send(method, path, **options)))
+
+
+def _segment(text: str) -> str:
+    """Dots are escaped too, or the ids "." and ".." would be taken for steps in the path."""
+    return quote(text, safe="", errors="surrogatepass").replace(".", "%2E")

@@ -1,0 +1,12 @@
+"""What one request may ask for. docs/api.md states each of these."""
+
+MAX_BODY_BYTES = 32 * 2**20
+MAX_REMOVALS = 1_000_000
+MAX_INCLUDED = 10_000
+
+DEFAULT_WAIT_SECONDS = 60.0
+MAX_WAIT_SECONDS = 3600.0
+MAX_WAITING_REQUESTS = 64
+"""Requests that wait for the consumer at one time: snapshots, deletions and rebuilds."""
+
+DEFAULT_HEAVY_SOLVES = 2

@@ -1,0 +1,120 @@
+"""Prometheus metrics, read from the service's state at each scrape."""
+
+import time
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from producers._rejections import REASONS
+from streamer._ingest.status import IngestStatus
+from streamer._service.replica import Replica
+from streamer._service.service import Service
+from streamer._service.status import memory_of
+
+
+class Metrics(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        service = self._service
+        report = service.consumer_report()
+        yield from _process(service, report)
+        yield from _queries(service)
+        if service.ready.is_set():
+            yield from _snapshots(service)
+        if report:
+            yield from _summary(report, service.settings)
+            yield from _consumer(report)
+            yield from _upkeep(report)
+        if isinstance(service.source, Replica):
+            leader = service.source.leader()
+            yield _gauge("leader_connected", "1 while the replica reaches its leader.", leader.connected)
+            age = time.time() - (leader.synced_at or service.started_at)
+            yield _gauge("leader_sync_age_seconds", "Time since the replica was last up to date.", age)
+
+
+def _process(service: Service, report: IngestStatus | None) -> Iterator[Metric]:
+    memory = memory_of(service)
+    cpu = time.process_time() + (report.cpu_seconds if report else 0)
+    both = "of the service and its consumer process together."
+    yield GaugeMetricFamily("process_resident_memory_bytes", f"Resident memory {both}", memory.resident_bytes)
+    yield CounterMetricFamily("process_cpu_seconds", f"CPU time {both}", cpu)
+    yield GaugeMetricFamily("process_start_time_seconds", "When the service started.", service.started_at)
+    parts = GaugeMetricFamily("streamer_resident_memory_bytes", "Resident memory.", labels=["process"])
+    parts.add_metric(["service"], memory.service_bytes)
+    parts.add_metric(["consumer"], memory.consumer_bytes)
+    yield parts
+
+
+def _queries(service: Service) -> Iterator[Metric]:
+    yield from service.solving.seconds.collect()
+    heavy = service.solving.heavy
+    yield _gauge("ready", "1 once the service answers queries.", service.ready.is_set())
+    yield _gauge("heavy_solves", "Running exact and enumerate solves.", heavy.running)
+    yield _counter("heavy_solves_refused", "Solves refused at the limit on running ones.", heavy.refused)
+
+
+def _snapshots(service: Service) -> Iterator[Metric]:
+    entries = service.source.snapshots.entries
+    latest = entries[-1].description
+    age = time.time() - datetime.fromisoformat(latest["created_at"]).timestamp()
+    yield _gauge("snapshot_age_seconds", "Time since the latest snapshot was taken.", max(0, age))
+    yield _gauge("snapshot_elements", "Elements in the latest snapshot.", latest["size"])
+    yield _gauge("snapshots", "Snapshots kept.", len(entries))
+    yield _counter("snapshot_loads", "Snapshots loaded for queries.", service.recoveries.loads)
+
+
+def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Metric]:
+    stats = report.stats
+    yield _counter("elements", "Valid elements seen, repeats included.", stats.elements_seen)
+    yield _counter("elements_over_budget", "Elements that cost more than a budget.", stats.over_budget)
+    yield _counter("elements_zero_value", "Elements that are worth nothing.", stats.zero_value)
+    yield _gauge("summary_elements", "Distinct elements kept.", stats.size)
+    yield _gauge("summary_bytes", "Memory that the summary takes.", stats.bytes)
+    yield _gauge("summary_max_bytes", "The cap on the summary's memory.", settings["max_memory"])
+    yield _gauge("summary_shed", "1 once the cap has made the summary shed state.", bool(stats.shed))
+    yield _gauge("guesses", "Guesses in the ladder.", stats.guesses)
+    yield _gauge("buckets", "Buckets in all guesses.", stats.buckets)
+    allowance = settings["robustness"] if settings["removal_cost"] is None else settings["removal_cost"]
+    yield _gauge("robustness", "Removals that a fresh summary withstands; for algsize, a cost.", allowance)
+    yield _gauge("robustness_left", "What deletions and updates have left of that.", stats.robustness_left)
+
+
+def _consumer(report: IngestStatus) -> Iterator[Metric]:
+    lag = float("nan") if report.lag is None else report.lag
+    yield _gauge("consumer_lag", "Messages not yet read; NaN until the broker has answered.", lag)
+    yield _gauge("broker_connected", "1 while the broker answers.", report.broker_connected)
+    yield _counter("messages", "Messages read.", report.messages)
+    yield _counter("tombstones", "Deletions read.", report.tombstones)
+    rejected = CounterMetricFamily(
+        "streamer_messages_rejected", "Bad messages and elements that were skipped.", labels=["reason"]
+    )
+    # Each starts at 0, or Prometheus's increase() would miss the first.
+    for reason in sorted({*REASONS, *report.rejected}):
+        rejected.add_metric([reason], report.rejected.get(reason, 0))
+    yield rejected
+    yield _counter("dead_letters", "Rejections sent to the dead-letter topic.", report.dead_letters)
+    yield _counter("dead_letter_errors", "Rejections that could not be sent.", report.dead_letter_errors)
+    yield _counter("gaps_accepted", "Times that lost messages were passed over.", report.gaps_accepted)
+
+
+def _upkeep(report: IngestStatus) -> Iterator[Metric]:
+    yield _counter("disk_errors", "Failed writes to the state folder.", report.disk_errors)
+    yield _gauge("disk_writable", "0 while the state folder cannot be written.", report.disk_error is None)
+    if report.checkpoint_at is not None:
+        age = max(0, time.time() - report.checkpoint_at)
+        yield _gauge("checkpoint_age_seconds", "Time since the last checkpoint.", age)
+    yield _gauge("rebuild_running", "1 while a rebuild runs.", report.rebuild.running)
+    yield _gauge("rebuild_progress", "How far the rebuild is, from 0 to 1.", report.rebuild.progress)
+    yield _counter("rebuilds", "Rebuilds that were swapped in.", report.rebuild.completed)
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"streamer_{name}", text, float(value))
+
+
+def _counter(name: str, text: str, value: float) -> Metric:
+    return CounterMetricFamily(f"streamer_{name}", text, value)

@@ -1,0 +1,148 @@
+"""A read replica: a copy of another service's snapshots, and of the deletions since each."""
+
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO
+
+import msgspec
+
+from producers._errors import InputError
+from streamer._connection import Connection, Refusal, ServiceError
+from streamer._problem import Problem
+from streamer._service.documents import Leader, Manifest
+from streamer._service.workers import in_thread
+from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
+from streamer._snapshots.snapshot import Snapshot
+
+log = logging.getLogger("streamer.replica")
+
+POLL_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplicaSettings:
+    url: str
+    token: str | None = field(default=None, repr=False)
+    function: str | None = None
+    scratch: Path | None = None
+    """Where the copies lie; the system's temporary folder unless given."""
+
+
+class Copies(SnapshotFolder):
+    """Snapshots in files that have no name, so that none is left behind however the process ends."""
+
+    def __init__(self, scratch: Path, function: str | None) -> None:
+        super().__init__(scratch, function)
+        self.files: dict[str, IO[bytes]] = {}
+        self._lock = threading.Lock()
+
+    def add(self, snapshot_id: str, data: bytes) -> None:
+        self.root.mkdir(parents=True, exist_ok=True)
+        file = tempfile.TemporaryFile(dir=self.root)  # noqa: SIM115
+        file.write(data)
+        file.flush()
+        self.files[snapshot_id] = file
+
+    def publish(self, entries: list[Entry]) -> None:
+        """Offer those of `entries` that were added, and drop every other copy."""
+        with self._lock:
+            self.entries = tuple(entry for entry in entries if entry.id in self.files)
+            for snapshot_id in self.files.keys() - {entry.id for entry in entries}:
+                self.files.pop(snapshot_id).close()
+
+    def read(self, entry: Entry) -> bytes:
+        with self._lock:
+            if (file := self.files.get(entry.id)) is None:
+                raise UnknownSnapshot(entry.id)
+            file.seek(0)
+            return file.read()
+
+
+class Replica:
+    """Has the part of `Ingest` that queries need. It keeps nothing between runs: deletions may be missed."""
+
+    problem: Problem
+
+    def __init__(self, settings: ReplicaSettings, on_change: Callable[[], None]) -> None:
+        self.snapshots = Copies(settings.scratch or Path(tempfile.gettempdir()), settings.function)
+        self.failure: Exception | None = None
+        self._function = settings.function
+        self._connection = Connection(settings.url, settings.token, timeout=10)
+        self._leader = Leader(url=self._connection.url, connected=False, error=None, synced_at=None)
+        self._on_change = on_change
+        self._tag = ""
+        self._stopping = threading.Event()
+
+    @property
+    def healthy(self) -> bool:
+        """A leader that is down does not count."""
+        return self.failure is None
+
+    def leader(self) -> Leader:
+        return self._leader
+
+    def start(self) -> None:
+        """Return once there is a snapshot. Wait for a leader that is down, but not for one that refuses."""
+        while not self.snapshots.entries:
+            if isinstance(error := self._sync(), InputError):
+                raise InputError(f"--follow {self._leader.url}: {error}")
+            if not self.snapshots.entries and self._stopping.wait(_RETRY_SECONDS):
+                raise ServiceError("The replica was stopped.")
+        in_thread(self._follow)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _follow(self) -> None:
+        try:
+            while not self._stopping.wait(POLL_SECONDS if self._leader.connected else _RETRY_SECONDS):
+                self._sync()
+        except Exception as error:
+            self.failure = error
+
+    def _sync(self) -> Exception | None:
+        try:
+            self._copy()
+        except (InputError, ServiceError, OSError, msgspec.DecodeError) as error:
+            if str(error) != self._leader.error:
+                log.warning("Cannot follow %s, and will try again: %s", self._leader.url, error)
+            self._leader = replace(self._leader, connected=False, error=str(error))
+            return error
+        if not self._leader.connected:
+            log.info("Following %s.", self._leader.url)
+        self._leader = replace(self._leader, connected=True, error=None, synced_at=time.time())
+        return None
+
+    def _copy(self) -> None:
+        response = self._connection.send("GET", "/v1/manifest", headers={"If-None-Match": self._tag})
+        if response.status_code == 304:
+            return
+        entries = msgspec.json.decode(response.content, type=Manifest).entries()
+        # Deletions go first: they must not wait for a download.
+        listed = {entry.id: entry for entry in entries}
+        self.snapshots.entries = tuple(listed.get(entry.id, entry) for entry in self.snapshots.entries)
+        for entry in reversed(entries):
+            if entry.id in self.snapshots.files or self._download(entry, newest=entry is entries[-1]):
+                self.snapshots.publish(entries)
+                self._on_change()
+        self._tag = response.headers.get("ETag", "")
+
+    def _download(self, entry: Entry, newest: bool) -> bool:
+        try:
+            data = self._connection.send("GET", f"/v1/snapshots/{entry.id}/file").content
+        except Refusal as refusal:
+            if refusal.status == 404:  # The leader dropped it just now.
+                return False
+            raise
+        # A copy that cannot be read must not replace one that can.
+        snapshot = Snapshot.from_bytes(data, f"{self._leader.url}, snapshot {entry.id}", self._function)
+        if newest or not self.snapshots.entries:
+            self.problem = snapshot.problem
+        self.snapshots.add(entry.id, data)
+        return True

@@ -1,0 +1,57 @@
+"""The OpenAPI schema. Bodies are read and written by msgspec, so it describes them too."""
+
+from typing import Any
+
+import msgspec
+from fastapi import FastAPI, Response
+
+from streamer._service.errors import MEDIA_TYPE, ProblemDetails
+
+_ERRORS = {
+    400: "The body is not JSON.",
+    401: "The service has a token, and the request does not carry it.",
+    403: "The Host or the Origin is not this service's.",
+    404: "No such snapshot is kept, or the id is empty.",
+    409: "This is a read replica, or the topic does not allow a rebuild.",
+    413: "The body is too large.",
+    422: "A field has a wrong type or value.",
+    429: "Too many requests of this kind are running.",
+    503: "The service is starting or stopping, or the broker is down.",
+    504: "The consumer did not catch up in time.",
+    507: "The state folder cannot be written.",
+}
+_REFERENCE = "#/components/schemas/{name}"
+_components: dict[str, Any] = {}
+
+
+def content(kind: object, media_type: str = "application/json") -> dict[str, Any]:
+    (schema,), components = msgspec.json.schema_components([kind], ref_template=_REFERENCE)
+    _components.update(components)
+    return {"content": {media_type: {"schema": schema}}}
+
+
+def documented(status: int, success: dict[str, Any], *errors: int, guarded: bool = True) -> dict[str, Any]:
+    """Return the arguments with which a route states all of its responses."""
+    problem = content(ProblemDetails, MEDIA_TYPE)
+    statuses = sorted({*errors, *((401, 403, 503) if guarded else ())})
+    return {
+        "status_code": status,
+        "response_class": Response,
+        "responses": {status: success} | {s: {"description": _ERRORS[s], **problem} for s in statuses},
+    }
+
+
+def json_response(document: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(msgspec.json.encode(document), status, headers, "application/json")
+
+
+def complete_schema(app: FastAPI, needs_token: bool) -> None:
+    """Add the types that the routes refer to, and the token. Call it once all routes are there."""
+    schema = app.openapi()
+    components = schema.setdefault("components", {})
+    components["schemas"] = dict(sorted(_components.items()))
+    components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    for path in schema["paths"].values():
+        for operation in path.values():
+            if needs_token and "401" in operation["responses"]:
+                operation["security"] = [{"token": []}]

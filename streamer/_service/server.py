@@ -1,0 +1,107 @@
+"""Start-up and shut-down."""
+
+import atexit
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from producers._errors import InputError
+from streamer._ingest.settings import IngestSettings
+from streamer._service.app import build_app
+from streamer._service.replica import ReplicaSettings
+from streamer._service.service import Service
+from streamer._service.settings import Address, HttpSettings, ip_address
+
+log = logging.getLogger("streamer.service")
+
+_DRAIN_SECONDS = 5
+# A thread that loads a snapshot or sets up a solve would otherwise keep a query waiting 5 ms for the GIL.
+_SWITCH_SECONDS = 0.0005
+_HEADERS = [
+    ("Cache-Control", "no-store"),
+    ("X-Content-Type-Options", "nosniff"),
+    ("Cross-Origin-Resource-Policy", "same-origin"),
+]
+
+
+class Server(uvicorn.Server):
+    """Listens once made. `serve_until_stopped` then runs it, on the main thread."""
+
+    def __init__(self, source: IngestSettings | ReplicaSettings, settings: HttpSettings) -> None:
+        self._socket = _listen(settings.listen)
+        self.url = _url(settings.listen.host, self._socket.getsockname()[1])
+        self.service = Service(source, settings.max_heavy_solves)
+        config = uvicorn.Config(
+            build_app(self.service, settings),
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            headers=_HEADERS,
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=_DRAIN_SECONDS,
+        )
+        super().__init__(config)
+
+    def serve_until_stopped(self, when_ready: Callable[[], None]) -> None:
+        """Return after SIGTERM, Ctrl-C or `stop`, with a checkpoint written. Raise what ended the service."""
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, self.handle_exit)
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        self.service.start(when_ready)
+        try:
+            self.run([self._socket])
+        finally:
+            self.service.stopping.set()
+            self.service.source.stop()
+        failure = self.service.failure
+        if not self.service.ready.is_set() or self.service.solving.heavy.running:
+            # A thread is still inside the compiler or a solver. Python's own clean-up would crash under it.
+            atexit.register(os._exit, 0 if failure is None else 2 if isinstance(failure, InputError) else 1)
+        if failure:
+            raise failure
+
+    def stop(self) -> None:
+        self.should_exit = True
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """uvicorn's own would raise the signal again at the end, and a clean stop would not exit with 0."""
+        yield
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self.service.failure is not None
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        log.info("Stopping.")
+        self.service.stopping.set()
+        self.service.waiting.close()
+        self.service.solving.heavy.close()
+        await super().shutdown(sockets)
+
+
+def _listen(address: Address) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except (OSError, TypeError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
+        raise InputError(f"Cannot listen on {address}: {cause}. Choose another with --listen.") from None
+    # Accepted sockets inherit this. Without it a response's body can wait 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url(host: str, port: int) -> str:
+    address = ip_address(host)
+    if address is not None and address.is_unspecified:
+        host = "127.0.0.1" if address.version == 4 else "::1"
+    return f"http://{Address(host, port)}"

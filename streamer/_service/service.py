@@ -1,0 +1,131 @@
+"""The running service: where its snapshots come from, and whether it can answer."""
+
+import gc
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import lru_cache
+from typing import Any, cast
+
+from fastapi import Request
+
+from producers._errors import OperationalError
+from streamer._ingest.handle import Ingest
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.status import IngestStatus
+from streamer._problem import Problem
+from streamer._recovery.recovery import warm_up
+from streamer._service.errors import RETRY_SOON, ApiError
+from streamer._service.limits import MAX_WAITING_REQUESTS
+from streamer._service.recoveries import Recoveries
+from streamer._service.replica import Replica, ReplicaSettings
+from streamer._service.solving import Solving
+from streamer._service.workers import Workers, in_thread
+from streamer._snapshots.folder import UnknownSnapshot
+
+STARTING = "The service is starting. Its first start compiles kernels, which takes a minute or so."
+
+
+class Service:
+    def __init__(self, settings: IngestSettings | ReplicaSettings, max_heavy_solves: int) -> None:
+        self._changed = threading.Event()
+        self.source: Ingest | Replica = (
+            Ingest(settings, self._changed.set)
+            if isinstance(settings, IngestSettings)
+            else Replica(settings, self._changed.set)
+        )
+        self.recoveries = Recoveries(self.source.snapshots)
+        self.solving = Solving(self.recoveries, max_heavy_solves)
+        crowded = f"{MAX_WAITING_REQUESTS} requests already wait for the consumer. Try again shortly."
+        self.waiting = Workers(MAX_WAITING_REQUESTS, crowded)
+        self.started_at = time.time()
+        self.ready = threading.Event()
+        self.stopping = threading.Event()
+        self._failure: Exception | None = None
+        # Describing a problem digests all of its targets.
+        self._describe = lru_cache(maxsize=1)(Problem.describe)
+
+    @property
+    def failure(self) -> Exception | None:
+        """Why the service cannot go on."""
+        return self.source.failure or self._failure
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        source = self.source
+        return self._describe(source.settings.problem if isinstance(source, Ingest) else source.problem)
+
+    def consumer_report(self) -> IngestStatus | None:
+        """Return None on a replica, and before the service is ready."""
+        return self.source.status() if isinstance(self.source, Ingest) and self.ready.is_set() else None
+
+    def start(self, when_ready: Callable[[], None]) -> None:
+        """Get ready in the background, so that the probes answer meanwhile."""
+
+        def start() -> None:
+            self._get_ready()
+            self.supervise(self._load_new_snapshots)
+            when_ready()
+
+        self.supervise(start)
+
+    def supervise(self, task: Callable[[], None]) -> Future[None]:
+        """Run `task` in the background. If it fails, the service ends with its error."""
+
+        def run() -> None:
+            try:
+                task()
+            except Exception as error:
+                if not self.stopping.is_set():
+                    self._failure = self._failure or error
+
+        return in_thread(run)
+
+    def check_health(self) -> None:
+        if self.failure or not self.source.healthy:
+            raise ApiError(503, "The service no longer follows its stream. Its log has the cause.")
+
+    def check_ready(self) -> None:
+        if not self.ready.is_set():
+            waiting = self.source.leader().error if isinstance(self.source, Replica) else None
+            detail = "The replica has not reached the service that it follows yet." if waiting else STARTING
+            raise ApiError(503, detail, headers=RETRY_SOON)
+
+    def ingest(self) -> Ingest:
+        """Return the consumer, for a request that changes something."""
+        if isinstance(self.source, Replica):
+            raise ApiError(409, f"This is a read replica. Send changes to {self.source.leader().url}.")
+        return self.source
+
+    def _get_ready(self) -> None:
+        # The consumer compiles its kernels in its own process while this one compiles the solvers.
+        starting = self.supervise(self.source.start)
+        warm_up()
+        starting.result()
+        if self.failure or self.stopping.is_set():
+            raise OperationalError("The service ended before it was ready.")
+        while isinstance(error := self.recoveries.load_newest().exception(), UnknownSnapshot):
+            self._changed.wait()
+            self._changed.clear()
+        if error:
+            raise error
+        # A full collection would walk all of numba's objects, and stall a query for tens of milliseconds.
+        gc.collect()
+        gc.freeze()
+        self.ready.set()
+
+    def _load_new_snapshots(self) -> None:
+        while self._changed.wait() and not self.stopping.is_set():
+            self._changed.clear()
+            self.recoveries.load_newest()
+
+
+def service_of(request: Request) -> Service:
+    return cast(Service, request.app.state.service)
+
+
+def ready_service_of(request: Request) -> Service:
+    service = service_of(request)
+    service.check_ready()
+    return service

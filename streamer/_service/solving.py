@@ -1,0 +1,65 @@
+"""Where each query runs, so that none holds up the others."""
+
+import asyncio
+import time
+from functools import partial
+
+import msgspec
+from prometheus_client import Histogram
+
+from streamer._recovery.recovery import Recovery
+from streamer._recovery.request import SOLVERS, TIMED_SOLVERS, Request
+from streamer._service.question import read_question
+from streamer._service.recoveries import Recoveries
+from streamer._service.workers import Workers
+
+_BRIEF_SECONDS = 0.005
+_SMALL_BODY_BYTES = 32 * 1024
+_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+class Solving:
+    """Brief queries run on the event loop, since a trip to a thread and back would cost as much again.
+
+    Slower ones share a pool of threads. The timed solvers get threads of their own, up to a limit.
+    """
+
+    def __init__(self, recoveries: Recoveries, max_heavy_solves: int) -> None:
+        refusal = (
+            f"solver: {max_heavy_solves} exact or enumerate solves are running, which is the limit "
+            "(--max-heavy-solves). Try again shortly, or use the fast solver."
+        )
+        self.heavy = Workers(max_heavy_solves, refusal, field="solver")
+        self.seconds = Histogram(
+            "streamer_recommendation_seconds",
+            "Time from a query's body to its answer.",
+            ["solver"],
+            buckets=_BUCKETS,
+            registry=None,
+        )
+        self._seconds_of = {solver: self.seconds.labels(solver) for solver in SOLVERS}
+        self._recoveries = recoveries
+        self._recent_seconds = 2 * _BRIEF_SECONDS
+
+    async def answer(self, body: bytes) -> bytes:
+        """Return the JSON answer to a JSON question."""
+        started = time.perf_counter()
+        small = len(body) <= _SMALL_BODY_BYTES
+        snapshot, request = read_question(body) if small else await asyncio.to_thread(read_question, body)
+        solve = partial(self._solve, request, *await self._recoveries.get(snapshot))
+        if request.solver in TIMED_SOLVERS:
+            answer = await self.heavy.run(solve)
+        elif small and self._recent_seconds <= _BRIEF_SECONDS:
+            answer = solve()
+        else:
+            answer = await asyncio.to_thread(solve)
+        self._seconds_of[request.solver].observe(time.perf_counter() - started)
+        return answer
+
+    def _solve(self, request: Request, recovery: Recovery, deleted: frozenset[str]) -> bytes:
+        started = time.thread_time()
+        answer = msgspec.json.encode(recovery.recommend(request, deleted))
+        if request.solver not in TIMED_SOLVERS:
+            # The slowest of the last few: one slow query is enough to send the next ones to threads.
+            self._recent_seconds = max(time.thread_time() - started, self._recent_seconds / 2)
+        return answer
