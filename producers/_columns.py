@@ -2,9 +2,9 @@
 
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
-from itertools import groupby, repeat
+from itertools import repeat
 from operator import attrgetter, iadd
 from typing import Any
 
@@ -12,61 +12,16 @@ import msgspec
 import numpy as np
 
 from producers._batch import INTEGER_LABELS_END, Batch, Features, Floats, Ints, Schema, Texts
-from producers._check import check_values
 from producers._limits import MAX_COST_COLUMNS
 from producers._records import Record, cost_field
-from producers._rejections import Invalid, Rejection, too_large
+from producers._rejections import Invalid, too_large
 
 NO_TEXTS = Texts.of([])
 _JSON = msgspec.json.Encoder()
 
 
-class Columns:
-    """Collects checked batches in order. `origins[b][row]` is where a row of batch `b` came from."""
-
-    def __init__(self, schema: Schema) -> None:
-        self._schema = schema
-        self.batches: list[Batch] = []
-        self.origins: list[Ints] = []
-        self.rejections: list[Rejection] = []
-
-    def add_batch(self, batch: Batch, origins: Ints) -> None:
-        if len(batch):
-            self.batches.append(batch)
-            self.origins.append(origins)
-
-    def add_records(self, records: Sequence[Record], origins: Ints) -> None:
-        start = 0
-        for size in _run_lengths(records):
-            self._add_run(records[start : start + size], origins[start : start + size])
-            start += size
-
-    def _add_run(self, records: Sequence[Record], origins: Ints) -> None:
-        try:
-            unchecked = _batch(records, self._schema)
-        except Invalid as error:
-            if len(records) == 1:
-                self.rejections.append(error.at(int(origins[0]))._replace(id=str(records[0].id)))
-            else:
-                half = len(records) // 2
-                self._add_run(records[:half], origins[:half])
-                self._add_run(records[half:], origins[half:])
-            return
-        batch, rejections = check_values(unchecked, self._schema)
-        self.rejections += [found._replace(index=int(origins[found.index])) for found in rejections]
-        self.add_batch(batch, np.delete(origins, [r.index for r in rejections]) if rejections else origins)
-
-
-def _run_lengths(records: Sequence[Record]) -> Iterator[int]:
-    """Cut the records wherever the kind of content or a vector's length changes."""
-    if records and all(record.vector is None and record.features is not None for record in records):
-        yield len(records)
-        return
-    for _, run in groupby(records, lambda r: (r.features is None, -1 if r.vector is None else len(r.vector))):
-        yield len(list(run))
-
-
-def _batch(records: Sequence[Record], schema: Schema) -> Batch:
+def to_columns(records: Sequence[Record], schema: Schema) -> Batch:
+    """Return records with one kind of content as a batch, whose values are still to be checked."""
     content = _content(records)
     return Batch(texts([record.id for record in records]), _costs(records, schema), content, _metas(records))
 

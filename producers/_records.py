@@ -13,6 +13,8 @@ import msgspec
 
 _LARGEST = sys.float_info.max
 _Scalar: Any = str | int | bool | None | Annotated[float, msgspec.Meta(ge=-_LARGEST, le=_LARGEST)]
+# In a column NaN means "absent", so a NaN that was sent has to be caught here.
+_Cost = Annotated[float, msgspec.Meta(ge=0)]
 
 
 def _json_value(depth: int) -> Any:
@@ -50,7 +52,7 @@ def costs_type(names: tuple[str, ...] | None) -> Any:
     """Return a struct of just these costs, which skips the others unread, or None where a map must do."""
     if names is None or any(letter in '"\\' or letter < " " for name in names for letter in name):
         return None  # msgspec allows no such field names
-    fields = [(cost_field(position), float, math.nan) for position in range(len(names))]
+    fields = [(cost_field(position), _Cost, math.nan) for position in range(len(names))]
     rename = {cost_field(position): name for position, name in enumerate(names)}
     return msgspec.defstruct("Costs", fields, rename=rename, gc=False, frozen=True)
 
@@ -59,8 +61,7 @@ def costs_type(names: tuple[str, ...] | None) -> Any:
 def record_type(costs: tuple[str, ...] | None, text_keys: bool = False) -> type[Record]:
     fields: list[Any] = [("features", features_type(text_keys), None), ("meta", ShallowJson, None)]
     if costs_type(costs) is None:
-        # In a column NaN means "absent", so a NaN that was sent has to be caught here.
-        fields.append(("costs", dict[str, Annotated[float, msgspec.Meta(ge=0)]], {}))
+        fields.append(("costs", dict[str, _Cost], {}))
     else:
         fields.append(("costs", costs_type(costs), costs_type(costs)()))
     return msgspec.defstruct("Element", fields, bases=(Record,), gc=False)  # type: ignore[return-value]

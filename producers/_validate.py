@@ -3,22 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from math import isnan
-from operator import attrgetter
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from producers._batch import Batch, Features, Schema
 from producers._check import check_values
 from producers._check_foreign import pieces, text_faults, well_formed
-from producers._columns import Columns
+from producers._collector import Collector, Decoded
 from producers._normalize import normalize
 from producers._records import Record, record_type
 from producers._rejections import Invalid
 from producers._rejections import Rejection as Rejection
 
 ANY_BUDGETS = Schema()
+_CHUNK_ELEMENTS = 256
 
 
 def build_batches(
@@ -26,11 +25,11 @@ def build_batches(
 ) -> tuple[list[Batch], list[Rejection]]:
     """Return the valid elements as batches, in order, and a rejection for each other one, by position."""
     try:
-        columns = _build(elements, schema, to_record)
+        built = _build(elements, schema, _convert)
     except ValueError:
         # Only Python objects can hold a lone surrogate or an unprintable integer, and they show only now.
-        columns = _build(elements, schema, normalize)
-    return columns.batches, sorted(columns.rejections, key=attrgetter("index"))
+        built = _build(elements, schema, normalize)
+    return built.batches, built.rejections
 
 
 def check_batch(batch: Batch, schema: Schema = ANY_BUDGETS) -> tuple[Batch, list[Rejection]]:
@@ -57,7 +56,7 @@ def elements_of(batch: Batch) -> Iterator[dict[str, Any]]:
         yield element
 
 
-def to_record(element: object, schema: Schema) -> Record:
+def _convert(element: object, schema: Schema) -> Record:
     if type(element) is dict:
         try:
             return msgspec.convert(element, record_type(schema.costs))
@@ -66,17 +65,18 @@ def to_record(element: object, schema: Schema) -> Record:
     return normalize(element, schema)
 
 
-def _build(elements: Sequence[object], schema: Schema, read: Callable[[object, Schema], Record]) -> Columns:
-    columns = Columns(schema)
-    records, origins = [], []
-    for index, element in enumerate(elements):
-        try:
-            records.append(read(element, schema))
-            origins.append(index)
-        except Invalid as error:
-            columns.rejections.append(error.at(index))
-    columns.add_records(records, np.array(origins, np.int64))
-    return columns
+def _build(elements: Sequence[object], schema: Schema, read: Callable[[object, Schema], Record]) -> Decoded:
+    collector = Collector(schema)
+    for start in range(0, len(elements), _CHUNK_ELEMENTS):
+        records, origins = [], []
+        for index, element in enumerate(elements[start : start + _CHUNK_ELEMENTS], start):
+            try:
+                records.append(read(element, schema))
+                origins.append(index)
+            except Invalid as error:
+                collector.reject(error.at(index))
+        collector.add_records(records, origins)
+    return collector.finish()
 
 
 def _feature_rows(features: Features) -> Iterator[list[Any] | dict[str, float]]:
