@@ -18,7 +18,9 @@ def lock_folder(folder: Path) -> int:
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o644)
     except OSError as error:
-        raise InputError(f"--state-dir {folder}: {error.strerror}. Name a folder that can be written.") from None
+        raise InputError(
+            f"--state-dir {folder}: {error.strerror}. Name a folder that can be written."
+        ) from None
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not _try_lock(descriptor):
         if time.monotonic() > deadline:

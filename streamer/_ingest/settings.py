@@ -1,15 +1,12 @@
 """What the consumer is told."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from producers._errors import InputError
-from producers._kafka import KafkaSettings
+from producers._kafka import KafkaSettings, check_topic_name
 from streamer._problem import Problem
-
-_TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +35,9 @@ class IngestSettings:
     keep_requested: int = 20
 
     def __post_init__(self) -> None:
-        for option, name in ("--topic", self.topic), ("--dead-letter-topic", self.dead_letter_topic):
-            if name is not None and not _TOPIC_NAME.fullmatch(name):
-                raise InputError(f"{option} {name!r}: a topic's name is 1 to 249 letters, digits, ., _ or -.")
+        check_topic_name(self.topic)
+        if self.dead_letter_topic is not None:
+            check_topic_name(self.dead_letter_topic)
         if self.dead_letter_topic == self.topic:
             raise InputError("--dead-letter-topic must differ from --topic, or bad messages would circle.")
         for field in "snapshot_interval", "checkpoint_interval":

@@ -6,9 +6,11 @@ Times are seconds since the epoch. Counts are since the process started, except 
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from streamer._summary.ladder import Stats
+from streamer._summary.reports import Stats
 
-RebuildPhase = Literal["idle", "waiting", "scanning", "summarizing", "catching-up", "done", "refused", "failed"]
+RebuildPhase = Literal[
+    "idle", "waiting", "scanning", "summarizing", "catching-up", "done", "refused", "failed"
+]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,76 @@
+"""Applies messages to a state, in their order. The live consumer and a rebuild both come through here."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from producers._batch import Batch, Ints
+from streamer._ingest.decode import Messages, Tombstone, decode
+from streamer._ingest.fences import living_rows
+from streamer._ingest.state import State
+from streamer._summary.ladder import Ladder
+from streamer._transport.reader import Run
+
+
+class Applied(NamedTuple):
+    messages: Messages
+    deletions: list[Tombstone]
+    """The tombstones that took effect, which later copies of one deletion do not."""
+    hits: int
+    """How many kept elements they removed."""
+
+
+def apply_run(state: State, run: Run) -> Applied:
+    messages = decode(run.records, state.ladder.problem.schema, state.topic_id)
+    batches = list(_past_fences(state, run.partition, messages))
+    deletions = [
+        tombstone
+        for tombstone in messages.tombstones
+        if tombstone.deletion is None or state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
+    ]
+    hits = _interleave(state.ladder, batches, deletions)
+    state.offsets = state.offsets | {run.partition: run.next_offset}
+    return Applied(messages, deletions, hits)
+
+
+def _past_fences(state: State, partition: int, messages: Messages) -> Iterator[tuple[Batch, Ints]]:
+    dead_before = state.fences.dead_before(partition)
+    if not dead_before:
+        yield from zip(messages.batches, messages.origins, strict=True)
+        return
+    offsets = messages.offsets()
+    for batch, origins in zip(messages.batches, messages.origins, strict=True):
+        rows = living_rows(batch, offsets[origins], dead_before)
+        state.ladder.elements_seen += len(batch) - len(rows)
+        if len(rows) == len(batch):
+            yield batch, origins
+        elif len(rows):
+            yield batch.take(rows), origins[rows]
+
+
+def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]) -> int:
+    positions = np.array([tombstone.position for tombstone in deletions], np.int64)
+    done = hits = 0
+    for batch, origins in batches:
+        # For each row, how many of the deletions come before it.
+        preceding = np.searchsorted(positions, origins)
+        for part, due in _cut(batch, preceding):
+            if due > done:
+                hits += ladder.delete([tombstone.id for tombstone in deletions[done:due]])
+                done = due
+            ladder.add(part)
+    if done < len(deletions):
+        hits += ladder.delete([tombstone.id for tombstone in deletions[done:]])
+    return hits
+
+
+def _cut(batch: Batch, preceding: Ints) -> Iterator[tuple[Batch, int]]:
+    if not len(batch):
+        return
+    if preceding[0] == preceding[-1]:
+        yield batch, int(preceding[0])
+        return
+    for start, end in pairwise([0, *(np.flatnonzero(np.diff(preceding)) + 1), len(batch)]):
+        yield batch.take(np.arange(start, end)), int(preceding[start])

@@ -1,0 +1,117 @@
+"""The consumer's loop: read, apply, answer calls, persist. Its thread is the only writer of the ladder."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+
+from streamer._ingest.apply import apply_run
+from streamer._ingest.desk import Desk
+from streamer._ingest.errors import DiskError
+from streamer._ingest.feed import Feed
+from streamer._ingest.keeper import Keeper
+from streamer._ingest.opening import open_state
+from streamer._ingest.rebuild.control import Rebuilds
+from streamer._ingest.rejections import Rejections
+from streamer._ingest.settings import IngestSettings
+from streamer._snapshots.folder import Entry
+from streamer._transport.committer import Committer
+from streamer._transport.dead_letters import DeadLetters
+from streamer._transport.deletion import Deletion
+from streamer._transport.probe import TopicView
+from streamer._transport.reader import Run
+from streamer._transport.watcher import Watcher
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.05
+_LAST_COMMIT_SECONDS = 5.0
+
+
+class Consumer:
+    def __init__(self, settings: IngestSettings, announce: Callable[[list[Entry]], None]) -> None:
+        self.settings = settings
+        self.desk = Desk()
+        self.watcher = Watcher(settings.kafka, settings.topic, settings.partitions)
+        self._committer = Committer(self.watcher, settings.group_id)
+        self.keeper = Keeper(settings, announce, self._committer.commit)
+        # With no snapshot to serve, there is none that a new one could fall behind.
+        self._caught_up = not self.keeper.folder.entries
+        self.state = open_state(settings, self.keeper)
+        self._caught_up &= not self.state.offsets
+        self.feed = Feed(settings, self.watcher)
+        self.rebuilds = Rebuilds(settings)
+        letters = settings.dead_letter_topic
+        self.rejections = Rejections(DeadLetters(settings.kafka, letters) if letters else None)
+        self.messages = self.tombstones = 0
+        announce(list(self.keeper.folder.entries))
+        if not self.state.offsets or settings.embedded:
+            self.watcher.create_topic()
+
+    def step(self) -> None:
+        if self.watcher.failure:
+            raise self.watcher.failure
+        before = self.state.topic_id, self.state.offsets
+        runs = None if self.rebuilds.wants_stillness else self.feed.poll(self.state, _POLL_SECONDS)
+        if before != (self.state.topic_id, self.state.offsets):
+            self.keeper.changed(snapshot=bool(runs))
+        for run in runs or ():
+            self._apply(run)
+        if self.watcher.connected:
+            self.rejections.pass_on()
+        self.desk.attend(_POLL_SECONDS if runs is None else 0)
+        self._look_ahead()
+        self.keeper.write_what_is_due(self.state, caught_up=self._caught_up)
+
+    def finish(self) -> None:
+        self.rebuilds.cancel()
+        try:
+            self.keeper.finish(self.state, caught_up=self._caught_up)
+        except DiskError as error:
+            log.error("%s The next start reads on from the last checkpoint.", error)
+        self._committer.wait(_LAST_COMMIT_SECONDS)
+
+    def delete(self, element_id: str, deletion: Deletion, copies: dict[int, int]) -> None:
+        """Apply a deletion ahead of its tombstones, at these offsets, so that no backlog delays it."""
+        state = self.state
+        if not any(state.offsets.get(partition, 0) > offset for partition, offset in copies.items()):
+            state.fences.meet(element_id, deletion)
+            self.keeper.deleted(state, {element_id: 0}, None, state.ladder.delete([element_id]))
+
+    def follows(self, view: TopicView) -> bool:
+        """Say whether the state's offsets count in the topic that the view shows."""
+        return self.feed.first_view is not None and self.state.topic_id == view.topic_id
+
+    def has_read(self, view: TopicView) -> bool:
+        return self.follows(view) and self.state.has_read(view)
+
+    @property
+    def lag(self) -> int | None:
+        view = self.watcher.view
+        return view and view.lag(self.state.offsets if self.follows(view) else {})
+
+    @property
+    def broker_error(self) -> str | None:
+        return self.watcher.error or self.feed.error
+
+    def _apply(self, run: Run) -> None:
+        messages, deletions, hits = apply_run(self.state, run)
+        self.messages += len(run.records)
+        self.tombstones += len(messages.tombstones)
+        self.rejections.note(messages)
+        self.keeper.changed()
+        if deletions:
+            offsets = {tombstone.id: tombstone.offset for tombstone in deletions}
+            self.keeper.deleted(self.state, offsets, run.partition, hits)
+
+    def _look_ahead(self) -> None:
+        first, view = self.feed.first_view, self.watcher.view
+        if first is None or view is None or not self.follows(view):
+            return
+        self._caught_up = self._caught_up or self.has_read(first)
+        if self.state.fences.by_token and self.watcher.connected and self.has_read(view):
+            self.state.fences.drop_abandoned()
+        if rebuilt := self.rebuilds.advance(self.state, view):
+            self.state = rebuilt
+            self.keeper.replaced()
+            with suppress(DiskError):
+                self.keeper.snapshot(rebuilt)

@@ -1,0 +1,77 @@
+"""Checks that the topic goes on where the state left off."""
+
+import logging
+
+from streamer._ingest.errors import HistoryLost
+from streamer._ingest.fences import Fences
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._transport.probe import TopicView
+
+log = logging.getLogger(__name__)
+
+
+def line_up(settings: IngestSettings, state: State, view: TopicView) -> bool:
+    """Give the state an offset in every partition. Return True if that took accepting a gap.
+
+    The view must be newer than the state's last message.
+    """
+    cause = None
+    if not state.offsets:
+        state.offsets = dict(view.starts)
+    elif settings.embedded and view.topic_id != state.topic_id:
+        if state.ladder.elements_seen:
+            state.missing_history = "the embedded broker lost its messages when the service restarted"
+        _start_over(state, view)
+    elif cause := _made_anew(settings, state, view):
+        accept_gap(settings, state, cause)
+        _start_over(state, view)
+    else:
+        offsets = {partition: state.offsets.get(partition, 0) for partition in view.starts}
+        if cause := _expired(settings.topic, offsets, view):
+            accept_gap(settings, state, cause)
+        state.offsets = {partition: max(at, view.starts[partition]) for partition, at in offsets.items()}
+    state.topic, state.topic_id = settings.topic, view.topic_id
+    return cause is not None
+
+
+def accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
+    if not settings.accept_gaps:
+        raise HistoryLost(
+            f"Stopping, because {cause}. Pass --accept-gaps to keep the summary and go on with what the "
+            "topic holds now, or start afresh in another --state-dir."
+        )
+    log.warning("Going on, as --accept-gaps allows, although %s.", cause)
+    state.missing_history = cause
+
+
+def _start_over(state: State, view: TopicView) -> None:
+    state.offsets, state.fences = dict(view.starts), Fences()
+
+
+def _made_anew(settings: IngestSettings, state: State, view: TopicView) -> str | None:
+    topic = settings.topic
+    if state.topic != topic:
+        return f"the summary was made from the topic {state.topic}, not {topic}"
+    if state.topic_id not in ("", view.topic_id):
+        return (
+            f"the topic {topic} was deleted and made anew (its id is {view.topic_id}, not {state.topic_id})"
+        )
+    for partition, offset in state.offsets.items():
+        if offset > (end := view.ends.get(partition, 0)):
+            return (
+                f"the topic {topic} was truncated or made anew: partition {partition} ends at offset {end}, "
+                f"and the summary has read up to {offset}"
+            )
+    return None
+
+
+def _expired(topic: str, offsets: dict[int, int], view: TopicView) -> str | None:
+    lost = [
+        f"{offset} to {view.starts[partition] - 1} of partition {partition}"
+        for partition, offset in offsets.items()
+        if offset < view.starts[partition]
+    ]
+    if not lost:
+        return None
+    return f"the topic {topic} lost unread messages to retention: offsets {', '.join(lost[:8])}"

@@ -1,0 +1,131 @@
+"""When a rebuild starts, whether it may, and how its result replaces the live state."""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from streamer._ingest.errors import IngestError, RebuildRefused
+from streamer._ingest.rebuild.job import Job, scratch_path
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._ingest.status import RebuildStatus
+from streamer._summary.ladder import Ladder
+from streamer._transport.probe import TopicView
+
+log = logging.getLogger(__name__)
+
+_LOW_SHARE = 0.25
+# Steady deletions may wear each new summary out at once. Rebuilds then take at most a fifth of the time.
+_REST_FACTOR = 4
+_LEAST_REST_SECONDS = 5.0
+_REST_AFTER_FAILURE_SECONDS = 60.0
+
+
+class Rebuilds:
+    """All of this runs on the consumer's thread."""
+
+    def __init__(self, settings: IngestSettings) -> None:
+        self._settings = settings
+        self._status = RebuildStatus()
+        self._awaited: TopicView | None = None
+        self._job: Job | None = None
+        self._job_began = self._rests_until = 0.0
+        with suppress(OSError):
+            scratch_path(settings).unlink()
+
+    @property
+    def status(self) -> RebuildStatus:
+        job = self._job
+        return replace(self._status, phase=job.phase, progress=job.progress) if job else self._status
+
+    @property
+    def wants_stillness(self) -> bool:
+        return self._job is not None and self._job.closing_in
+
+    def request(self, live: State, view: TopicView, *, automatic: bool = False) -> RebuildStatus:
+        """Rebuild once the consumer has read the view: a deletion still unread would wear out the result."""
+        if not self._status.running:
+            completed = self._status.completed
+            self._status = RebuildStatus("waiting", 0.0, automatic, time.time(), completed=completed)
+            if refusal := _refusal(live, view):
+                self._end(refusal)
+                raise refusal
+            log.info("Rebuilding the summary%s.", ", as little robustness is left" if automatic else "")
+        if self._job is None or view.lag(self._job.scanned):
+            # What was published since a running rebuild began gets another one, right after it.
+            self._awaited = view
+        return self.status
+
+    def advance(self, live: State, view: TopicView) -> State | None:
+        """Return the state that replaces the live one, once there is one."""
+        if self._job:
+            return self._follow(self._job, live)
+        if self._awaited:
+            if refusal := _refusal(live, view):
+                self._end(refusal)
+            elif live.has_read(self._awaited):
+                self._job, self._job_began = Job(self._settings, live), time.monotonic()
+                self._awaited = None
+                self._job.start()
+        elif self._may_start_unasked() and _worn(live.ladder):
+            with suppress(RebuildRefused):
+                self.request(live, view, automatic=True)
+        return None
+
+    def cancel(self) -> None:
+        if self._job:
+            self._job.cancelled.set()
+            self._job.join(timeout=5)
+
+    def _may_start_unasked(self) -> bool:
+        # History does not come back, so a refusal is not tried again.
+        allowed = self._settings.auto_rebuild and self._status.phase != "refused"
+        return allowed and time.monotonic() >= self._rests_until
+
+    def _follow(self, job: Job, live: State) -> State | None:
+        if error := _refusal(live) or job.error:
+            self._end(error)
+            return None
+        if not job.closing_in or any(job.state.offsets.get(p, 0) != at for p, at in live.offsets.items()):
+            return None
+        again = self._awaited
+        self._end(None)
+        if again:
+            with suppress(RebuildRefused):
+                self.request(live, again)
+        rebuilt = job.state
+        # Deletions that were applied ahead of their tombstones while the job ran.
+        ahead = live.fences.by_token.keys() - rebuilt.fences.by_token.keys()
+        rebuilt.ladder.delete(live.fences.by_token[token].id for token in ahead)
+        rebuilt.ladder.elements_seen = live.ladder.elements_seen
+        return replace(live, ladder=rebuilt.ladder)
+
+    def _end(self, error: IngestError | None) -> None:
+        took = time.monotonic() - self._job_began if self._job else 0.0
+        self.cancel()
+        status, self._job, self._awaited = replace(self.status, finished_at=time.time()), None, None
+        rest = _REST_AFTER_FAILURE_SECONDS if error else _LEAST_REST_SECONDS
+        self._rests_until = time.monotonic() + max(rest, _REST_FACTOR * took)
+        if error is None:
+            log.info("Rebuilt the summary in %.1f s.", took)
+            self._status = replace(status, phase="done", progress=1.0, completed=status.completed + 1)
+        else:
+            log.warning("%s", error)
+            refused = isinstance(error, RebuildRefused)
+            self._status = replace(status, phase="refused" if refused else "failed", reason=str(error))
+
+
+def _worn(ladder: Ladder) -> bool:
+    stats = ladder.stats()
+    return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (stats.robustness_left + stats.spent)
+
+
+def _refusal(live: State, view: TopicView | None = None) -> RebuildRefused | None:
+    cause = live.missing_history
+    for partition, start in view.starts.items() if view else ():
+        if start > 0:
+            cause = cause or f"retention has taken partition {partition}'s messages before offset {start}"
+    if cause is None:
+        return None
+    return RebuildRefused(f"Cannot rebuild, as the topic does not hold the whole history: {cause}.")

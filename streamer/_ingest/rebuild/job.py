@@ -1,0 +1,119 @@
+"""One rebuild, in a thread of its own: scan the topic, summarise the live versions, catch up."""
+
+import copy
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from kafka.errors import KafkaError, OffsetOutOfRangeError
+
+from producers._check_foreign import pieces
+from producers._connection import explain
+from producers._kafka import BrokerError
+from producers._topics import ensure_topic
+from streamer._ingest.apply import apply_run
+from streamer._ingest.decode import Messages, decode
+from streamer._ingest.errors import IngestError, RebuildRefused
+from streamer._ingest.rebuild.versions import Versions
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._ingest.status import RebuildPhase
+from streamer._summary.ladder import Ladder
+from streamer._transport.reader import Run, read_between
+
+_FREE_ROUNDS = 3
+_PASS_SHARE = 0.49
+
+
+def scratch_path(settings: IngestSettings) -> Path:
+    return settings.state_dir / "rebuild.sqlite"
+
+
+class Job(threading.Thread):
+    """It never reads past the live state, so the live consumer alone reports bad messages and deletions."""
+
+    def __init__(self, settings: IngestSettings, live: State) -> None:
+        super().__init__(name="rebuild", daemon=True)
+        fences = copy.deepcopy(live.fences)
+        self.state = State(Ladder(settings.problem), live.topic, live.topic_id, live.offsets, fences)
+        self.scanned = live.offsets
+        self.phase: RebuildPhase = "scanning"
+        self.progress = 0.0
+        self.error: IngestError | None = None
+        self.closing_in = False
+        """Once true, the live consumer must stand still until this has reached its offsets."""
+        self.cancelled = threading.Event()
+        self._settings, self._live = settings, live
+
+    def run(self) -> None:
+        try:
+            with closing(Versions(scratch_path(self._settings))) as versions:
+                self._scan(versions)
+                self._summarize(versions)
+            self._catch_up()
+        except IngestError as error:
+            self.error = error
+        except OffsetOutOfRangeError:
+            self.error = RebuildRefused("Cannot rebuild: retention took messages while the topic was read.")
+        except KafkaError as error:
+            self.error = _failure(str(explain(error, self._settings.kafka)))
+        except BrokerError as error:
+            self.error = _failure(str(error))
+        except (sqlite3.Error, OSError) as error:
+            self.error = _failure(f"Cannot write {scratch_path(self._settings)}: {error}.")
+
+    def _scan(self, versions: Versions) -> None:
+        unread, all_keyed = sum(self.state.offsets.values()), True
+        for partition, messages in self._history():
+            versions.note(partition, messages)
+            unread -= len(messages.records)
+            all_keyed = all_keyed and _keyed_by_id(messages)
+        if self.cancelled.is_set():
+            return
+        if unread and not all_keyed and ensure_topic(self._settings.kafka, self.state.topic).compacted:
+            raise RebuildRefused(
+                "Cannot rebuild: the topic is compacted, and not every message has its element's id as its "
+                "key. So compaction may have dropped live elements, or the tombstones of dead ones."
+            )
+        versions.settle(self.state.fences.by_token.values())
+
+    def _summarize(self, versions: Versions) -> None:
+        self.phase = "summarizing"
+        for partition, messages in self._history():
+            for batch, rows in zip(messages.batches, versions.live_rows(partition, messages), strict=True):
+                self.state.ladder.add(batch if len(rows) == len(batch) else batch.take(rows))
+
+    def _catch_up(self) -> None:
+        self.phase, rounds = "catching-up", 0
+        while not self.cancelled.is_set():
+            self.closing_in = rounds >= _FREE_ROUNDS
+            for run in self._read(self.state.offsets, self._live.offsets):
+                apply_run(self.state, run)
+            rounds += 1
+            self.cancelled.wait(0.02 if self.closing_in else 0)
+
+    def _history(self) -> Iterator[tuple[int, Messages]]:
+        state, before = self.state, self.progress
+        positions: dict[int, int] = {}
+        for run in self._read({}, state.offsets):
+            if run.records:
+                yield run.partition, decode(run.records, state.ladder.problem.schema, state.topic_id)
+            positions[run.partition] = run.next_offset
+            self.progress = before + _PASS_SHARE * sum(positions.values()) / sum(state.offsets.values())
+
+    def _read(self, starts: dict[int, int], ends: dict[int, int]) -> Iterator[Run]:
+        return read_between(self._settings.kafka, self.state.topic, starts, ends, self.cancelled.is_set)
+
+
+def _failure(cause: str) -> IngestError:
+    return IngestError(f"The rebuild failed, and the old summary stays. {cause}")
+
+
+def _keyed_by_id(messages: Messages) -> bool:
+    return all(
+        messages.records[position].key == name
+        for batch, origins in zip(messages.batches, messages.origins, strict=True)
+        for position, name in zip(origins.tolist(), pieces(batch.ids), strict=True)
+    )

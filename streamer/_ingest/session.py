@@ -1,0 +1,64 @@
+"""Wires the consumer's parts together inside its process."""
+
+import gc
+import logging
+import os
+import threading
+from queue import SimpleQueue
+from typing import Any
+
+from streamer._ingest.calls import Calls
+from streamer._ingest.consumer import Consumer
+from streamer._ingest.errors import IngestError
+from streamer._ingest.pipe import Call, Pipe, Reply
+from streamer._ingest.report import Reporter
+from streamer._ingest.settings import IngestSettings
+from streamer._summary.ladder import warm_up
+
+log = logging.getLogger(__name__)
+
+
+def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
+    settings: IngestSettings = inbox.get()
+    consumer = Consumer(settings, pipe.send)
+    warm_up(settings.problem)
+    consumer.watcher.start()
+    reporter = Reporter(consumer, pipe.send)
+    log.info(
+        "These settings could keep at most %s elements; the summary's memory is capped at %s bytes.",
+        f"{reporter.capacity:,}",
+        f"{settings.problem.max_memory:,}",
+    )
+    _yield_to_queries()
+    stop = threading.Event()
+    threading.Thread(target=_dispatch, args=[pipe, inbox, consumer, reporter, stop], daemon=True).start()
+    reporter.report()
+    while not stop.is_set():
+        consumer.step()
+        reporter.report_if_due()
+    consumer.finish()
+
+
+def _yield_to_queries() -> None:
+    os.nice(10)
+    # A poll makes tens of thousands of short-lived tuples, which would set the collector off each time.
+    gc.freeze()
+    gc.set_threshold(200_000)
+
+
+def _dispatch(
+    pipe: Pipe, inbox: SimpleQueue[Any], consumer: Consumer, reporter: Reporter, stop: threading.Event
+) -> None:
+    calls = Calls(consumer)
+
+    def answer(call: Call) -> None:
+        try:
+            result = getattr(calls, call.method)(*call.arguments)
+        except IngestError as error:
+            result = error
+        consumer.desk.run(reporter.report)
+        pipe.send(Reply(call.number, result))
+
+    while (call := inbox.get()).method != "stop":
+        threading.Thread(target=answer, args=[call], daemon=True).start()
+    stop.set()
