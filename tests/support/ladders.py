@@ -1,0 +1,72 @@
+"""Seeded streams of dicts, and ways to run them through the product's ladder."""
+
+import itertools
+
+from producers._validate import build_batches
+from streamer._problem import Problem
+from streamer._summary.ladder import Ladder
+
+OBJECTIVES = ["coverage", "facility-location", "feature-sqrt", "feature-log1p", "saturated-coverage"]
+
+
+def random_settings(rng, **fixed):
+    """Return small settings. Budgets are sorted by name, as a problem's are."""
+    settings = {
+        "objective": rng.choice(OBJECTIVES[:2] * 2 + OBJECTIVES),
+        "max_items": rng.choice([1, 2, 3, 4, 5, 8, 10]),
+        "robustness": rng.choice([0, 1, 2, 5]),
+        "epsilon": rng.choice([0.3, 0.5, 1.0]),
+    } | fixed
+    algorithm = settings.get("algorithm", "algmult")
+    count = rng.choice([0, 1, 1, 2, 3] if algorithm == "algmult" else [1])
+    settings.setdefault("budgets", {name: rng.choice([4, 8, 10]) for name in "abc"[:count]})
+    if algorithm == "algsize":
+        settings.setdefault("removal_cost", rng.choice([0, 2, 4]))
+    if settings["objective"] == "saturated-coverage":
+        settings["saturation"] = rng.choice([1, 6])
+    if settings["objective"] in OBJECTIVES[:2] and rng.random() < 0.25:
+        settings["label_weights"] = {0: 4, "1": 0, "t2": 0.5, "5": 3}
+    return settings
+
+
+def random_element(rng, settings, id_, labels=30):
+    """Weights and costs are multiples of 1/8, so sums are exact and ties are real ties."""
+    size = min(int(rng.paretovariate(0.9)) + rng.choice([-1, 0, 1, 3]), labels)
+    chosen = [rng.choice([x, x, str(x), f"t{x}"]) for x in rng.choices(range(labels), k=size)]
+    weighted = rng.random() < (0.2 if settings["objective"] == "coverage" else 0.8)
+    return {
+        "id": str(id_),
+        "costs": {
+            name: rng.choice([0, limit, limit + 1, *(rng.randint(1, 4 * limit) / 8 for _ in range(12))])
+            for name, limit in settings["budgets"].items()
+        },
+        "features": {str(x): rng.randint(0, 40) / 8 for x in chosen} if weighted else chosen,
+    }
+
+
+def random_stream(rng, settings, count, labels=30):
+    return [random_element(rng, settings, id_, labels) for id_ in range(count)]
+
+
+def batches(problem, elements):
+    built, rejections = build_batches(elements, problem.schema)
+    assert rejections == []
+    return built
+
+
+def feed(ladder, elements, rng=None):
+    """Add the elements at once or, with `rng`, cut at random places."""
+    cuts = sorted(rng.choices(range(len(elements) + 1), k=rng.choice([1, 5, 40]))) if rng else []
+    for start, end in itertools.pairwise([0, *cuts, len(elements)]):
+        for batch in batches(ladder.problem, elements[start:end]):
+            ladder.add(batch)
+    return ladder
+
+
+def summarise(settings, elements, rng=None):
+    return feed(Ladder(Problem(**settings)), elements, rng)
+
+
+def kept_ids(ladder):
+    kept = ladder.contents().kept
+    return [kept.ids.at(row).decode() for row in range(kept.size)]

@@ -1,0 +1,54 @@
+"""Feeds the snapshot reader altered documents under a right checksum, and uses whatever it accepts."""
+
+import json
+import random
+import struct
+import zlib
+
+from producers._errors import InputError
+from streamer._recovery.recovery import Recovery
+from streamer._recovery.request import Request
+from streamer._snapshots.snapshot import KIND, VERSION, Snapshot
+from streamer._summary.ladder import Ladder
+from tests.support.ladders import feed, random_settings, random_stream, summarise
+
+_HEADER = struct.Struct("<8s16sIQ")
+
+
+def seeds():
+    """Return the documents of a few small snapshots."""
+    bodies = []
+    for seed in range(8):
+        rng = random.Random(seed)
+        settings = random_settings(rng)
+        stream = [e | {"meta": {"n": e["id"]}} for e in random_stream(rng, settings, 3 * seed, labels=8)]
+        bodies.append(
+            Snapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes()[_HEADER.size : -4]
+        )
+    return bodies
+
+
+def mutate(rng, body):
+    body = bytearray(body)
+    for _ in range(rng.choice([1, 1, 3])):
+        body[rng.randrange(len(body))] = rng.choice([0, 1, 0x7F, 0xC0, 0xFF, rng.randrange(256)])
+    return bytes(body)
+
+
+def exercise(body):
+    """Return whether the document was accepted. Any error but a clear refusal escapes."""
+    data = _HEADER.pack(b"STREAMER", KIND.encode(), VERSION, len(body)) + body
+    try:
+        snapshot = Snapshot.from_bytes(data + struct.pack("<I", zlib.crc32(data)), "fuzzed")
+        json.dumps([snapshot.describe(), Recovery(snapshot).recommend(Request()).to_dict()], allow_nan=False)
+    except InputError:
+        return False
+    try:
+        ladder = Ladder.restore(snapshot.problem, snapshot.ladder_state)
+    except ValueError:
+        return False
+    budgets = dict.fromkeys(snapshot.problem.budgets, 4)
+    feed(ladder, random_stream(random.Random(0), {"objective": "coverage", "budgets": budgets}, 12))
+    Snapshot.take(ladder, resumable=True).to_bytes()
+    ladder.layout()
+    return True

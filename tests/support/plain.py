@@ -1,0 +1,57 @@
+"""The objectives and the optimum in plain Python, on elements as dicts. Nothing here imports the product."""
+
+import itertools
+import math
+from fractions import Fraction
+
+
+def features(settings, element):
+    """Return an element's weights over 0, by the text of their labels."""
+    if "vector" in element:
+        vector = element["vector"]
+        if settings.get("targets") is not None:
+            vector = [sum(a * b for a, b in zip(vector, row, strict=True)) for row in settings["targets"]]
+        pairs = enumerate(vector)
+    elif isinstance(element["features"], dict):
+        pairs = element["features"].items()
+    else:
+        pairs = ((label, 1) for label in element["features"])
+    return {str(label): weight for label, weight in pairs if weight > 0}
+
+
+def value(settings, elements):
+    weights = {}
+    for element in elements:
+        for label, weight in features(settings, element).items():
+            weights.setdefault(label, []).append(weight)
+    of_label = {
+        "coverage": lambda _: 1,
+        "facility-location": max,
+        "feature-sqrt": lambda given: math.sqrt(sum(given)),
+        "feature-log1p": lambda given: math.log1p(sum(given)),
+        "saturated-coverage": lambda given: min(settings.get("saturation", 1), sum(given)),
+    }[settings.get("objective", "coverage")]
+    factors = {str(label): factor for label, factor in (settings.get("label_weights") or {}).items()}
+    return sum(factors.get(label, 1) * of_label(given) for label, given in weights.items())
+
+
+def fits(settings, elements):
+    """Add costs as the decimals that they were written as, so that 0.1 + 0.2 fits 0.3."""
+    return len(elements) <= settings.get("max_items", 100) and all(
+        sum(Fraction(str(element["costs"][name])) for element in elements) <= Fraction(str(limit))
+        for name, limit in settings.get("budgets", {}).items()
+    )
+
+
+def feasible_sets(settings, elements):
+    """Return `(value, ids)` for every set within the budgets, best first."""
+    sizes = range(min(len(elements), settings.get("max_items", 100)) + 1)
+    sets = (chosen for size in sizes for chosen in itertools.combinations(elements, size))
+    scored = [
+        (value(settings, chosen), {e["id"] for e in chosen}) for chosen in sets if fits(settings, chosen)
+    ]
+    return sorted(scored, key=lambda pair: -pair[0])
+
+
+def optimum(settings, elements):
+    return feasible_sets(settings, elements)[0][0]
