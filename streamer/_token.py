@@ -9,5 +9,5 @@ def check_token(token: str) -> None:
     """Refuse a token that cannot travel in a header, without repeating it."""
     if not re.fullmatch(r"[!-~]+", token):
         raise InputError(
-            "The token (STREAMER_TOKEN) must be printable ASCII, with no spaces or line breaks, and not empty."
+            "The token (STREAMER_TOKEN) must be printable ASCII, not empty, with no spaces or newlines."
         )

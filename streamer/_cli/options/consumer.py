@@ -19,9 +19,14 @@ class ConsumerOptions:
         str | None, _option("The group that offsets are committed to; streamer-TOPIC unless given.", "NAME")
     ] = None
     dead_letter_topic: Annotated[str | None, _option("Where bad messages go, with reasons.", "NAME")] = None
-    accept_gaps: Annotated[bool, _option("Go on where unread messages are gone, or the topic is new.")] = (
-        False
-    )
+    accept_gaps: Annotated[
+        bool,
+        typer.Option(
+            "--accept-gaps",
+            help="Go on where unread messages are gone, or the topic is new.",
+            rich_help_panel="Consumer",
+        ),
+    ] = False
     start_from: Annotated[
         Path | None, _option("A snapshot that an empty state folder starts from.", "SNAPSHOT")
     ] = None

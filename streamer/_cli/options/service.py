@@ -26,7 +26,12 @@ class HttpOptions:
         str | None, _option(f"Where to serve; {DEFAULT_LISTEN} unless given. Port 0 is any.", "HOST:PORT")
     ] = None
     token: Annotated[str | None, _option(_TOKEN_HELP, "TEXT")] = field(default=None, repr=False)
-    allow_unauthenticated: Annotated[bool, _option("Listen beyond loopback with no token.")] = False
+    allow_unauthenticated: Annotated[
+        bool,
+        typer.Option(
+            "--allow-unauthenticated", help="Listen beyond loopback with no token.", rich_help_panel="HTTP"
+        ),
+    ] = False
     allow_host: Annotated[
         list[str] | None, _option("A name that clients reach the service by. Repeatable.", "NAME")
     ] = None

@@ -1,0 +1,60 @@
+// The header: the settings, one word on how the service is doing, and whatever needs attention.
+
+import { byId, make, setText, syncChildren } from "./dom.js";
+import { counted, moment, number } from "./format.js";
+
+export function showHealth(status) {
+  const { objective, max_items, budgets } = status.settings;
+  const limits = Object.entries(budgets).map(([name, limit]) => `${name} ≤ ${number(limit)}`);
+  const source = status.consumer ? `topic ${status.consumer.topic}` : `follows ${status.leader.url}`;
+  setText(byId("settings"), [source, objective, ...limits, `at most ${counted(max_items, "item")}`].join(" · "));
+  showState(...stateOf(status));
+  showNotices([...noticesOf(status)]);
+}
+
+export function showOutage(error, lastStatus) {
+  if (error.status === 401) {
+    showState("Locked", "warn");
+    showNotices([]);
+  } else if (error.status === 503) {
+    showState("Not ready", "warn");
+    showNotices([[error.message, "warn"]]);
+  } else {
+    const shown = lastStatus ? ` What you see is from ${moment(lastStatus.time * 1000)}.` : "";
+    showState("Disconnected", "bad");
+    showNotices([[`${error.message}${shown} The page keeps trying.`, "bad"]]);
+  }
+}
+
+function stateOf({ leader, consumer, rebuild }) {
+  if (leader) return leader.connected ? ["Replica", "good"] : ["Leader down", "warn"];
+  if (!consumer.broker_connected) return [consumer.broker_error ? "Broker down" : "Connecting", "warn"];
+  return isRunning(rebuild) ? ["Rebuilding", "good"] : ["Live", "good"];
+}
+
+const isRunning = (rebuild) => !["idle", "done", "refused", "failed"].includes(rebuild.phase);
+
+function* noticesOf({ leader, consumer, summary, rebuild }) {
+  if (leader?.error) yield [`${leader.error} Answers come from the last copy.`, "warn"];
+  if (!consumer) return;
+  if (consumer.broker_error) yield [`${consumer.broker_error} Answers come from the last snapshot.`, "warn"];
+  if (consumer.disk_error) yield [consumer.disk_error, "bad"];
+  if (summary.shed) yield ["The summary reached --max-memory and shed state, so answers have no guarantee.", "warn"];
+  if (isRunning(rebuild)) yield [`Rebuilding from the topic: ${Math.floor(rebuild.progress * 100)}%.`, "good"];
+  else if (rebuild.reason) yield [`The last rebuild did not finish. ${rebuild.reason}`, "warn"];
+}
+
+function showState(text, tone) {
+  setText(byId("state"), text);
+  byId("state").dataset.tone = tone;
+}
+
+function showNotices(notices) {
+  syncChildren(byId("notices"), notices, {
+    create: () => make("p", { className: "notice" }),
+    update(node, [text, tone]) {
+      setText(node, text);
+      node.dataset.tone = tone;
+    },
+  });
+}

@@ -1,0 +1,84 @@
+// Taking, choosing and downloading snapshots.
+
+import { ApiError, snapshotFile, takeSnapshot } from "./api.js";
+import { byId, make, setText, syncChildren } from "./dom.js";
+import { bytes, moment, number } from "./format.js";
+
+let chosen = "latest";
+let choiceChanged = () => {};
+
+export const chosenSnapshot = () => chosen;
+
+export function onChoice(listener) {
+  choiceChanged = listener;
+}
+
+export function showSnapshots(status, snapshots) {
+  byId("take").hidden = status.role === "replica";
+  if (chosen !== "latest" && !snapshots.some(({ id }) => id === chosen)) {
+    chosen = "latest";
+    say("The chosen snapshot made room for newer ones, so answers come from the latest. Those that you take are kept longer.");
+  }
+  // Automatic snapshots come and go within seconds. Listed last, they do not push the others about.
+  const ordered = snapshots.toSorted((a, b) => b.requested - a.requested);
+  const rows = [{ ...snapshots[0], choice: "latest" }, ...ordered.map((snapshot) => ({ ...snapshot, choice: snapshot.id }))];
+  syncChildren(byId("snapshot-list"), rows, { key: ({ choice }) => choice, create: makeRow, update: showRow });
+}
+
+function makeRow({ choice }) {
+  const radio = make("input", { type: "radio", name: "snapshot", value: choice });
+  radio.addEventListener("change", () => {
+    chosen = choice;
+    say("");
+    choiceChanged();
+  });
+  const about = make("span", { className: "about" }, make("span", { className: "when" }), make("span", { className: "muted small" }));
+  const button = make("button", { type: "button" }, "Download");
+  return make("li", { className: "snapshot", role: "none" }, make("label", {}, radio, about), button);
+}
+
+function showRow(node, snapshot) {
+  const isLatest = snapshot.choice === "latest";
+  const when = isLatest ? "Always the latest" : moment(snapshot.created_at);
+  const facts = [`${number(snapshot.size)} of ${number(snapshot.elements_seen)} kept`, bytes(snapshot.bytes)];
+  if (snapshot.requested && !isLatest) facts.push("on request");
+  node.querySelector("input").checked = snapshot.choice === chosen;
+  setText(node.querySelector(".when"), when);
+  setText(node.querySelector(".muted"), facts.join(" · "));
+  const button = node.querySelector("button");
+  button.ariaLabel = isLatest ? "Download the latest snapshot" : `Download the snapshot of ${when}`;
+  button.onclick = () => whileBusy(button, () => download(snapshot.id));
+}
+
+async function download(id) {
+  const href = URL.createObjectURL(await snapshotFile(id));
+  make("a", { href, download: `${id}.snapshot` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** The button is marked, not disabled: a disabled one would lose the keyboard's focus. */
+async function whileBusy(button, action) {
+  if (button.ariaDisabled === "true") return;
+  button.ariaDisabled = "true";
+  try {
+    await action();
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    say(error.message, "error");
+  } finally {
+    button.ariaDisabled = null;
+  }
+}
+
+function say(text, className = "muted") {
+  setText(byId("snapshot-note"), text);
+  byId("snapshot-note").className = className;
+}
+
+byId("take").addEventListener("click", () =>
+  whileBusy(byId("take"), async () => {
+    say("Waiting for the service to read all that is published…");
+    const taken = await takeSnapshot();
+    say(`Took a snapshot at ${moment(taken.created_at)}.`);
+  }),
+);
