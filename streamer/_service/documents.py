@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from streamer._ingest.status import RebuildStatus, RejectedMessage
 from streamer._snapshots.folder import Entry
-from streamer._summary.ladder import Stats
+from streamer._summary.reports import Stats
 
 
 class SnapshotDescription(TypedDict):

@@ -4,7 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from streamer._service.errors import RETRY_SOON, ApiError
 
@@ -22,7 +22,7 @@ class Workers:
         self._limit = limit
         self._refusal = refusal
         self._field = field
-        self._calls: set[Future[object]] = set()
+        self._calls: set[Future[Any]] = set()
         self._closing = asyncio.Event()
 
     @property
@@ -34,10 +34,11 @@ class Workers:
             self.refused += 1
             raise ApiError(429, self._refusal, field=self._field, headers=RETRY_SOON)
         future = in_thread(call)
-        self._calls.add(future)  # type: ignore[arg-type]
-        future.add_done_callback(self._calls.discard)  # type: ignore[arg-type]
+        self._calls.add(future)
+        future.add_done_callback(self._calls.discard)
         result, closing = asyncio.wrap_future(future), asyncio.ensure_future(self._closing.wait())
-        await asyncio.wait([result, closing], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [result, closing]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         closing.cancel()
         if result.cancel():
             raise ApiError(503, "The service is shutting down.", headers=RETRY_SOON)
