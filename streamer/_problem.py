@@ -44,6 +44,8 @@ class Problem:
     algorithm: str = "algmult"
     buckets: str | None = None
     """None means `capped` for AlgMult, and `paper` for the other two."""
+    reserve: int | None = None
+    """None means `8 * (robustness + 5)` under the capped rule, and 0 under the paper's."""
     prune: bool = False
     removal_cost: float | None = None
     max_memory: int = 1024**3
@@ -71,6 +73,9 @@ class Problem:
             checked["saturation"] = _number("saturation", saturation, SMALLEST, LARGEST)
         if self.removal_cost is not None:
             checked["removal_cost"] = _number("removal_cost", self.removal_cost, 0, LARGEST)
+        usual_reserve = 8 * (self.robustness + 5) if checked["buckets"] == "capped" else 0
+        reserve = usual_reserve if self.reserve is None else self.reserve
+        checked["reserve"] = _whole("reserve", reserve, 0, 10 * MAX_ROBUSTNESS)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_objective()
@@ -116,7 +121,7 @@ class Problem:
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values, with the large ones summed up and no code named."""
         plain = ("objective", "max_items", "robustness", "epsilon", "algorithm", "buckets", "prune")
-        settings = {name: getattr(self, name) for name in (*plain, "removal_cost", "saturation")}
+        settings = {name: getattr(self, name) for name in (*plain, "reserve", "removal_cost", "saturation")}
         settings |= {"budgets": dict(self.budgets), "max_memory": self.max_memory}
         settings |= {"targets": None, "label_weights": None}
         if self.targets is not None:

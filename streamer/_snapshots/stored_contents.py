@@ -84,4 +84,4 @@ def _certificate(problem: Problem, document: Mapping[str, Any], size: int) -> Ce
     # The count of items is among the averages, and keeps the bound finite.
     require(((averages[:, -1] == 1) & (densities <= _HEAVIEST)).any(), "certificate")
     require(within(members, 0, size - 1), "certificate")
-    return Certificate(*(part.copy() for part in (averages, densities, thresholds, indptr, members)))
+    return Certificate(averages.copy(), densities.copy(), thresholds.copy(), indptr.copy(), members.copy())

@@ -40,7 +40,7 @@ def _first_fit(
                 gain = call(oracle, bucket, 0)
             else:
                 if not candidate.measured:
-                    measure(rules.formula, lookup.index, scratch, state.tally[0].buckets)
+                    measure(rules.formula, lookup.by_label, scratch, state.tally[0].buckets)
                     candidate.measured = True
                 gain = measured_gain(rules.formula, scratch, bucket)
             if math.isnan(gain):

@@ -13,8 +13,8 @@ from streamer._objectives.formula import CUSTOM
 from streamer._problem import Problem
 from streamer._summary import feed
 from streamer._summary.contents import Kept
-from streamer._summary.floor import rank_again
 from streamer._summary.guesses import exponent_under, reaching
+from streamer._summary.leaders import list_leaders
 from streamer._summary.oracle import Oracle
 from streamer._summary.packing import empty_state, kept_of, pack
 from streamer._summary.records import Lookup, Scratch, State
@@ -79,7 +79,7 @@ class Engine:
     def delete(self, slots: Ints) -> None:
         self.state.tally["spent"] += removal_charge(self._problem, self.state.store.costs[slots])
         remove(self.state, slots)
-        rank_again(self.state, self._lookup)
+        list_leaders(self.state, self._lookup)
 
     def tidy(self) -> None:
         """Give memory back once most of the stored elements are dead."""
@@ -164,13 +164,13 @@ class Engine:
             for name in ("index_labels", "index_blocks"):
                 packed.tally[name] = np.maximum(packed.tally[name], state.tally[name])
         self.state, self._lookup = state, lookup
-        self.bytes = bytes_of(self._rules, room, len(state.rungs.guesses))
+        self.bytes = bytes_of(self._rules, packed, room)
 
     def _affordable(self, packed: State, need: Room) -> Room | None:
         # Less spare room than a quarter would mean laying out again too often.
         for growth in (2, 1.5, 1.25):
             room = room_for(packed, need, self._least, growth)
-            if bytes_of(self._rules, room, len(packed.rungs.guesses)) <= self._problem.max_memory:
+            if bytes_of(self._rules, packed, room) <= self._problem.max_memory:
                 return room
         return None
 

@@ -11,8 +11,9 @@ from streamer._objectives.callback import call
 from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import choose, place
 from streamer._summary.candidate import load, within_budgets
-from streamer._summary.floor import raise_floor, rank
+from streamer._summary.floor import raise_floor
 from streamer._summary.index import insert
+from streamer._summary.leaders import rank, reserve
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.rules import Rules
 from streamer._summary.skim import skim
@@ -53,11 +54,13 @@ def _keep(
     indexed = True
     if choices > 0 and rules.formula.kind != CUSTOM:
         chosen = scratch.chosen[:choices]
-        indexed = insert(rules.formula, lookup.index, tally, state.store, slot, chosen, scratch.positions)
+        indexed = insert(rules.formula, lookup.by_label, tally, state.store, slot, chosen, scratch.positions)
     if choices > 0 or mode == HOLD or not tally.started:
         rank(rules, state, lookup, slot)
     if not tally.started:
         return READY if tally.top == len(lookup.top) else DONE
+    if state.store.elements[slot].density > tally.bar:
+        reserve(rules, state, lookup, slot)
     raise_floor(rules, state, lookup, closing)
     return DONE if indexed else INDEX_FULL
 
@@ -103,13 +106,14 @@ def feed(
             continue
 
         candidate.choices = 0
-        beyond = candidate.value / candidate.cost >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
+        density = candidate.value / candidate.cost
+        beyond = density >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
         if mode != SHED and not beyond:
             choose(rules, state, lookup, scratch, oracle, mode == SCREEN)
         if math.isnan(candidate.value):
             return FAILED, row
-        wanted = candidate.choices > 0 or beyond or mode in (HOLD, PIN) or not tally.started
-        if mode == SHED or not wanted:
+        wanted = candidate.choices > 0 or beyond or density > tally.bar
+        if mode == SHED or not (wanted or mode in (HOLD, PIN) or not tally.started):
             note_dropped(rules, state.densities, candidate.value, rows.costs, row)
         elif mode == SCREEN:
             passed[row] = True

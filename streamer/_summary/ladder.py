@@ -47,7 +47,9 @@ class Ladder:
     def _set_up(self, problem: Problem, guesses: Sequence[float] | None) -> None:
         self.problem = problem
         self._guesses = guesses
-        self._rules = rules_of(problem) if guesses is None else rules_of(problem)._replace(top_size=0)
+        self._rules = (
+            rules_of(problem) if guesses is None else rules_of(problem)._replace(top_size=0, reserve=0)
+        )
         self._make_rows = RowMaker(problem)
 
     def _empty(self) -> State:

@@ -39,7 +39,9 @@ def _add_minimum(context: Any, totals: Any, start: Any, states: Any, source: Any
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.DoubleType(), LANES)
         total = _vector_at(context, builder, totals, arguments[0], arguments[1], vector)
-        state = builder.load(_vector_at(context, builder, states, *arguments[2:4], vector), align=8)
+        state = builder.load(
+            _vector_at(context, builder, states, arguments[2], arguments[3], vector), align=8
+        )
         weights = ir.Constant(vector, ir.Undefined)
         for lane in range(LANES):
             weights = builder.insert_element(weights, arguments[4], ir.IntType(32)(lane))

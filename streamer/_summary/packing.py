@@ -14,7 +14,7 @@ from streamer._summary.spans import gather
 def empty_state(rules: Rules) -> State:
     budgets, partitions = len(rules.limits), len(rules.partitions)
     tally = np.zeros(1, TALLY)
-    tally["most_buckets"] = rules.most_buckets
+    tally["most_buckets"], tally["most_reserved"] = rules.most_buckets, rules.reserve
     store = Store(
         np.zeros(0, ELEMENT),
         np.zeros((0, budgets)),

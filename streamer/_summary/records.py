@@ -33,6 +33,8 @@ TALLY = _record(
     spent=np.float64,
     size=np.int64,  # live elements
     most_buckets=np.int64,  # of a partition; shedding lowers it
+    most_reserved=np.int64,
+    bar=np.float64,  # the density that an element must pass to enter the reserve
     base=np.int64,  # the exponent of guesses[0]
     low=np.int64,  # where the lowest live guess is in guesses
     started=np.bool_,
@@ -45,6 +47,7 @@ TALLY = _record(
     buckets=np.int64,
     places=np.int64,
     top=np.int64,
+    reserve=np.int64,
     index_labels=np.int64,
     index_blocks=np.int64,
     indexed=np.int64,  # labels put into the index, once for each bucket
@@ -52,6 +55,7 @@ TALLY = _record(
 
 ELEMENT = _record(
     value=np.float64,
+    density=np.float64,
     start=np.int64,  # of its labels and weights
     text=np.int64,  # where its id starts; its meta follows
     size=np.int32,
@@ -60,6 +64,7 @@ ELEMENT = _record(
     places=np.int32,
     alive=np.bool_,
     ranked=np.bool_,  # among the top singleton values
+    reserved=np.bool_,
     pinned=np.bool_,  # the new version of a kept id
 )
 
@@ -132,11 +137,12 @@ class Lookup(NamedTuple):
     """A hash table of elements' slots, -1 where free."""
     id_keys: NDArray[np.int64]
     top: Small
+    reserve: Small
     first: Small
     """Each shelf's first open bucket, or -1. `following` links it to the next, up to `last`."""
     last: Small
     following: Small
-    index: Index
+    by_label: Index
 
 
 class Scratch(NamedTuple):

@@ -15,7 +15,7 @@ _PRODUCT_ROUNDING = 1e-11
 def remove(state: State, slots: Ints) -> None:
     """Take out distinct live elements, and freeze their buckets, so that no refusal is undone."""
     tally, elements = state.tally[0], state.store.elements
-    elements["alive"][slots] = elements["ranked"][slots] = False
+    elements["alive"][slots] = elements["ranked"][slots] = elements["reserved"][slots] = False
     places = state.rungs.places[: tally["places"]]
     emptied = (places["element"] >= 0) & ~elements["alive"][places["element"]]
     state.rungs.buckets["frozen"][places["bucket"][emptied]] = True

@@ -8,9 +8,9 @@ import numpy as np
 from streamer._compile import lean_kernel
 from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import link
-from streamer._summary.floor import rank_again
 from streamer._summary.index import insert
 from streamer._summary.lanes import BITS, LANES
+from streamer._summary.leaders import list_leaders
 from streamer._summary.packing import widened
 from streamer._summary.records import (
     BUCKET,
@@ -63,7 +63,7 @@ def _table(entries: int) -> int:
     return 1 << (entries - 1).bit_length()
 
 
-def bytes_of(rules: Rules, room: Room, guesses: int) -> int:
+def bytes_of(rules: Rules, packed: State, room: Room) -> int:
     """Return the bytes of the state and the lookup that `allocate` makes."""
     knapsacks, binary = len(rules.limits) + 1, rules.formula.binary
     if max(room.elements, room.places, room.index_blocks) >= 2**31:
@@ -73,12 +73,12 @@ def bytes_of(rules: Rules, room: Room, guesses: int) -> int:
         + _table(_ID_SLOTS * room.elements) * 4
         + room.labels * (8 if binary else 16)
         + room.text
-        + guesses * (8 + len(rules.partitions) * (SHELF.itemsize + 8 * knapsacks + 8))
+        + len(packed.rungs.guesses) * (8 + len(rules.partitions) * (SHELF.itemsize + 8 * knapsacks + 8))
         + room.buckets * (BUCKET.itemsize + 8 * knapsacks + 4)
         + room.places * PLACE.itemsize
         + _table(2 * room.index_labels) * LABEL.itemsize
         + room.index_blocks * (4 + (4 if binary else 8 * LANES))
-        + rules.top_size * 4
+        + (rules.top_size + int(packed.tally[0]["most_reserved"])) * 4
     )
 
 
@@ -108,10 +108,11 @@ def allocate(rules: Rules, packed: State, room: Room) -> tuple[State, Lookup]:
         ids=np.full(_table(_ID_SLOTS * room.elements), -1, np.int32),
         id_keys=np.empty(room.elements, np.int64),
         top=np.empty(rules.top_size, np.int32),
+        reserve=np.empty(packed.tally[0]["most_reserved"], np.int32),
         first=np.full(rungs.shelves.shape, -1, np.int32),
         last=np.empty(rungs.shelves.shape, np.int32),
         following=np.empty(room.buckets, np.int32),
-        index=index,
+        by_label=index,
     )
     return State(packed.tally.copy(), packed.densities, store, rungs), lookup
 
@@ -144,7 +145,7 @@ def make_scratch(state: State, width: int) -> Scratch:
 
 def fill(rules: Rules, state: State, lookup: Lookup, scratch: Scratch) -> bool:
     """Work out the lookup of a newly allocated state. False means that the index needs more room."""
-    rank_again(state, lookup)
+    list_leaders(state, lookup)
     return _fill(rules, state, lookup, scratch)
 
 
@@ -165,6 +166,8 @@ def _fill(rules: Rules, state: State, lookup: Lookup, scratch: Scratch) -> bool:
         # An element's places are next to each other.
         if count > 0 and (k + 1 == tally.places or rungs.places[k + 1].element != slot):
             chosen, count = scratch.chosen[:count], 0
-            if not insert(rules.formula, lookup.index, tally, state.store, slot, chosen, scratch.positions):
+            if not insert(
+                rules.formula, lookup.by_label, tally, state.store, slot, chosen, scratch.positions
+            ):
                 return False
     return True

@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     top_size: int
     """How many of the largest singleton values set the floor: one more than can be removed."""
     floor_factor: float
+    reserve: int
 
 
 def rules_of(problem: Problem) -> Rules:
@@ -51,6 +52,7 @@ def rules_of(problem: Problem) -> Rules:
         closes=capped,
         most_buckets=most_buckets,
         top_size=top_size,
+        reserve=problem.reserve or 0,
         floor_factor=1.0 if capped else {"algmult": 4.0, "algnum": 17.5, "algsize": 13.0}[problem.algorithm],
     )
 
@@ -103,4 +105,4 @@ def most_elements(rules: Rules, epsilon: float) -> int:
     allocated = table["crowd"] * rules.credit
     buckets = np.minimum(table["initial"] + allocated, rules.most_buckets)
     guesses = math.log(table["divisor"][-1] * rules.floor_factor, 1 + epsilon) + 2
-    return int(math.floor(guesses) * (buckets @ per_bucket)) + rules.top_size
+    return int(math.floor(guesses) * (buckets @ per_bucket)) + rules.top_size + rules.reserve

@@ -47,18 +47,19 @@ def skim(rules: Rules, state: State, lookup: Lookup, rows: Rows, start: int, end
     """Return the first row from `start` that needs a closer look, or `end`."""
     tally = state.tally[0]
     threshold = state.rungs.guesses[tally.low + tally.closed] / rules.partitions[-1].divisor
+    bar = tally.bar
     unit = 1.0 if rules.formula.binary else gain(rules.formula, 0.0, 1.0) * _ANY_ORDER
     least_density = np.inf
     for recorded in state.densities:
         least_density = min(least_density, recorded)
 
-    for row in range(np.uint64(start), np.uint64(end)):
-        if find(state.store, lookup, rows.ids, np.int64(row)) >= 0:
-            return np.int64(row)
+    for row in range(max(0, start), end):
+        if find(state.store, lookup, rows.ids, row) >= 0:
+            return row
         if not within_budgets(rules, rows.costs, row):
             tally.over_budget += 1
             continue
-        first, last = rows.indptr[row], rows.indptr[row + np.uint64(1)]
+        first, last = rows.indptr[row], rows.indptr[row + 1]
         bound = unit * (last - first)
         if len(rows.weights) > 0:
             bound = _weighted_bound(rules.formula, rows.weights[first:last])
@@ -69,9 +70,9 @@ def skim(rules: Rules, state: State, lookup: Lookup, rows: Rows, start: int, end
         for budget in range(len(rules.limits)):
             cost = normalised(rules, rows.costs, row, budget)
             dearest, cheapest = max(dearest, cost), min(cheapest, cost)
-        if bound / dearest >= threshold:
-            return np.int64(row)
+        if bound / dearest >= threshold or bound / dearest > bar:
+            return row
         sparse = bound * _ANY_ORDER <= least_density * cheapest
         if not sparse and _sets_a_record(rules, state.densities, bound, rows.costs, row):
-            return np.int64(row)
+            return row
     return end

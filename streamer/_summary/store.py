@@ -63,7 +63,7 @@ def register(store: Store, lookup: Lookup, slot: int) -> None:
 def is_repeat(store: Store, slot: int, rows: Rows, row: int, scratch: Scratch) -> bool:
     """Say whether the candidate is, to the bit, the element in `slot`."""
     element = store.elements[slot]
-    same = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
+    same: bool = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
     same &= element.size == scratch.candidate[0].size
     for budget in range(rows.costs.shape[1]):
         same &= store.costs[slot, budget] == rows.costs[row, budget]
@@ -98,7 +98,9 @@ def append(store: Store, tally: Record, rows: Rows, row: int, scratch: Scratch) 
     slot: int = tally.elements
     element, candidate = store.elements[slot], scratch.candidate[0]
     element.value, element.size, element.start = candidate.value, candidate.size, tally.labels
-    element.alive, element.ranked, element.pinned, element.places = True, False, False, 0
+    element.density = candidate.value / candidate.cost
+    element.alive, element.places = True, 0
+    element.ranked = element.reserved = element.pinned = False
     element.text = tally.text
     element.id_size = _append_text(store, tally, rows.ids, row)
     element.meta_size = _append_text(store, tally, rows.metas, row)
@@ -135,7 +137,7 @@ def note_dropped(rules: Rules, densities: Floats, value: float, costs: Floats, r
 @inlined
 def drop_if_unheld(rules: Rules, state: State, slot: int) -> None:
     element = state.store.elements[slot]
-    if element.alive and element.places == 0 and not element.ranked and not element.pinned:
+    if element.alive and element.places == 0 and not (element.ranked or element.reserved or element.pinned):
         element.alive = False
         state.tally[0].size -= 1
         state.tally[0].revision += 1

@@ -17,9 +17,18 @@ from streamer._summary.rules import Rules
 
 VERSION = 1
 
-_COUNTS = ("seen", "over_budget", "zero_value", "revision", "most_buckets", "index_labels", "index_blocks")
-_TALLY = (*_COUNTS, "spent", "base", "started", "closed", "shed")
-_ELEMENT = ("value", "size", "id_size", "meta_size", "ranked", "pinned")
+_COUNTS = (
+    "seen",
+    "over_budget",
+    "zero_value",
+    "revision",
+    "most_buckets",
+    "most_reserved",
+    "index_labels",
+    "index_blocks",
+)
+_TALLY = (*_COUNTS, "spent", "bar", "base", "started", "closed", "shed")
+_ELEMENT = ("value", "density", "size", "id_size", "meta_size", "ranked", "reserved", "pinned")
 _SHELF = ("allocated", "elements")
 _BUCKET = ("guess", "partition", "rank", "frozen", "saturated")
 _PLACE = ("element", "bucket")
@@ -56,11 +65,12 @@ def from_document(
     try:
         require(document["version"] == VERSION, "version")
         tally = _records(document["tally"], TALLY, _TALLY, (1,))
-        require(all(tally[name][0] >= 0 for name in (*_COUNTS, "spent")), "tally")
+        require(all(tally[name][0] >= 0 for name in (*_COUNTS, "spent", "bar")), "tally")
         require(1 <= tally["most_buckets"][0] <= rules.most_buckets, "tally")
         densities = array(document, "densities", np.float64, (len(rules.averages),)).copy()
         require(within(densities, 0, np.inf), "densities")
         store = _store(rules, document)
+        require(store.elements["reserved"].sum() <= tally["most_reserved"][0] <= rules.reserve, "tally")
         state = State(tally, densities, store, _rungs(rules, document, store))
         names = names_of(document, store.labels, needed=problem.objective == "custom")
         return _completed(rules, problem, state), names

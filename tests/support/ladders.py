@@ -10,11 +10,12 @@ OBJECTIVES = ["coverage", "facility-location", "feature-sqrt", "feature-log1p", 
 
 
 def random_settings(rng, **fixed):
-    """Return small settings. Budgets are sorted by name, as a problem's are."""
+    """Return small settings, with a reserve too small to hold a whole test stream. Budgets are sorted by name, as a problem's are."""
     settings = {
         "objective": rng.choice(OBJECTIVES[:2] * 2 + OBJECTIVES),
         "max_items": rng.choice([1, 2, 3, 4, 5, 8, 10]),
         "robustness": rng.choice([0, 1, 2, 5]),
+        "reserve": rng.choice([0, 0, 3, 12]),
         "epsilon": rng.choice([0.3, 0.5, 1.0]),
     } | fixed
     algorithm = settings.get("algorithm", "algmult")

@@ -89,6 +89,9 @@ class PlainLadder:
         self.low = 0 if self.fixed else None
         self.top, self.pinned, self.deleted = [], [], []
         self.arrivals = 0
+        usual = 8 * (settings.get("robustness", 20) + 5) if self.capped else 0
+        self.room = 0 if self.fixed else settings.get("reserve", usual)
+        self.reserve, self.bar = [], 0
 
     def f(self, elements):
         return plain.value(self.settings, elements)
@@ -103,7 +106,7 @@ class PlainLadder:
         buckets = [bucket for instance in self.instances.values() for bucket in instance.buckets()]
         held = [
             e
-            for group in [self.top, self.pinned, *buckets]
+            for group in [self.top, self.reserve, self.pinned, *buckets]
             for e in group
             if e["arrival"] not in self.deleted
         ]
@@ -139,6 +142,7 @@ class PlainLadder:
         if e is not None:
             self.deleted.append(e["arrival"])
             self.top = [x for x in self.top if x is not e]
+            self.reserve = [x for x in self.reserve if x is not e]
             for instance in self.instances.values():
                 instance.frozen += [bucket for bucket in instance.buckets() if any(x is e for x in bucket)]
 
@@ -150,7 +154,14 @@ class PlainLadder:
             j -= 1
         return j
 
+    def density(self, e):
+        return self.f([e]) / max(self.costs(e))
+
     def offer(self, e, held=False):
+        if self.room > 0 and self.density(e) > self.bar:
+            self.reserve = sorted([*self.reserve, e], key=lambda x: -self.density(x))[: self.room]
+            if len(self.reserve) == self.room:
+                self.bar = self.density(self.reserve[-1])
         if not self.fixed:
             # No guess above these could take the element.
             for j in range(self.low, self.exponent_under(self.f([e]) * self.K * (1 + 2 * self.d)) + 2):

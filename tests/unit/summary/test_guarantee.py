@@ -102,7 +102,7 @@ each_stream = pytest.mark.parametrize("make", STREAMS, ids=lambda make: make.__n
 def cases(make, count, **fixed):
     for seed in range(count):
         rng = random.Random(seed)
-        small = {"max_items": [1, 2, 3, 4][seed % 4], "robustness": [0, 1, 2][seed % 3]}
+        small = {"max_items": [1, 2, 3, 4][seed % 4], "robustness": [0, 1, 2][seed % 3], "reserve": 0}
         settings = random_settings(rng, **small | fixed)
         yield settings, make(rng, settings)
 
