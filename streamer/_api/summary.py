@@ -25,6 +25,7 @@ class Settings(TypedDict, total=False):
     budgets: Mapping[str, float]
     max_items: int
     robustness: int
+    reserve: int
     epsilon: float
     algorithm: Literal["algmult", "algnum", "algsize"]
     buckets: Literal["capped", "paper"]

@@ -63,14 +63,14 @@ def register(store: Store, lookup: Lookup, slot: int) -> None:
 def is_repeat(store: Store, slot: int, rows: Rows, row: int, scratch: Scratch) -> bool:
     """Say whether the candidate is, to the bit, the element in `slot`."""
     element = store.elements[slot]
-    same: bool = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
+    same = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
     same &= element.size == scratch.candidate[0].size
     for budget in range(rows.costs.shape[1]):
         same &= store.costs[slot, budget] == rows.costs[row, budget]
     for k in range(element.size if same else 0):
         same &= store.labels[element.start + k] == scratch.labels[k]
         same &= len(store.weights) == 0 or store.weights[element.start + k] == scratch.weights[k]
-    return same
+    return bool(same)
 
 
 @inlined

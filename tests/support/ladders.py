@@ -10,7 +10,7 @@ OBJECTIVES = ["coverage", "facility-location", "feature-sqrt", "feature-log1p", 
 
 
 def random_settings(rng, **fixed):
-    """Return small settings, with a reserve too small to hold a whole test stream. Budgets are sorted by name, as a problem's are."""
+    """Return small settings, with a reserve too small to hold a whole test stream."""
     settings = {
         "objective": rng.choice(OBJECTIVES[:2] * 2 + OBJECTIVES),
         "max_items": rng.choice([1, 2, 3, 4, 5, 8, 10]),

@@ -42,6 +42,10 @@ class ProblemOptions:
         Literal["capped", "paper"] | None,
         _option("The rule that allots buckets. For algmult, the default is capped."),
     ] = None
+    reserve: Annotated[
+        int | None,
+        _option("Also keep this many of the densest elements. The capped rule's default is 8(M + 5).", "N"),
+    ] = None
     prune: Annotated[bool, _option("Shrink snapshots by a second pass over the kept elements.")] = False
     removal_cost: Annotated[
         float | None, _option("For algsize: the total cost that may be removed, in the budget's units.", "M")
@@ -67,6 +71,7 @@ class ProblemOptions:
             epsilon=self.epsilon,
             algorithm=self.algorithm,
             buckets=self.buckets,
+            reserve=self.reserve,
             prune=self.prune,
             removal_cost=self.removal_cost,
             max_memory=parse_size(self.max_memory, "--max-memory"),
