@@ -35,7 +35,7 @@ class ReadOptions:
                 b"a".decode(self.encoding, "ignore")
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {quoted(self.encoding)} is not known. Try utf-8, cp1250, cp1251 or shift-jis."
+                    f"--encoding {quoted(self.encoding)} is not known. Try utf-8, cp1251 or shift-jis."
                 ) from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
         if self.delimiter is not None:
@@ -48,5 +48,7 @@ class ReadOptions:
             if decimal not in (".", ","):
                 raise InputError(f'--decimal is {quoted(decimal)}. Give "point" or "comma".')
             object.__setattr__(self, "decimal", decimal)
+        if self.seed < 0:
+            raise InputError(f"--seed is {self.seed}, but must be 0 or more.")
         if self.label_separator == "":
             raise InputError("--label-separator is empty.")

@@ -20,11 +20,11 @@ class Report:
     tell: Callable[[str], None] = warnings.warn
     bytes_read: int = 0
     skipped: int = 0
-    _told: set[object] = field(default_factory=set)
+    told: set[object] = field(default_factory=set)
 
     def warn_once(self, topic: object, message: str) -> None:
-        if topic not in self._told:
-            self._told.add(topic)
+        if topic not in self.told:
+            self.told.add(topic)
             self.tell(message)
 
     def bad_row(self, place: Callable[[], str], cause: str, skip: bool) -> None:

@@ -24,15 +24,28 @@ class Source:
 
     def __init__(self, name: str, chunks: Iterator[bytes], report: Report, file: str | None = None) -> None:
         self.name, self.report = name, report
-        self.head, self._rest = _head(chunks), chunks
+        self.head, self._rest = b"", chunks
         self.file = file
         """The path, if the bytes lie there as they are, so that any part of them can be read again."""
+        while len(self.head) < _MAGIC_BYTES and self.extend_head():
+            pass
 
     @property
     def suffix(self) -> str:
         """The name's ending in lower case, behind that of any compression."""
         stem, suffix = os.path.splitext(self.name.lower())
         return os.path.splitext(stem)[1] if suffix in (".gz", ".bz2", ".xz") else suffix
+
+    @property
+    def unread_bytes(self) -> int:
+        """How much of a file `seekable` reads without counting it as progress."""
+        return os.path.getsize(self.file) - len(self.head) if self.file else 0
+
+    def extend_head(self) -> bool:
+        """Look further ahead. Return False at the end."""
+        chunk = next(self._rest, b"")
+        self.head += chunk
+        return bool(chunk)
 
     def chunks(self) -> Iterator[bytes]:
         return chain([self.head], self._rest)
@@ -83,13 +96,6 @@ def chunks_of(stream: IO[bytes], report: Report, size: int = sys.maxsize) -> Ite
         size -= len(chunk)
         report.bytes_read += len(chunk)
         yield chunk
-
-
-def _head(chunks: Iterator[bytes]) -> bytes:
-    head = b""
-    while len(head) < _MAGIC_BYTES and (chunk := next(chunks, None)) is not None:
-        head += chunk
-    return head
 
 
 def _decompressed(source: Source, compression: str) -> Iterator[bytes]:

@@ -11,10 +11,14 @@ from typing import NamedTuple
 
 from producers._errors import InputError
 from producers._files.report import Report
-from producers._files.source import Source, open_source
+from producers._files.source import CHUNK_BYTES, Source, open_source
+from producers._limits import MAX_MESSAGE_BYTES
 
-MAX_LINE_BYTES = 32 << 20
-MAX_SETTINGS_BYTES = 32 << 20
+MAX_SETTINGS_BYTES = 16 << 20
+UNKNOWN_ENCODING = (
+    "the text is neither UTF-8 nor, by its look, Windows-1252. Save the file as UTF-8, or name its code page "
+    "with --encoding (such as cp1250, cp1251, mac-roman or shift-jis)."
+)
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -64,13 +68,22 @@ def encoding_of(head: bytes, stated: str | None) -> str | None:
 
 
 def text_blocks(
-    source: Source, encoding: str | None = None, places: Places | None = None, *, keep_undecoded: bool = False
+    source: Source,
+    encoding: str | None = None,
+    places: Places | None = None,
+    *,
+    keep_undecoded: bool = False,
+    cut_lines: bool = False,
 ) -> Iterator[Block]:
-    """Yield the text. With `keep_undecoded`, a line in an unknown encoding is left for the caller to refuse."""
+    """Yield the text.
+
+    With `keep_undecoded`, a line in an unknown encoding is left for the caller to refuse.
+    With `cut_lines`, a block may also end at a comma, so that a line may have any length.
+    """
     places = places or Places(source.name)
     encoding = encoding_of(source.head, encoding)
     chunks = _transcoded(source.chunks(), encoding, places) if encoding else source.chunks()
-    for line, data in whole_lines(chunks, places):
+    for line, data in whole_lines(chunks, places, cut_lines):
         if not data.isascii():
             data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
             if not _is_utf8(data):
@@ -78,7 +91,7 @@ def text_blocks(
         yield Block(line, data)
 
 
-def whole_lines(chunks: Iterable[bytes], places: Places) -> Iterator[Block]:
+def whole_lines(chunks: Iterable[bytes], places: Places, cut_lines: bool = False) -> Iterator[Block]:
     line, rest, after_return = 1, b"", False
     for chunk in filter(None, chunks):
         chunk, after_return = chunk.removeprefix(b"\n") if after_return else chunk, chunk.endswith(b"\r")
@@ -88,8 +101,11 @@ def whole_lines(chunks: Iterable[bytes], places: Places) -> Iterator[Block]:
             yield Block(line, rest + chunk[:end])
             line, rest = line + chunk.count(b"\n"), b""
         rest += chunk[end:]
-        if len(rest) > MAX_LINE_BYTES:
-            raise InputError(f"{places(line)} is longer than the limit of {MAX_LINE_BYTES >> 20} MiB.")
+        if cut_lines and len(rest) > CHUNK_BYTES and (end := rest.rfind(b",") + 1):
+            yield Block(line, rest[:end])
+            rest = rest[end:]
+        if len(rest) > MAX_MESSAGE_BYTES:
+            raise InputError(f"{places(line)} is longer than the limit of {MAX_MESSAGE_BYTES >> 20} MiB.")
     # Ctrl-Z is how DOS programs end a file.
     if rest := rest.removesuffix(b"\x1a"):
         yield Block(line, rest + b"\n")
@@ -101,10 +117,10 @@ def numbered_lines(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
         yield from enumerate(data[:-1].decode().split("\n"), line)
 
 
-def read_text(path: str) -> str:
+def read_text(path: str, report: Report) -> str:
     """Return all of a settings file."""
     text = bytearray()
-    with open_source(path) as source:
+    with open_source(path, report) as source:
         for block in text_blocks(source):
             text += block.data
             if len(text) > MAX_SETTINGS_BYTES:
@@ -151,9 +167,3 @@ def _mended(block: Block, places: Places, report: Report, keep_undecoded: bool) 
             yield line
         else:
             raise InputError(f"{places(number)}: {UNKNOWN_ENCODING}")
-
-
-UNKNOWN_ENCODING = (
-    "the text is neither UTF-8 nor, by its look, Windows-1252. Save the file as UTF-8, or name its code page "
-    "with --encoding (such as cp1250, cp1251, mac-roman or shift-jis)."
-)

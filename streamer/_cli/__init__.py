@@ -16,6 +16,9 @@ from streamer._cli.frame.terminal import note
 COMMANDS: list[str] = [
     "demo",
     "serve",
+    "produce",
+    "summarize",
+    "recommend",
     "snapshot",
     "status",
     "rebuild",

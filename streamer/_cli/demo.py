@@ -89,7 +89,6 @@ def demo(
 def _open(data: str, problem: DemoProblem, reading: InputOptions) -> tuple["Problem", Iterable["Batch"]]:
     """Read the first batch now, so that a bad file is refused before anything starts."""
     from producers._files.reading import read_batches
-
     from producers._files.report import Report
 
     objective = "facility-location" if os.path.isdir(data) else "coverage"

@@ -53,7 +53,7 @@ def _fresh(settings: IngestSettings, keeper: Keeper) -> State:
 def _backfill(problem: Problem, path: Path) -> Ladder:
     snapshot = Snapshot.load(path, problem.function)
     if snapshot.ladder_state is None:
-        raise InputError(f"--start-from {path}: it is not resumable. Make it with `summarize --resumable`.")
+        raise InputError(f"--start-from {path}: it is not resumable. Make it with `streamer summarize`.")
     if differences := problem.differences(snapshot.problem):
         raise InputError(f"--start-from {path} was made with other settings: {'; '.join(differences)}.")
     return Ladder.restore(problem, snapshot.ladder_state)

@@ -14,7 +14,7 @@ def with_groups(command: Callable[..., None], added: inspect.Parameter) -> Calla
     The `added` parameter is parsed too, but not passed on.
     """
     own = _parameters(command)
-    groups = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
     spread = [q for p in own for q in (_parameters(p.annotation) if p.name in groups else [p])] + [added]
 
     def run(**values: Any) -> None:

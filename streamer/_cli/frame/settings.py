@@ -10,7 +10,9 @@ import typer
 from typer.core import TyperGroup, TyperOption
 
 from producers._errors import InputError
+from producers._files.report import Report
 from producers._wording import quoted, suggestion
+from streamer._cli.frame.terminal import warn
 
 _ALIASES = {"budgets": "budget"}
 
@@ -50,7 +52,7 @@ def _read(path: Path) -> dict[str, Any]:
     from producers._files.text import read_text
 
     try:
-        return tomllib.loads(read_text(str(path)))
+        return tomllib.loads(read_text(str(path), Report(warn)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write one name = value to a line, with text in straight "
@@ -120,11 +122,9 @@ def _warn_of_misspelt_variables(
     options: Mapping[str, TyperOption], keys_by_command: Callable[[], Mapping[str, set[str]]]
 ) -> None:
     # Only a warning, and only for near misses: Kubernetes, for one, sets STREAMER_* variables of its own.
-    from streamer._cli.frame.terminal import note
-
     own = [variable_for(key) for key in options]
     for name in os.environ:
         if name.startswith("STREAMER_") and name not in own and (hint := suggestion(name, own, cutoff=0.92)):
             known = {variable_for(key) for keys in keys_by_command().values() for key in keys}
             if name not in known:
-                note(f"Warning: the variable {name} is not used.{hint}")
+                warn(f"the variable {name} is not used.{hint}")

@@ -22,6 +22,10 @@ def note(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
+def warn(message: str) -> None:
+    note(f"Warning: {message}")
+
+
 def say(message: str) -> None:
     """Write one line of a result."""
     print(encodable(printable(message)), flush=True)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from producers._files.report import Report
+from streamer._cli.frame.terminal import warn
 from streamer._cli.options.values import parse_budgets, parse_size
 
 if TYPE_CHECKING:
@@ -92,10 +94,10 @@ def importable(function: str | None) -> str | None:
 def _targets(path: Path) -> "Floats":
     from producers._files.targets import read_targets
 
-    return read_targets(str(path))
+    return read_targets(str(path), Report(warn))
 
 
 def _label_weights(path: Path) -> dict[str, float]:
     from producers._files.weights import read_label_weights
 
-    return read_label_weights(str(path))
+    return read_label_weights(str(path), Report(warn))

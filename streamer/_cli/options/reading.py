@@ -9,6 +9,14 @@ from producers._files.options import ReadOptions
 
 Format = Literal["csv", "tsv", "json", "jsonl", "parquet", "xlsx", "edges", "movielens"]
 
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        help="Elements, an edge list, a MovieLens folder, - for standard input, or generated:KIND:COUNT.",
+        metavar="FILE...",
+    ),
+]
+
 
 def _option(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Input")

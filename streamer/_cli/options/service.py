@@ -15,6 +15,8 @@ _TOKEN_HELP = (
     "The service's bearer token. Better set as STREAMER_TOKEN: a flag shows in the list of processes."
 )
 
+Token = Annotated[str | None, typer.Option(help=_TOKEN_HELP, metavar="TEXT")]
+
 
 def _option(text: str, metavar: str | None = None, **more: Any) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="HTTP", **more)
@@ -53,9 +55,7 @@ class HttpOptions:
 @dataclass(frozen=True, kw_only=True)
 class ClientOptions:
     url: Annotated[str, typer.Argument(help=f"The service, such as http://{DEFAULT_LISTEN}.", metavar="URL")]
-    token: Annotated[str | None, typer.Option(help=_TOKEN_HELP, metavar="TEXT")] = field(
-        default=None, repr=False
-    )
+    token: Token = field(default=None, repr=False)
 
     def connect(self) -> "Client":
         from streamer._client import Client

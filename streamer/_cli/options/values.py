@@ -32,6 +32,12 @@ def parse_budgets(texts: Sequence[str] | None) -> dict[str, float]:
     return budgets
 
 
+def parse_costs(texts: Sequence[str] | None) -> dict[str, float]:
+    """Like `parse_budgets`, but a bare name is a cost with no limit."""
+    bare = [name.strip() for text in texts or () if "=" not in text for name in text.split(",")]
+    return dict.fromkeys(filter(None, bare), math.inf) | parse_budgets([t for t in texts or () if "=" in t])
+
+
 def _parse_budget(text: str) -> tuple[str, float]:
     name, _, limit = (part.strip() for part in text.rpartition("="))
     if not name:

@@ -1,0 +1,75 @@
+"""Parquet, through pyarrow."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from producers._errors import InputError
+from producers._extras import require
+from producers._files.batching import Chunk, Reading
+from producers._files.cells import as_json
+from producers._files.records import Records
+from producers._files.source import Source
+
+_BATCH_BYTES = 1 << 20
+_BATCH_ROWS = 2048
+
+
+@contextmanager
+def open_parquet(source: Source) -> Iterator[Any]:
+    arrow = require("pyarrow", extra="tables", purpose="Reading Parquet")
+    parquet = require("pyarrow.parquet", extra="tables", purpose="Reading Parquet")
+    with source.seekable() as stream:
+        try:
+            yield parquet.ParquetFile(stream, buffer_size=_BATCH_BYTES, pre_buffer=False)
+        except InputError:
+            raise
+        except (arrow.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+            raise InputError(f"{source.name} cannot be read as Parquet: {str(error).strip()}") from None
+
+
+def column_names(file: Any) -> list[str]:
+    """Return the columns, without the unnamed index that pandas stores."""
+    return [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+
+
+def record_chunks(file: Any, start: int = 0, end: int | None = None) -> Iterator[tuple[Chunk, float]]:
+    """Yield the rows from `start` up to `end` as dicts, with the share of the file that each chunk is."""
+    total, position = file.metadata.num_rows, 0
+    end = total if end is None else end
+    for index in range(file.num_row_groups):
+        group = file.metadata.row_group(index)
+        at, position = position, position + group.num_rows
+        if position <= start or at >= end:
+            continue
+        rows = min(_BATCH_ROWS, 1 + _BATCH_BYTES * group.num_rows // max(1, group.total_byte_size))
+        for batch in file.iter_batches(rows, [index], column_names(file), use_threads=False):
+            first, last = max(start, at), min(end, at + len(batch))
+            if first < last:
+                records = batch.slice(first - at, last - first).to_pylist(maps_as_pydicts="strict")
+                yield Chunk(range(first + 1, last + 1), records), len(records) / total
+            if (at := at + len(batch)) >= end:
+                break
+
+
+def parquet_chunks(
+    source: Source, reading: Reading, start: int = 0, end: int | None = None
+) -> Iterator[Chunk]:
+    records = Records(reading)
+    with open_parquet(source) as file:
+        try:
+            convert = records.converter(tuple(column_names(file)))
+        except InputError as error:
+            raise InputError(f"{source.name}: {error}") from None
+        for chunk, share in record_chunks(file, start, end):
+            reading.report.bytes_read += int(share * source.unread_bytes)
+            yield records.converted(chunk, lambda record, number: _plain(convert(record, number)))
+
+
+def _plain(element: Any) -> object:
+    """Undo what Arrow's types do to an element: a struct has every field in every row, and meta has dates."""
+    if isinstance(features := element.get("features"), dict):
+        element["features"] = {label: weight for label, weight in features.items() if weight is not None}
+    if "meta" in element:
+        element["meta"] = as_json(element["meta"])
+    return element

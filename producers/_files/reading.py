@@ -1,0 +1,122 @@
+"""Any input as a stream of checked batches."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from producers._batch import Batch, Schema
+from producers._datasets import edges, generated
+from producers._errors import InputError
+from producers._files.batching import Chunk, Reading, checked_batches, chunked
+from producers._files.delimited import open_text
+from producers._files.formats import kind_of
+from producers._files.json_document import JsonText, json_records
+from producers._files.json_lines import json_line_chunks
+from producers._files.layout import element_columns
+from producers._files.options import ReadOptions
+from producers._files.records import Records
+from producers._files.report import Report
+from producers._files.source import Source, open_file, open_source
+from producers._files.table import open_table, open_text_table, table_chunks
+from producers._files.text import Places, text_blocks
+
+_DEFAULTS = ReadOptions()
+_ANY_BUDGETS = Schema()
+
+
+def read_batches(
+    path: str, options: ReadOptions = _DEFAULTS, schema: Schema = _ANY_BUDGETS, report: Report | None = None
+) -> Iterator[Batch]:
+    """Yield the elements of a file, a MovieLens folder, "-" or "generated:KIND:COUNT", in order.
+
+    Raises `InputError` for a bad row, once every element before it has been yielded.
+    """
+    reading = Reading(options, schema, report or Report(), Places(path))
+    if generated.is_generated(path):
+        yield from generated.generated_batches(path, reading)
+    elif options.format == "movielens" or (path != "-" and os.path.isdir(path)):
+        from producers._datasets.movielens import movie_batches
+
+        yield from movie_batches(path, reading)
+    else:
+        with open_source(path, reading.report) as source:
+            yield from _file_batches(source, reading.about(source.name))
+
+
+def read_all(paths: Sequence[str], options: ReadOptions, schema: Schema, report: Report) -> Iterator[Batch]:
+    """Yield the elements of several inputs. A missing one is refused before any is read."""
+    for path in paths:
+        if path != "-" and not generated.is_generated(path) and not os.path.exists(path):
+            open_file(path).close()
+    for path in paths:
+        yield from read_batches(path, options, schema, report)
+
+
+def format_of(source: Source, options: ReadOptions) -> str:
+    """Return "text" for a table or an edge list, which only more lines can tell apart."""
+    if options.format in ("csv", "tsv", "edges"):
+        return "text"
+    return options.format or kind_of(source, options.encoding)
+
+
+def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
+    match format_of(source, reading.options):
+        case "jsonl":
+            return json_line_batches(source, reading)
+        case "json":
+            return checked_batches(_json_chunks(source, reading), reading)
+        case "parquet":
+            return parquet_batches(source, reading)
+        case "xlsx":
+            return _sheet_batches(source, reading)
+        case "text":
+            return _text_batches(source, reading)
+    raise InputError(f"{source.name} is a NumPy array, which has no ids or costs. It can serve as --targets.")
+
+
+def json_line_batches(source: Source, reading: Reading) -> Iterator[Batch]:
+    blocks = text_blocks(source, reading.options.encoding, reading.places, keep_undecoded=True)
+    return checked_batches(map(Records(reading).elements, json_line_chunks(blocks)), reading)
+
+
+def parquet_batches(
+    source: Source, reading: Reading, start: int = 0, end: int | None = None
+) -> Iterator[Batch]:
+    from producers._files.parquet import parquet_chunks
+
+    reading = reading.counting("row")
+    return checked_batches(parquet_chunks(source, reading, start, end), reading)
+
+
+def _json_chunks(source: Source, reading: Reading) -> Iterator[Chunk]:
+    text = JsonText(text_blocks(source, reading.options.encoding, cut_lines=True), reading.places)
+    wanted = element_columns(reading.options)
+    values = json_records(text, lambda value: isinstance(value, dict) and wanted.all_in(value))
+    return map(Records(reading).elements, chunked(values))
+
+
+def _text_batches(source: Source, reading: Reading) -> Iterator[Batch]:
+    header, head, lines = open_text(source, element_columns(reading.options), reading.options)
+    if edges.is_edge_list(source, header, head, reading.options):
+        yield from edges.vertex_batches(head, lines, reading)
+    elif header is not None:
+        _, layout, rows = open_text_table(header, lines, reading)
+        yield from checked_batches(table_chunks(rows, layout, reading), reading)
+
+
+def _sheet_batches(source: Source, reading: Reading) -> Iterator[Batch]:
+    from producers._files.workbook import open_sheet
+
+    wanted = element_columns(reading.options)
+    with open_sheet(source, reading.options.sheet, wanted, "Choose one with --sheet.") as sheet:
+        if not sheet.head:
+            return
+        reading = replace(reading, places=sheet.places)
+        header = next((row for row in sheet.head if wanted.all_in(row[1])), None)
+        number, names = header or max(sheet.head, key=lambda row: wanted.likeness(row[1]))
+        # In a sheet, a cell beside the table is a note; it cannot have shifted the others.
+        width = len(names)
+        below = ((at, (cells + [""] * width)[:width]) for at, cells in sheet.rows if at > number)
+        above = [row for row in sheet.head if row[0] < number]
+        layout, rows = open_table((number, names), above, below, reading)
+        yield from checked_batches(table_chunks(rows, layout, reading), reading)

@@ -1,0 +1,81 @@
+"""Elements from records with named fields, as JSON and Parquet have them.
+
+A record with "costs", or with no field that an element lacks, is an element. Any other is a row of a table.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+from producers._errors import InputError
+from producers._files.batching import Chunk, Reading
+from producers._files.cells import as_json
+from producers._files.header import find_column, require_column
+from producers._files.layout import Layout
+from producers._files.options import ReadOptions
+from producers._files.report import BadRow
+
+_FIELDS = frozenset(("id", "costs", "features", "vector", "meta"))
+
+Converter = Callable[[dict[str, Any], int], object]
+
+
+class Records:
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        options = reading.options
+        self._renamed = (options.id_column, options.features_column, options.vector_column) != (
+            ReadOptions.id_column,
+            ReadOptions.features_column,
+            ReadOptions.vector_column,
+        )
+        self.converter = lru_cache(maxsize=256)(self._converter)
+
+    def elements(self, chunk: Chunk) -> Chunk:
+        """Convert records that need not have the same fields."""
+        if not self._renamed and all(type(item) is dict and item.keys() <= _FIELDS for item in chunk.items):
+            return chunk
+        return self.converted(chunk, self._from_any)
+
+    def converted(self, chunk: Chunk, convert: Converter) -> Chunk:
+        for position, record in enumerate(chunk.items):
+            try:
+                if type(record) is dict:
+                    chunk.items[position] = convert(record, chunk.numbers[position])
+            except InputError as error:
+                chunk.items[position] = BadRow(str(error))
+            except RecursionError:
+                chunk.items[position] = BadRow("the record is nested too deeply")
+        return chunk
+
+    def _from_any(self, record: dict[str, Any], number: int) -> object:
+        if not self._renamed and record.keys() <= _FIELDS:
+            return record
+        return self.converter(tuple(record))(record, number)
+
+    def _converter(self, names: Sequence[str]) -> Converter:
+        """Return what makes an element of a record with these fields. Raises if none could be one."""
+        options = self._reading.options
+        if find_column(names, "costs") is None:
+            return partial(self._from_row, Layout.of(names, [], options, self._reading.schema))
+        require_column(names, options.id_column, "Name the one with the ids by --id-column.")
+        wanted = {
+            "id": options.id_column,
+            "features": options.features_column,
+            "vector": options.vector_column,
+        }
+        found = {field: find_column(names, wanted.get(field, field)) for field in _FIELDS}
+        keys = {field: names[index] for field, index in found.items() if index is not None}
+        if "vector" not in keys:
+            require_column(
+                names, options.features_column, "Name the one with the labels by --features-column."
+            )
+        return lambda record, _: {field: record[key] for field, key in keys.items()}
+
+    def _from_row(self, layout: Layout, record: dict[str, Any], number: int) -> object:
+        element = layout.element(list(record.values()), partial(self._reading.warn, number))
+        if isinstance(record.get("meta"), dict):
+            others = element["meta"]
+            del others["meta"]
+            element["meta"] = as_json(record["meta"]) | others
+        return element

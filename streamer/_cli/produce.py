@@ -1,0 +1,91 @@
+"""streamer produce"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from producers._errors import InputError
+from producers._files.report import Report
+from producers._wording import counted, quoted
+from streamer._cli.frame.progress import input_share, progress
+from streamer._cli.frame.terminal import print_json, say, warn
+from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
+from streamer._cli.options.kafka import KafkaOptions
+from streamer._cli.options.reading import Files, InputOptions
+from streamer._cli.options.values import parse_costs
+
+if TYPE_CHECKING:
+    from producers import Producer
+
+
+def produce(
+    files: Files,
+    kafka: KafkaOptions,
+    reading: InputOptions,
+    topic: Annotated[str, typer.Option(help="It is created if it is missing.", metavar="NAME")] = "elements",
+    budget: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A cost to check and send. Repeatable. Without it, all columns of numbers are sent.",
+            metavar="NAME[=LIMIT]",
+        ),
+    ] = None,
+    single: Annotated[bool, typer.Option("--single", help="Send each element as its own message.")] = False,
+    partitions: Annotated[int, typer.Option(help="For a topic that is created.", metavar="N", min=1)] = 1,
+    rate: Annotated[
+        float | None, typer.Option(help="Send at most this many elements a second.", metavar="N", min=0.001)
+    ] = None,
+    delivery_timeout: Annotated[
+        float, typer.Option(help="How long to wait for a broker that is away.", metavar="SECONDS")
+    ] = 120.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the counts as JSON.")] = False,
+) -> None:
+    """Publish files to a Kafka topic. The exit code is 0 only if the broker acknowledged every element."""
+    from producers import Producer
+    from producers._batch import Schema
+    from producers._feeding import Census, paced
+    from producers._files.reading import read_all
+
+    # Our own errors give a broker's faults once, in words.
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    settings, limits, report = kafka.build(), parse_costs(budget), Report(warn)
+    batches = read_all(files, reading.build(), Schema(tuple(limits) or None), report)
+    with _telling_what_was_published(None, topic):
+        # A file that is wrong from its start is refused before a topic is made for it.
+        first = list(islice(batches, 1))
+    producer = Producer(settings, topic, single=single, partitions=partitions, timeout=delivery_timeout)
+    census, share = Census(limits), input_share(files)
+    with _telling_what_was_published(producer, topic), progress("Publishing") as update, producer:
+        for batch in paced(chain(first, batches), rate):
+            producer.send_batch(batch)
+            census.add(batch)
+            update(census.seen, share(census.seen, report.bytes_read))
+    warn_if_useless(census.seen, census.over_budget, census.featureless, limits)
+    if as_json:
+        print_json({"topic": topic, "published": producer.delivered, "skipped": report.skipped})
+    else:
+        published = counted(producer.delivered, "element")
+        say(f"Published {published} to {quoted(topic)}.{skipped_text(report.skipped)}")
+
+
+@contextmanager
+def _telling_what_was_published(producer: "Producer | None", topic: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if producer is None or not producer.delivered:
+            error.add_note("Nothing was published.")
+        else:
+            error.add_note(
+                f"Already published to {quoted(topic)}: the first {counted(producer.delivered, 'element')}, "
+                "and no later one. Sending them again is safe."
+            )
+        raise
+    except KeyboardInterrupt:
+        if producer is not None:
+            warn(f"interrupted, with {producer.delivered:,} published and {producer.undelivered:,} in doubt.")
+        raise

@@ -1,0 +1,116 @@
+"""streamer recommend"""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from producers._errors import InputError
+from producers._files.report import Report
+from streamer._cli.frame.terminal import print_json, warn
+from streamer._cli.options.problem import importable
+from streamer._cli.options.service import Token
+from streamer._cli.options.values import parse_budgets
+
+if TYPE_CHECKING:
+    from streamer._recovery.answer import Answer
+    from streamer._recovery.request import Request
+
+_URL = re.compile(r"\w+://.*|(\[[0-9a-fA-F:]+\]|[\w.-]+):\d+/?")
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Removals")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RemovalOptions:
+    remove: Annotated[list[str] | None, _option("An id to leave out. Repeatable.", "ID")] = None
+    remove_file: Annotated[
+        list[Path] | None,
+        _option("Ids, one to a line, or a table, a JSON list or an earlier answer. Repeatable.", "FILE"),
+    ] = None
+    id_column: Annotated[str, _option("The column of ids, in a file that has several.", "NAME")] = "id"
+    whole_lines: Annotated[bool, _option("Each line of the file is one id, whatever it holds.")] = False
+    encoding: Annotated[str | None, _option("The file's code page, such as cp1251.", "NAME")] = None
+
+    def ids(self) -> list[str]:
+        ids = list(self.remove or ())
+        for path in self.remove_file or ():
+            from producers._files.ids import read_ids, with_other_accents
+
+            settings: dict[str, Any] = {"column": self.id_column, "encoding": self.encoding}
+            ids += with_other_accents(
+                read_ids(str(path), Report(warn), whole_lines=self.whole_lines, **settings)
+            )
+        return ids
+
+
+def recommend(
+    source: Annotated[str, typer.Argument(help="A snapshot file, or a service's URL.", metavar="SOURCE")],
+    removals: RemovalOptions,
+    include: Annotated[
+        list[str] | None, typer.Option(help="An id that must be in the answer. Repeatable.", metavar="ID")
+    ] = None,
+    solver: Annotated[
+        Literal["fast", "greedy", "enumerate", "exact"],
+        typer.Option(help="fast, greedy, enumerate or exact.", metavar="NAME"),
+    ] = "fast",
+    budget: Annotated[
+        list[str] | None, typer.Option(help="A limit under the summary's. Repeatable.", metavar="NAME=LIMIT")
+    ] = None,
+    max_items: Annotated[
+        int | None, typer.Option(help="Fewer items than the summary's.", metavar="K")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(help="For enumerate and exact.", metavar="SECONDS")
+    ] = None,
+    snapshot: Annotated[str, typer.Option(help="Which of a service's snapshots.", metavar="ID")] = "latest",
+    function: Annotated[
+        str | None, typer.Option(help="The objective of a custom snapshot file.", metavar="MODULE:NAME")
+    ] = None,
+    token: Token = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+) -> None:
+    """Print the best set that is left after removals, from a snapshot file or a service."""
+    from streamer._cli.frame.answers import print_answer
+    from streamer._recovery.request import Request
+
+    request = Request(
+        removals.ids(), solver, parse_budgets(budget) or None, max_items, include or (), time_limit
+    )
+    if _URL.fullmatch(source) and not os.path.exists(source):
+        from streamer._client import Client
+
+        with Client(source, token) as client:
+            answer = client.recommend(snapshot=snapshot, **vars(request))
+    else:
+        answer = _from_file(source, snapshot, importable(function), request)
+    _warn_of_joined_ids(removals.remove or [], answer)
+    if as_json:
+        print_json(answer.to_dict())
+    else:
+        print_answer(answer)
+
+
+def _from_file(path: str, wanted: str, function: str | None, request: "Request") -> "Answer":
+    from streamer._snapshots.snapshot import Snapshot
+
+    snapshot = Snapshot.load(path, function)
+    if wanted not in ("latest", snapshot.id):
+        raise InputError(f"--snapshot is {wanted}, but {path} is the snapshot {snapshot.id}.")
+    if snapshot.problem.objective == "custom" and function is None:
+        raise InputError(f"{path} has a custom objective. Name it with --function MODULE:NAME.")
+    from streamer._recovery.recovery import Recovery
+
+    return Recovery(snapshot).recommend(request)
+
+
+def _warn_of_joined_ids(removed: list[str], answer: "Answer") -> None:
+    """An id may hold a comma, so `--remove a,b` is one id. Say so if `a` or `b` is in the answer."""
+    for text in removed:
+        if {piece.strip() for piece in text.split(",")} & set(answer.ids):
+            warn(f"--remove {text!r} is taken as one id, exactly as written. For several, repeat --remove.")

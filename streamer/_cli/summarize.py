@@ -1,0 +1,93 @@
+"""streamer summarize"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from producers._errors import InputError
+from producers._files.options import ReadOptions
+from producers._files.report import Report
+from streamer._cli.frame.progress import input_share, progress
+from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
+from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
+from streamer._cli.options.problem import ProblemOptions
+from streamer._cli.options.reading import Files, InputOptions
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
+    from streamer._summary.ladder import Ladder
+
+
+def summarize(
+    files: Files,
+    problem: ProblemOptions,
+    reading: InputOptions,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Where to save the snapshot.", metavar="SNAPSHOT")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print its description as JSON.")] = False,
+) -> None:
+    """Summarize files in one pass, with no broker, and save a snapshot."""
+    built, options, report = problem.build(), reading.build(), Report(warn)
+    _check_paths(files, output)
+    ladder = _one_pass(files, built, options, report)
+    _finish(ladder, report.skipped, output, as_json)
+
+
+def _check_paths(files: Sequence[str], output: Path | None) -> None:
+    """Refuse now what would otherwise fail, or do harm, after a long run."""
+    from producers._datasets.generated import generated_count, is_generated
+
+    for file in files:
+        if is_generated(file) and generated_count(file) is None:
+            raise InputError(f"{file} never ends. Add a count, as in {file.rstrip(':')}:100000.")
+        if output and os.path.exists(output) and os.path.exists(file) and output.samefile(file):
+            raise InputError(f"--output {output} is also an input, and would be overwritten.")
+    if output is None:
+        return
+    if os.path.exists(output) and not os.path.isfile(output):
+        raise InputError(f"--output {output} is not a file. Name one, such as summary.snapshot.")
+    if not os.path.isdir(output.parent):
+        raise InputError(f"--output {output}: there is no folder {output.parent}.")
+    if not os.access(output.parent, os.W_OK):
+        raise InputError(f"--output {output}: the folder {output.parent} cannot be written to.")
+
+
+def _one_pass(files: Sequence[str], problem: "Problem", options: ReadOptions, report: Report) -> "Ladder":
+    from producers._files.reading import read_all
+    from streamer._summary.ladder import Ladder
+
+    ladder, share = Ladder(problem), input_share(files)
+    with progress("Summarizing") as update:
+        for batch in read_all(files, options, problem.schema, report):
+            ladder.add(batch)
+            update(ladder.elements_seen, share(ladder.elements_seen, report.bytes_read))
+    return ladder
+
+
+def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool) -> None:
+    from streamer._snapshots.snapshot import Snapshot
+
+    stats, snapshot = ladder.stats(), Snapshot.take(ladder, resumable=True)
+    if output:
+        snapshot.save(output)
+    warn_if_useless(stats.elements_seen, stats.over_budget, stats.zero_value, ladder.problem.budgets)
+    if stats.shed:
+        warn("the summary reached --max-memory and shed some of its state, so answers have no guarantee.")
+    saved = f"Saved {output}." if output else "Nothing was saved, since there is no --output."
+    note(saved + skipped_text(skipped))
+    described = snapshot.describe()
+    if as_json:
+        print_json(
+            described | {"over_budget": stats.over_budget, "zero_value": stats.zero_value, "skipped": skipped}
+        )
+        return
+    counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"))
+    unfit = ", ".join(f"{count:,} {what}" for count, what in counts if count)
+    kept = f"{described['size']:,} of {stats.elements_seen:,} elements kept" + (
+        f" ({unfit})" if unfit else ""
+    )
+    say(f"Snapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")
