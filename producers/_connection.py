@@ -13,6 +13,13 @@ from producers._rejections import printable
 
 CONNECT_SECONDS = 10.0
 _RETRY_SECONDS = 0.2
+_UNREACHABLE = (
+    errors.KafkaConnectionError,
+    errors.KafkaProtocolError,
+    errors.KafkaTimeoutError,
+    errors.NodeNotReadyError,
+    errors.RequestTimedOutError,
+)
 
 
 def check_connection(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) -> None:
@@ -78,7 +85,7 @@ def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
         )
     if isinstance(error, errors.AuthorizationError):
         return BrokerRefused(f"{kafka} denied access ({type(error).__name__}). Check this user's ACLs.")
-    if isinstance(error, errors.KafkaConnectionError | errors.KafkaTimeoutError | errors.NodeNotReadyError):
+    if isinstance(error, _UNREACHABLE):
         return BrokerError(f"Cannot reach {kafka}: {_connection_cause(text, settings)}.")
     if isinstance(error, errors.BrokerResponseError):
         return BrokerError(f"{kafka} answered {type(error).__name__}: {error.description}")

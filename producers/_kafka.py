@@ -34,14 +34,14 @@ class _Secret(str):
         return "'***'"
 
 
-def _is_no_login(record: logging.LogRecord) -> bool:
-    """kafka-python's debug log also prints each request, and a PLAIN login holds the password."""
-    return not any(
-        type(arg).__name__.startswith(("SaslAuthenticate", "SaslBytes")) for arg in record.args or ()
-    )
+def _above_debug(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.DEBUG
 
 
-logging.getLogger("kafka.net.connection").addFilter(_is_no_login)
+def _keep_logins_out_of_logs() -> None:
+    """At the debug level these loggers print every request, and a PLAIN login holds the password."""
+    for name in ("kafka.net.connection", "kafka.protocol.parser"):
+        logging.getLogger(name).addFilter(_above_debug)
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class KafkaSettings:
         if self.uses_tls:
             options["ssl_context"] = self._tls_context()
         if self.uses_sasl:
+            _keep_logins_out_of_logs()
             options["sasl_mechanism"] = self.sasl_mechanism or "PLAIN"
             options["sasl_plain_username"] = self.sasl_username
             options["sasl_plain_password"] = _Secret(self.sasl_password)

@@ -11,7 +11,7 @@ from producers._connection import CONNECT_SECONDS
 from producers._delivery import Delivery
 from producers._errors import InputError
 from producers._kafka import KafkaSettings
-from producers._limits import MAX_MESSAGE_BYTES
+from producers._limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES
 from producers._messages import Message, batch_messages, single_messages
 from producers._normalize import normalize_id
 from producers._partitioning import partition_for
@@ -76,7 +76,7 @@ class Producer:
         """Publish one element, or a new version of it. For many, `send_batch` is far quicker."""
         batches, rejections = build_batches([element])
         if rejections:
-            raise InputError(f"Cannot send {rejections[0]}." if rejections[0].id else f"{rejections[0]}.")
+            raise InputError(f"Not sent: {rejections[0]}.")
         self._publish(batches[0])
 
     def send_batch(self, elements: Iterable[Mapping[str, Any]] | Batch) -> None:
@@ -94,6 +94,8 @@ class Producer:
     def delete(self, element_id: str | int) -> None:
         """Publish a tombstone, which follows all that was sent for this id before."""
         name = normalize_id(element_id)
+        if not 0 < len(name.encode()) <= MAX_ID_BYTES:
+            raise InputError(f'Cannot delete {show(name)}: an "id" has 1 to {MAX_ID_BYTES:,} bytes.')
         with self._lock:
             self._send(Message(partition_for(name, self._delivery.partitions()), name.encode(), None))
 
