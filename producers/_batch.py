@@ -88,11 +88,13 @@ class Batch:
 class Schema(NamedTuple):
     """What a summary needs of each element: these costs and, with targets, a vector's length.
 
-    With `costs=None` the budgets are not known, as in a producer.
+    With `costs=None` the budgets are not known. A producer that does know them sets `for_producer`:
+    it cannot tell whether the summary has targets, and so lets a vector's entries be negative.
     """
 
     costs: tuple[str, ...] | None = None
     dimension: int | None = None
+    for_producer: bool = False
 
 
 def take_ranges(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:

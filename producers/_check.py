@@ -124,8 +124,7 @@ def _vector_length_fault(length: int, schema: Schema) -> Invalid | None:
 
 
 def _entries_are_weights(schema: Schema) -> bool:
-    """A producer knows neither the budgets nor the targets, so it cannot tell."""
-    return schema.costs is not None and schema.dimension is None
+    return schema.costs is not None and schema.dimension is None and not schema.for_producer
 
 
 def _within(values: NDArray[Any], low: float, high: float) -> bool:

@@ -4,7 +4,9 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NoReturn, Self
+
+import numpy as np
 
 from producers._batch import Batch
 from producers._connection import CONNECT_SECONDS
@@ -97,7 +99,8 @@ class Producer:
         if not 0 < len(name.encode()) <= MAX_ID_BYTES:
             raise InputError(f'Cannot delete {show(name)}: an "id" has 1 to {MAX_ID_BYTES:,} bytes.')
         with self._lock:
-            self._send(Message(partition_for(name, self._delivery.partitions()), name.encode(), None))
+            partition = partition_for(name, self._delivery.partitions())
+            self._delivery.send(Message(partition, name.encode(), None))
 
     def flush(self) -> None:
         """Wait until the broker has acknowledged everything, or raise `BrokerError`."""
@@ -136,19 +139,25 @@ class Producer:
         with self._lock:
             partitions = self._delivery.partitions()
             if self._single:
-                messages = single_messages(batch, partitions)
+                messages = list(single_messages(batch, partitions))
             else:
-                messages = batch_messages(batch, partitions, min(self._room, _BATCH_BYTES))
+                messages = list(batch_messages(batch, partitions, min(self._room, _BATCH_BYTES)))
+            if any(map(self._is_too_large, messages)):
+                self._stop_at_too_large(batch)
             for message in messages:
-                self._send(message)
+                self._delivery.send(message)
 
-    def _send(self, message: Message) -> None:
-        if message.size > min(self._room, MAX_MESSAGE_BYTES):
-            limit = (
-                f'topic "{self._topic}" has room for {self._room:,}. Raise its max.message.bytes'
-                if self._room < MAX_MESSAGE_BYTES
-                else f"the limit is {MAX_MESSAGE_BYTES:,}"
-            )
-            name = show((message.key or b"").decode())
-            raise InputError(f"Element {name} takes {message.size:,} bytes as a message, but {limit}.")
-        self._delivery.send(message)
+    def _is_too_large(self, message: Message) -> bool:
+        return message.size > self._room or len(message.value or b"") > MAX_MESSAGE_BYTES
+
+    def _stop_at_too_large(self, batch: Batch) -> NoReturn:
+        """Publish the elements before the first that fits in no message, and name that one."""
+        row, message = next(
+            pair for pair in enumerate(single_messages(batch, 1)) if self._is_too_large(pair[1])
+        )
+        self._publish(batch.take(np.arange(row)))
+        limit = f"the limit is {MAX_MESSAGE_BYTES:,}"
+        if self._room < MAX_MESSAGE_BYTES:
+            limit = f'topic "{self._topic}" has room for {self._room:,}. Raise its max.message.bytes'
+        name = show(batch.ids.at(row).decode())
+        raise InputError(f"Element {name} takes {message.size:,} bytes as a message, but {limit}.")

@@ -53,7 +53,7 @@ def produce(
     # Our own errors give a broker's faults once, in words.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     settings, limits, report = kafka.build(), parse_costs(budget), Report(warn)
-    batches = read_all(files, reading.build(), Schema(tuple(limits) or None), report)
+    batches = read_all(files, reading.build(), Schema(tuple(limits) or None, for_producer=True), report)
     with _telling_what_was_published(None, topic):
         # A file that is wrong from its start is refused before a topic is made for it.
         first = list(islice(batches, 1))

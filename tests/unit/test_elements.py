@@ -181,6 +181,11 @@ def test_with_targets_a_vector_may_be_negative_but_must_have_their_length(read):
     assert "3 entries, but the targets have 2" in refusal(read, element(vector=[1, 2, 3]), schema).detail
 
 
+@pytest.mark.parametrize("schema", [Schema(), Schema(("price",), for_producer=True)])
+def test_a_producer_lets_negative_vectors_through_since_the_summary_may_have_targets(schema):
+    assert from_dicts([element(vector=[1, -1])], schema) == ([canonical(element(vector=[1, -1]))], [])
+
+
 def test_numpy_values_and_other_python_types_are_read_as_their_plain_forms():
     unusual = [
         OrderedDict(id=np.int64(3), costs={"price": np.float32(0.5)}, features=np.array([1, 2])),
