@@ -1,5 +1,7 @@
 """Brokers and reference data for all tests. Each starts or loads only when a test asks for it."""
 
+import subprocess
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -7,7 +9,19 @@ import pytest
 from tests.support import brokers
 from tests.support import shared as reference
 from tests.support.apache_kafka import ApacheKafka
-from tests.support.environment import required
+from tests.support.environment import CHECKOUT, required
+
+WARM_UPS = (
+    "from streamer._summary.ladder import Problem, warm_up; warm_up(Problem())",
+    "from streamer._recovery.recovery import warm_up; warm_up()",
+)
+
+
+def pytest_sessionstart(session):
+    """Compile the kernels before parallel workers start, or each of them would."""
+    if session.config.pluginmanager.has_plugin("dsession"):
+        for compiler in [subprocess.Popen([sys.executable, "-c", code], cwd=CHECKOUT) for code in WARM_UPS]:
+            compiler.wait()  # a failure is for the tests to report
 
 
 @pytest.fixture(scope="session")

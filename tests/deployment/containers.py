@@ -1,0 +1,83 @@
+"""Runs a container's command and environment as a plain process, with its ports and paths moved."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import defaultdict
+from contextlib import ExitStack
+
+from streamer._compile import _cache_root
+from streamer._transport.tether import LOOPBACK, free_port, tethered
+from tests.deployment.files import DOCKERFILE, last_stage
+from tests.support.environment import CHECKOUT, wait_for
+
+_ADDRESS = re.compile(r"([a-z][a-z-]*|\d+(?:\.\d+){3}):(\d{4,5})\b")
+_ITSELF = ("0.0.0.0", "127.0.0.1", "localhost")
+
+
+class Host(ExitStack):
+    """Stands in for the containers' network and volumes, and ends their processes."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        # By container and port. A wrong name or number thus leads to a port where nothing listens.
+        self.ports = defaultdict(free_port)
+
+    def address(self, name, port):
+        return f"{LOOPBACK}:{self.ports[name, int(port)]}"
+
+
+class Container:
+    def __init__(self, host, name, mounts):
+        self.host, self.name = host, name
+        self.root = host.folder / name
+        self._mounts = re.compile("|".join(rf"(?<![\w/]){re.escape(path)}\b" for path in mounts) or "(?!)")
+        for path in mounts:
+            self.path(path).mkdir(parents=True)
+
+    def path(self, inside):
+        return self.root / inside.lstrip("/")
+
+    def moved(self, text):
+        """Return `text` with addresses on loopback, and with the paths on volumes under `root`."""
+
+        def address(match):
+            return self.host.address(self.name if match[1] in _ITSELF else match[1], match[2])
+
+        return self._mounts.sub(lambda match: str(self.path(match[0])), _ADDRESS.sub(address, text))
+
+    def environment(self, variables):
+        """Nothing is inherited but where programs are."""
+        moved = {name: self.moved(value) for name, value in variables.items()}
+        return {**moved, "PATH": os.environ["PATH"], "PYTHONPATH": str(CHECKOUT)}
+
+    def start(self, command, environment):
+        with (self.root / "log").open("wb") as log:
+            options = {"env": environment, "cwd": self.root, "stdout": log, "stderr": log}
+            self.process = self.host.enter_context(tethered(command, **options))
+
+    def start_streamer(self, arguments, variables):
+        """Start what the Dockerfile's image would, given these arguments and variables."""
+        environment = self.environment({**DOCKERFILE.envs, **variables})
+        # The kernels that other tests have compiled, in place of a new volume's half minute of work.
+        environment["NUMBA_CACHE_DIR"] = str(self.root / "kernels")
+        (self.root / "kernels").mkdir(parents=True)
+        (self.root / "kernels" / "streamer").symlink_to(_cache_root())
+        entrypoint = json.loads(last_stage("ENTRYPOINT")[-1])
+        self.start([sys.executable, "-m", *entrypoint, *map(self.moved, arguments)], environment)
+
+    def succeeds(self, command):
+        return subprocess.run(command, env=self.environment({}), capture_output=True).returncode == 0
+
+    def wait_for(self, condition, what):
+        def check():
+            assert self.process.poll() is None, f"{self.name} exited:\n{self.log()}"
+            return condition()
+
+        return wait_for(check, f"{self.name} {what}", timeout=300)
+
+    def log(self):
+        return (self.root / "log").read_text(errors="replace")[-4000:]
