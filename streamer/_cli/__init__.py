@@ -23,6 +23,7 @@ COMMANDS: list[str] = [
     "status",
     "rebuild",
     "broker",
+    "experiment",
 ]  # fmt: skip
 
 

@@ -1,0 +1,152 @@
+"""streamer experiment"""
+
+import math
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from producers._errors import InputError
+from producers._extras import require
+from streamer._cli.frame.terminal import console, encodable, note, printable
+from streamer._cli.options.problem import ProblemOptions
+from streamer._cli.options.reading import InputOptions
+
+if TYPE_CHECKING:
+    from streamer._experiments.cases import Case
+    from streamer._experiments.evaluation import Plan, Run
+    from streamer._experiments.tables import Table
+
+_HEADINGS = {"paper": "The paper's protocol", "one-pass": "The service's one pass"}
+_SHOWN_REMOVALS = (100, 500)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExperimentProblem(ProblemOptions):
+    """Two settings have no default of their own here, since theirs depends on the data."""
+
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            help="A built-in objective. By default coverage, and facility-location for MovieLens.",
+            metavar="NAME",
+            rich_help_panel="Problem",
+        ),
+    ] = None  # type: ignore[assignment]
+    max_items: Annotated[
+        int | None,
+        typer.Option(
+            help="The most items in an answer. By default 100, and 10 under the paper's budgets.",
+            metavar="K",
+            rich_help_panel="Problem",
+        ),
+    ] = None  # type: ignore[assignment]
+
+
+def experiment(
+    data: Annotated[list[str], typer.Argument(help="Edge lists, MovieLens folders or element files.")],
+    problem: ExperimentProblem,
+    reading: InputOptions,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="Where results go.", metavar="FOLDER", file_okay=False)
+    ] = Path("results"),
+    mode: Annotated[
+        Literal["paper", "one-pass", "both"],
+        typer.Option(
+            help="paper: the authors' protocol, with a known optimum. one-pass: as the service runs."
+        ),
+    ] = "both",
+    seeds: Annotated[
+        int, typer.Option(help="How many costs and orders to draw, from --seed on.", min=1, max=1000)
+    ] = 5,
+    removals: Annotated[
+        int | None, typer.Option(help="Stop once so many are removed, and not when none is left.", min=0)
+    ] = None,
+    estimate: Annotated[
+        float | None, typer.Option(help="The paper mode's estimate of the optimum, if not Greedy's value.")
+    ] = None,
+    plots: Annotated[bool, typer.Option(help="Draw PNG and SVG, besides writing CSV.")] = True,
+) -> None:
+    """Redo the paper's evaluation: our summaries against baselines, as an adversary removes elements."""
+    from streamer._experiments.cases import Given, cases_of
+    from streamer._experiments.evaluation import Plan
+
+    if estimate is not None and not (math.isfinite(estimate) and 1e-30 <= estimate <= 1e100):
+        raise InputError(f"--estimate is {estimate}, not a value from 1e-30 to 1e100.")
+    if estimate is not None and mode == "one-pass":
+        raise InputError("--estimate goes with --mode paper. One pass knows nothing of the optimum.")
+    if plots:
+        require("matplotlib", extra="plot", purpose="Drawing figures (--no-plots writes only CSV)")
+    settings = ProblemOptions(**{name: value for name, value in asdict(problem).items() if value is not None})
+    given = Given(objective=problem.objective is not None, max_items=problem.max_items is not None)
+    cases = cases_of(data, settings.build(), given, reading.build())
+    output.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=output).close()  # fail now, and not after minutes of work
+
+    modes: list[Literal["paper", "one-pass"]] = ["paper", "one-pass"] if mode == "both" else [mode]
+    runs = _with_progress(cases, Plan(modes=modes, seeds=seeds, removals=removals, estimate=estimate))
+    for one in modes:
+        _publish([run for run in runs if run.mode == one], output, plots)
+    note(f"Saved the results in {output}.")
+
+
+def _with_progress(cases: list["Case"], plan: "Plan") -> list["Run"]:
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from producers._files.report import Report
+    from streamer._experiments.evaluation import evaluate, run_count
+
+    screen, total = console(stderr=True), run_count(cases, plan)
+    runs: list[Run] = []
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as bar:
+        task = bar.add_task("", total=total)
+
+        def starting(what: str) -> None:
+            bar.update(task, description=printable(what))
+            if not screen.is_terminal:
+                note(f"{len(runs)}/{total} runs done. Next: {printable(what)}")
+
+        for run in evaluate(cases, plan, Report(note), starting):
+            runs.append(run)
+            bar.advance(task)
+    return runs
+
+
+def _publish(runs: list["Run"], folder: Path, plots: bool) -> None:
+    from streamer._experiments.means import means_of
+    from streamer._experiments.tables import share_table, size_table, write_tables
+
+    mode, panels = runs[0].mode, means_of(runs)
+    write_tables(runs, lambda name: folder / f"{mode}-{name}.csv")
+    if plots:
+        from streamer._experiments.figures import draw_figures
+
+        if not draw_figures(panels, _HEADINGS[mode], lambda name: folder / f"{mode}-{name}.png"):
+            note("The font lacks some letters of a name. The PNG shows boxes for them; the SVG has the text.")
+    reached = max(run.points[-1].removed for run in runs)
+    limits = sorted({min(removals, reached) for removals in _SHOWN_REMOVALS})
+    for table in [size_table(panels), *(share_table(panels, limit) for limit in limits)]:
+        _show(table, _HEADINGS[mode])
+
+
+def _show(table: "Table", heading: str) -> None:
+    from rich import box
+    from rich.table import Column, Table
+
+    first, *others = table.header
+    columns = [
+        Column(first, overflow="fold"),
+        *(Column(name, justify="right", overflow="fold") for name in others),
+    ]
+    shown = Table(*columns, title=f"{heading}. {table.title}", title_justify="left", box=box.SIMPLE_HEAD)
+    for row in table.rows:
+        shown.add_row(*map(encodable, row))
+    console().print(shown)

@@ -1,0 +1,1 @@
+"""The paper's evaluation: baselines, the adversary, upper bounds, tables and figures."""

@@ -1,0 +1,37 @@
+"""The service's Greedy+Max, on any rows of a data set.
+
+Its default solver stops after a count of steps, which takes it further on a summary than on all the data,
+and so would flatter every summary.
+"""
+
+import numpy as np
+
+from producers._batch import Ints, Texts, take_ranges
+from streamer._experiments.adversary import Solver
+from streamer._experiments.dataset import Dataset
+from streamer._experiments.pool import Choice
+from streamer._recovery import solvers
+from streamer._recovery.catalog import Catalog
+from streamer._recovery.query import resolve
+from streamer._recovery.request import Request
+from streamer._summary.contents import Certificate, Contents, Kept
+
+_NO_ROWS = np.zeros(0, np.int64)
+_UNUSED = Certificate(np.zeros((0, 1)), np.zeros(0), np.zeros(0), np.zeros(1, np.int64), _NO_ROWS)
+
+
+def service_solver(data: Dataset, rows: Ints) -> Solver:
+    pool = data.pool
+    indptr, positions = take_ranges(pool.indptr, rows)
+    ids, metas = Texts.of([b"%d" % row for row in rows.tolist()]), Texts.of([b""] * len(rows))
+    kept = Kept(ids, metas, data.costs[rows], indptr, pool.labels[positions], pool.weights[positions])
+    catalog = Catalog(data.problem, Contents(kept, _UNUSED, {}, pool.size, spent=0.0, shed=False))
+
+    def solve(removed: Ints) -> Choice:
+        query = resolve(catalog, Request(), frozenset(map(str, removed.tolist())))
+        with catalog.oracle() as oracle:
+            members = solvers.greedy(catalog, query, oracle).members
+            useful, gains = solvers.in_order(catalog, query, oracle, members)
+        return Choice(rows[useful], float(gains.sum()))
+
+    return solve
