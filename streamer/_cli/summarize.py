@@ -13,6 +13,7 @@ from producers._files.report import Report
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
+from streamer._cli.options.cluster import ClusterOptions
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import Files, InputOptions
 
@@ -25,6 +26,7 @@ def summarize(
     files: Files,
     problem: ProblemOptions,
     reading: InputOptions,
+    cluster: ClusterOptions,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to save the snapshot.", metavar="SNAPSHOT")
     ] = None,
@@ -33,8 +35,13 @@ def summarize(
     """Summarize files in one pass, with no broker, and save a snapshot."""
     built, options, report = problem.build(), reading.build(), Report(warn)
     _check_paths(files, output)
-    ladder = _one_pass(files, built, options, report)
-    _finish(ladder, report.skipped, output, as_json)
+    if not cluster.given:
+        _finish(_one_pass(files, built, options, report), report.skipped, output, as_json)
+        return
+    outcome = cluster.run(files, built, options, report)
+    sampled, returned = sum(outcome.sampled), outcome.returned
+    note(f"The sample had {sampled:,} elements, and the workers returned {returned:,} more.")
+    _finish(outcome.ladder, report.skipped, output, as_json, sampled=sampled, returned=returned)
 
 
 def _check_paths(files: Sequence[str], output: Path | None) -> None:
@@ -68,7 +75,7 @@ def _one_pass(files: Sequence[str], problem: "Problem", options: ReadOptions, re
     return ladder
 
 
-def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool) -> None:
+def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, **figures: int) -> None:
     from streamer._snapshots.snapshot import Snapshot
 
     stats, snapshot = ladder.stats(), Snapshot.take(ladder, resumable=True)
@@ -81,9 +88,8 @@ def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool) 
     note(saved + skipped_text(skipped))
     described = snapshot.describe()
     if as_json:
-        print_json(
-            described | {"over_budget": stats.over_budget, "zero_value": stats.zero_value, "skipped": skipped}
-        )
+        figures |= {"over_budget": stats.over_budget, "zero_value": stats.zero_value, "skipped": skipped}
+        print_json(described | figures)
         return
     counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"))
     unfit = ", ".join(f"{count:,} {what}" for count, what in counts if count)
