@@ -24,26 +24,31 @@ class Applied(NamedTuple):
 
 def apply_run(state: State, run: Run) -> Applied:
     messages = decode(run.records, state.ladder.problem.schema, state.topic_id)
-    batches = list(_past_fences(state, run.partition, messages))
-    deletions = [
-        tombstone
-        for tombstone in messages.tombstones
-        if tombstone.deletion is None or state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
-    ]
+    dead_before = state.fences.dead_before(run.partition)
+    batches = list(_past_fences(state.ladder, messages, dead_before))
+    deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
     hits = _interleave(state.ladder, batches, deletions)
     state.offsets = state.offsets | {run.partition: run.next_offset}
     return Applied(messages, deletions, hits)
 
 
-def _past_fences(state: State, partition: int, messages: Messages) -> Iterator[tuple[Batch, Ints]]:
-    dead_before = state.fences.dead_before(partition)
+def _takes_effect(tombstone: Tombstone, state: State, run: Run, dead_before: dict[bytes, int]) -> bool:
+    if tombstone.deletion:
+        return state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
+    # One from before a fence would hit a version that was published after it.
+    return tombstone.offset >= dead_before.get(tombstone.id.encode(), 0)
+
+
+def _past_fences(
+    ladder: Ladder, messages: Messages, dead_before: dict[bytes, int]
+) -> Iterator[tuple[Batch, Ints]]:
     if not dead_before:
         yield from zip(messages.batches, messages.origins, strict=True)
         return
     offsets = messages.offsets()
     for batch, origins in zip(messages.batches, messages.origins, strict=True):
         rows = living_rows(batch, offsets[origins], dead_before)
-        state.ladder.elements_seen += len(batch) - len(rows)
+        ladder.elements_seen += len(batch) - len(rows)
         if len(rows) == len(batch):
             yield batch, origins
         elif len(rows):

@@ -60,7 +60,7 @@ class Consumer:
             self.rejections.pass_on()
         self.desk.attend(_POLL_SECONDS if runs is None else 0)
         self._look_ahead()
-        self.keeper.write_what_is_due(self.state, caught_up=self._caught_up)
+        self.keeper.write_what_is_due(self.state, busy=bool(runs), caught_up=self._caught_up)
 
     def finish(self) -> None:
         self.rebuilds.cancel()

@@ -24,18 +24,28 @@ def line_up(settings: IngestSettings, state: State, view: TopicView) -> bool:
             state.missing_history = "the embedded broker lost its messages when the service restarted"
         _start_over(state, view)
     elif cause := _made_anew(settings, state, view):
-        accept_gap(settings, state, cause)
+        _accept_gap(settings, state, cause)
         _start_over(state, view)
     else:
         offsets = {partition: state.offsets.get(partition, 0) for partition in view.starts}
         if cause := _expired(settings.topic, offsets, view):
-            accept_gap(settings, state, cause)
+            _accept_gap(settings, state, cause)
         state.offsets = {partition: max(at, view.starts[partition]) for partition, at in offsets.items()}
     state.topic, state.topic_id = settings.topic, view.topic_id
     return cause is not None
 
 
-def accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
+def rewind(settings: IngestSettings, state: State, diverged: dict[int, int | None]) -> None:
+    """Go back to where each partition's log now differs from what was read, if the broker knows where."""
+    partitions = ", ".join(map(str, sorted(diverged)))
+    cause = (
+        f"the topic {state.topic} was truncated: partition {partitions} lost messages that were already read"
+    )
+    _accept_gap(settings, state, cause)
+    state.offsets = state.offsets | {partition: at for partition, at in diverged.items() if at is not None}
+
+
+def _accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
     if not settings.accept_gaps:
         raise HistoryLost(
             f"Stopping, because {cause}. Pass --accept-gaps to keep the summary and go on with what the "

@@ -6,7 +6,7 @@ import time
 from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 
 from producers._kafka import BrokerError
-from streamer._ingest.continuity import accept_gap, line_up
+from streamer._ingest.continuity import line_up, rewind
 from streamer._ingest.errors import HistoryLost
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import State
@@ -31,6 +31,7 @@ class Feed:
         self._settings, self._watcher = settings, watcher
         self._reader: Reader | None = None
         self._needs_view_after = 0.0
+        self._diverged: dict[int, int | None] = {}
         self._log = QuietLog(log, "read errors", burst=1, seconds=60)
 
     def poll(self, state: State, seconds: float) -> list[Run] | None:
@@ -62,6 +63,10 @@ class Feed:
             self._watcher.look_now()
 
     def _open(self, state: State, view: TopicView) -> Reader:
+        diverged, self._diverged = self._diverged, {}
+        if diverged and view.topic_id == state.topic_id:
+            rewind(self._settings, state, diverged)
+            self.gaps_accepted += 1
         self.gaps_accepted += line_up(self._settings, state, view)
         if self.first_view is None or self.first_view.topic_id != view.topic_id:
             self.first_view = view
@@ -76,10 +81,9 @@ class Feed:
     def _fail(self, state: State, error: Exception) -> None:
         self.close()
         if isinstance(error, LogTruncationError):
-            accept_gap(self._settings, state, f"the broker lost messages that were already read ({error})")
-            self.gaps_accepted += 1
-            lost = error.divergent_offsets.items()
-            state.offsets = state.offsets | {named.partition: at.offset for named, at in lost if at}
+            self._diverged = {
+                named.partition: at and at.offset for named, at in error.divergent_offsets.items()
+            }
         elif not isinstance(error, OffsetOutOfRangeError):  # For that, the next view will tell the cause.
             self.error = f"Cannot read the topic {state.topic}: {error}"
             self._log.warning("%s. Trying again.", self.error)

@@ -1,6 +1,7 @@
 """Decides when the state folder is written, and in which order."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -76,16 +77,14 @@ class Keeper:
         if listed:
             self._announce(list(self.folder.entries))
 
-    def write_what_is_due(self, state: State, *, caught_up: bool) -> None:
+    def write_what_is_due(self, state: State, *, busy: bool, caught_up: bool) -> None:
         """Until a restart has `caught_up`, a snapshot would be older than the one being served."""
         with suppress(DiskError):
-            if self._snapshot_stale and caught_up and self._snapshot_pace.due():
+            if self._snapshot_stale and caught_up and self._snapshot_pace.due(busy=busy):
                 self.snapshot(state)
         with suppress(DiskError):
-            due = (
-                self._checkpoint_pace.due(_HURRIED_SECONDS) if self._hurried else self._checkpoint_pace.due()
-            )
-            if self._stale_checkpoints and due:
+            within = _HURRIED_SECONDS if self._hurried else math.inf
+            if self._stale_checkpoints and self._checkpoint_pace.due(busy=busy, within=within):
                 self.checkpoint(state)
 
     def snapshot(self, state: State, *, requested: bool = False) -> Entry:

@@ -56,7 +56,10 @@ def _backfill(problem: Problem, path: Path) -> Ladder:
         raise InputError(f"--start-from {path}: it is not resumable. Make it with `streamer summarize`.")
     if differences := problem.differences(snapshot.problem):
         raise InputError(f"--start-from {path} was made with other settings: {'; '.join(differences)}.")
-    return Ladder.restore(problem, snapshot.ladder_state)
+    try:
+        return Ladder.restore(problem, snapshot.ladder_state)
+    except ValueError as error:
+        raise InputError(f"--start-from {path} is damaged: {error}.") from None
 
 
 def _check_topic(settings: IngestSettings, state: State) -> None:

@@ -2,11 +2,13 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-# Snapshots, checkpoints and reports then take at most 9% of the consumer's time together.
-_SHARE_OF_TIME = 0.03
+# Under a backlog, snapshots, checkpoints and reports then take at most 9% of the time together.
+_BUSY_SHARE = 0.03
+_IDLE_SHARE = 0.25
 
 
 class Pace:
@@ -15,11 +17,13 @@ class Pace:
     def __init__(self, interval: float) -> None:
         self._interval = interval or math.inf
         self._ended_at = time.monotonic()
-        self._rest = 0.0
+        # The lesser of two, so that one stall of the machine does not put the next turn off for minutes.
+        self._durations = deque([0.0], maxlen=2)
 
-    def due(self, within: float = math.inf) -> bool:
-        """`within` shortens the interval for this once."""
-        return time.monotonic() - self._ended_at >= max(min(self._interval, within), self._rest)
+    def due(self, *, busy: bool, within: float = math.inf) -> bool:
+        """`busy` says that messages are waiting. `within` shortens the interval for this once."""
+        rest = min(self._durations) / (_BUSY_SHARE if busy else _IDLE_SHARE)
+        return time.monotonic() - self._ended_at >= max(min(self._interval, within), rest)
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -28,4 +32,4 @@ class Pace:
             yield
         finally:
             self._ended_at = time.monotonic()
-            self._rest = (self._ended_at - began) / _SHARE_OF_TIME
+            self._durations.append(self._ended_at - began)

@@ -19,7 +19,7 @@ class Reporter:
         self.capacity = consumer.state.ladder.capacity()
 
     def report_if_due(self) -> None:
-        if self._pace.due():
+        if self._pace.due(busy=True):
             self.report()
 
     def report(self) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from streamer._ingest.calls import Calls
 from streamer._ingest.consumer import Consumer
-from streamer._ingest.errors import IngestError
+from streamer._ingest.errors import HistoryLost, IngestError
 from streamer._ingest.pipe import Call, Pipe, Reply
 from streamer._ingest.report import Reporter
 from streamer._ingest.settings import IngestSettings
@@ -33,9 +33,14 @@ def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
     stop = threading.Event()
     threading.Thread(target=_dispatch, args=[pipe, inbox, consumer, reporter, stop], daemon=True).start()
     reporter.report()
-    while not stop.is_set():
-        consumer.step()
-        reporter.report_if_due()
+    try:
+        while not stop.is_set():
+            consumer.step()
+            reporter.report_if_due()
+    except HistoryLost:
+        # What was read since the last checkpoint may never be read again.
+        consumer.finish()
+        raise
     consumer.finish()
 
 

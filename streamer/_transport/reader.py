@@ -53,7 +53,7 @@ class Reader:
         runs = []
         for partition, before in self._positions.items():
             records = fetched.get(partition, [])
-            if (position := self._position(partition, records)) > before:
+            if (position := self._position(partition, before, records)) > before:
                 runs.append(Run(partition.partition, records, position))
                 self._positions[partition] = position
         return runs
@@ -64,9 +64,12 @@ class Reader:
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1000)
 
-    def _position(self, partition: TopicPartition, records: list[Any]) -> int:
-        position = self._consumer.position(partition, timeout_ms=0)
-        return int(position or (records[-1].offset + 1 if records else 0))
+    def _position(self, partition: TopicPartition, before: int, records: list[Any]) -> int:
+        known = records[-1].offset + 1 if records else before
+        # Asking for a position costs a pass over all partitions, so ask only where it may lie further on.
+        if (self._consumer.highwater(partition) or 0) > known:
+            return int(self._consumer.position(partition, timeout_ms=0) or known)
+        return known
 
 
 def read_between(

@@ -88,6 +88,8 @@ class Watcher:
             self._wanted.wait(_LOOK_SECONDS)
 
     def _found(self, probe: Probe, view: TopicView) -> None:
+        if self.view and self.view.topic_id == view.topic_id != "" and len(view.ends) < len(self.view.ends):
+            return  # This broker has yet to hear of the added partitions.
         if self.error:
             log.info("The topic %s can be reached now.", self._topic)
         with self._seen:

@@ -84,3 +84,17 @@ def rebuild(ingest):
 
 def failure_of(ingest):
     return str(wait_for(lambda: ingest.failure, "the consumer to stop"))
+
+
+def metas_in(contents):
+    pairs = zip(pieces(contents.kept.ids), pieces(contents.kept.metas), strict=True)
+    return {name.decode(): json.loads(meta or "null") for name, meta in pairs}
+
+
+@contextmanager
+def transaction(broker, name):
+    """Give a producer that has begun a transaction."""
+    with closing(KafkaProducer(bootstrap_servers=broker.address, transactional_id=name)) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        yield producer

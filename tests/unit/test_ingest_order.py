@@ -1,0 +1,113 @@
+"""However partitions interleave, the live consumer and a rebuild end with the catalogue that was published."""
+
+import json
+import random
+from collections import namedtuple
+from contextlib import closing
+
+import pytest
+
+from producers._validate import build_batches, elements_of
+from producers._wire import encode_batch
+from streamer._ingest.apply import apply_run
+from streamer._ingest.decode import decode
+from streamer._ingest.rebuild.versions import Versions
+from streamer._ingest.state import State
+from streamer._problem import Problem
+from streamer._summary.ladder import Ladder
+from streamer._transport.deletion import Deletion
+from streamer._transport.reader import Run
+from tests.support.ingest import element, metas_in
+
+Record = namedtuple("Record", "offset timestamp key value headers")
+PARTITIONS = 3
+ROOMY = Problem(max_items=10, robustness=200)
+
+
+def history(rng):
+    """Return the partitions' logs and the catalogue that they leave. An id moves only while it is deleted."""
+    logs, catalogue = [[] for _ in range(PARTITIONS)], {}
+    home = {f"id{number}": rng.randrange(PARTITIONS) for number in range(8)}
+
+    def append(partition, key, value, headers=()):
+        logs[partition].append(Record(len(logs[partition]), step, key and key.encode(), value, headers))
+
+    for step in range(70):
+        name, draw = rng.choice(list(home)), rng.random()
+        if draw < 0.4:
+            catalogue[name] = step
+            append(home[name], name, json.dumps(element(name, meta=step)).encode())
+        elif draw < 0.6:
+            names = rng.choices([other for other in home if home[other] == home[name]], k=3)
+            versions = [(other, [step, row]) for row, other in enumerate(names)]
+            catalogue |= versions
+            (batch,), _ = build_batches([element(other, meta=meta) for other, meta in versions])
+            append(home[name], None, encode_batch(batch))
+        elif draw < 0.65:
+            append(home[name], name, b"junk")
+        elif draw < 0.8:
+            catalogue.pop(name, None)
+            append(home[name], name, None)
+        else:
+            catalogue.pop(name, None)
+            deletion = Deletion(1, str(step), "topic id", [len(log) for log in logs])
+            for partition in range(PARTITIONS):
+                append(partition, name, None, [deletion.header()])
+            home[name] = rng.randrange(PARTITIONS)
+    return logs, catalogue
+
+
+def interleaved(rng, logs):
+    positions = [0] * PARTITIONS
+    while unread := [p for p, log in enumerate(logs) if positions[p] < len(log)]:
+        partition = rng.choice(unread)
+        records = logs[partition][positions[partition] :][: rng.choice([1, 3, 30])]
+        positions[partition] += len(records)
+        yield Run(partition, records, positions[partition])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_live_state_ends_with_the_published_catalogue_and_remembers_no_deletion(seed):
+    rng = random.Random(seed)
+    logs, catalogue = history(rng)
+    state = State(Ladder(ROOMY), "topic", "topic id")
+    for run in interleaved(rng, logs):
+        apply_run(state, run)
+    assert metas_in(state.ladder.contents()) == catalogue
+    assert not state.fences.by_token
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_rebuild_finds_each_last_live_version_once(seed, tmp_path):
+    rng = random.Random(seed)
+    logs, catalogue = history(rng)
+    found = []
+    with closing(Versions(tmp_path / "scratch")) as versions:
+        for run in interleaved(rng, logs):
+            versions.note(run.partition, decode(run.records, ROOMY.schema, "topic id"))
+        versions.settle([])
+        for run in interleaved(rng, logs):
+            messages = decode(run.records, ROOMY.schema, "topic id")
+            for batch, rows in zip(
+                messages.batches, versions.live_rows(run.partition, messages), strict=True
+            ):
+                found += [(live["id"], live["meta"]) for live in elements_of(batch.take(rows))]
+    assert sorted(found) == sorted(catalogue.items())
+
+
+def test_rebuild_orders_an_id_that_changed_partition_by_time(tmp_path):
+    def version(offset, time, name):
+        return Record(offset, time, None, json.dumps(element(name)).encode(), ())
+
+    old = decode(
+        [version(0, 10, "moved"), version(1, 10, "dead"), version(2, 10, "stayed")], ROOMY.schema, ""
+    )
+    new = decode([version(0, 20, "moved"), Record(1, 20, b"dead", None, ())], ROOMY.schema, "")
+    with closing(Versions(tmp_path / "scratch")) as versions:
+        versions.note(0, new)
+        versions.note(1, old)
+        versions.settle([])
+        assert [rows.tolist() for rows in (*versions.live_rows(0, new), *versions.live_rows(1, old))] == [
+            [0],
+            [2],
+        ]
