@@ -13,6 +13,9 @@ from producers._columns import to_columns
 from producers._records import Record
 from producers._rejections import Invalid, Rejection
 
+_JOIN_ENTRIES = 2**16
+"""Labels or vector entries to join into one batch. Larger arrays would leave the cache."""
+
 
 class Decoded(NamedTuple):
     """`origins[b][row]` and a rejection's `index` are positions in the input. Neither ever falls."""
@@ -32,6 +35,7 @@ class Collector:
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._unchecked: list[tuple[Batch, Ints]] = []
+        self._unchecked_entries = 0
         self._result = Decoded([], [], [])
 
     def add_records(self, records: Sequence[Record], origins: Sequence[int]) -> None:
@@ -39,6 +43,8 @@ class Collector:
         for size in _run_lengths(records):
             self._add_run(records[start : start + size], origins[start : start + size])
             start += size
+            if self._unchecked_entries > _JOIN_ENTRIES:
+                self._check()
 
     def add_checked(self, batch: Batch, origin: int) -> None:
         self._check()
@@ -54,7 +60,7 @@ class Collector:
 
     def _add_run(self, records: Sequence[Record], origins: Sequence[int]) -> None:
         try:
-            self._unchecked.append((to_columns(records, self._schema), np.array(origins, np.int64)))
+            part = to_columns(records, self._schema)
         except Invalid as error:
             if len(records) == 1:
                 self.reject(error.at(origins[0])._replace(id=str(records[0].id)))
@@ -62,6 +68,11 @@ class Collector:
                 half = len(records) // 2
                 self._add_run(records[:half], origins[:half])
                 self._add_run(records[half:], origins[half:])
+            return
+        self._unchecked.append((part, np.array(origins, np.int64)))
+        self._unchecked_entries += (
+            part.content.labels if isinstance(part.content, Features) else part.content
+        ).size
 
     def _check(self) -> None:
         for _, alike in groupby(self._unchecked, lambda part: _shape(part[0])):
@@ -72,6 +83,7 @@ class Collector:
                 self.reject(found._replace(index=int(origins[found.index])))
             self._keep(batch, np.delete(origins, [r.index for r in rejections]) if rejections else origins)
         self._unchecked.clear()
+        self._unchecked_entries = 0
 
     def _keep(self, batch: Batch, origins: Ints) -> None:
         if len(batch):

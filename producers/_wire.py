@@ -1,6 +1,7 @@
 """Messages to batches, a poll at a time. This is the service's hot path."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import msgspec
@@ -35,16 +36,18 @@ def decode_json_lines(lines: Sequence[bytes], schema: Schema = ANY_BUDGETS) -> D
 
 
 @lru_cache(maxsize=64)
-def _decoders(costs: tuple[str, ...] | None) -> tuple[_Decode, _Decode]:
+def _decoders(costs: tuple[str, ...] | None) -> tuple[_Decode, _Decode, _Decode]:
+    # msgspec reuses short keys only where every key is text, so integer keys get a decoder of their own.
     return (
-        msgspec.msgpack.Decoder(record_type(costs)).decode,
         msgspec.json.Decoder(record_type(costs, text_keys=True)).decode,
+        msgspec.msgpack.Decoder(record_type(costs, text_keys=True)).decode,
+        msgspec.msgpack.Decoder(record_type(costs)).decode,
     )
 
 
 class _Reader:
     def __init__(self, schema: Schema) -> None:
-        self.from_msgpack, self.from_json = _decoders(schema.costs)
+        self.from_json, self.from_msgpack, self._with_integer_keys = _decoders(schema.costs)
         self._schema = schema
         self._collector = Collector(schema)
         self._records: list[Record] = []
@@ -59,19 +62,15 @@ class _Reader:
         return self._collector.finish()
 
     def read_line(self, index: int, line: bytes) -> _Decode:
-        if line.strip():
-            self._add_single(index, line, self.from_json, parse_json)
-        return self.from_json
+        return self._add_single(index, line, [self.from_json], parse_json) if line.strip() else self.from_json
 
     def read_message(self, index: int, value: bytes) -> _Decode:
         if looks_like_json(value):
-            self._add_single(index, value, self.from_json, parse_json)
-            return self.from_json
+            return self._add_single(index, value, [self.from_json], parse_json)
         if (batch := unpack_batch(value)) is not None:
             self._add_batch(index, batch)
-        else:
-            self._add_single(index, value, self.from_msgpack, parse_msgpack)
-        return self.from_msgpack
+            return self.from_msgpack
+        return self._add_single(index, value, [self.from_msgpack, self._with_integer_keys], parse_msgpack)
 
     def _read_chunk(self, values: Sequence[bytes], start: int, decode: _Decode, other: _Other) -> _Decode:
         records, origins = self._records, self._origins
@@ -92,13 +91,18 @@ class _Reader:
                 self._collector.reject(error.at(index))
         return decode
 
-    def _add_single(self, index: int, value: bytes, typed: _Decode, parse: Callable[[bytes], object]) -> None:
-        try:
-            record = typed(value) if len(value) <= LARGE_BYTES else None
-        except (ValueError, RecursionError):
-            record = None
-        self._records.append(normalize(parse(value), self._schema) if record is None else record)
+    def _add_single(
+        self, index: int, value: bytes, decoders: list[_Decode], parse: Callable[[bytes], object]
+    ) -> _Decode:
+        for decode in decoders if len(value) <= LARGE_BYTES else ():
+            with suppress(ValueError, RecursionError):
+                record = decode(value)
+                break
+        else:
+            decode, record = decoders[0], normalize(parse(value), self._schema)
+        self._records.append(record)
         self._origins.append(index)
+        return decode
 
     def _add_batch(self, index: int, unchecked: Batch) -> None:
         batch, rejections = check_batch(unchecked, self._schema)

@@ -94,9 +94,9 @@ def test_a_bad_element_is_named_and_those_before_it_are_delivered(embedded, topi
 def test_batches_are_cut_to_the_topics_size_limit_and_an_element_over_it_is_named(apache_kafka, topic):
     apache_kafka.create_topic(topic, configs={"max.message.bytes": "20000"})
     elements = [GOOD | {"id": n, "meta": "x" * (n % 300)} for n in range(2000)]
-    with Producer(apache_kafka.address, topic) as producer:
-        with pytest.raises(InputError, match=r'"good" takes 20,\d+ bytes.*max\.message\.bytes'):
-            producer.send_batch([*elements, GOOD | {"meta": "x" * 20_000}, GOOD])
+    named = r'"good" takes 20,\d+ bytes.*max\.message\.bytes'
+    with Producer(apache_kafka.address, topic) as producer, pytest.raises(InputError, match=named):
+        producer.send_batch([*elements, GOOD | {"meta": "x" * 20_000}, GOOD])
     assert producer.delivered == 2000
     assert read_back(apache_kafka.address, topic, 2000)[0] == [list(map(canonical, elements))]
 

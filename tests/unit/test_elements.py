@@ -148,6 +148,17 @@ def test_a_million_labels_fit_in_one_message_and_one_more_does_not():
     assert [(rejection.index, rejection.reason) for rejection in decoded.rejections] == [(1, "too_large")]
 
 
+def test_a_poll_too_large_for_one_batch_still_knows_each_rows_message():
+    elements = [
+        element(id=n, features=dict.fromkeys(range(n, n + 300), -1 if n == 400 else 1)) for n in range(600)
+    ]
+    batches, origins, rejections = decode_messages(list(map(msgpack.packb, elements)), PRICED)
+    assert len(batches) > 1
+    assert np.concatenate(origins).tolist() == [n for n in range(600) if n != 400]
+    assert rows(batches) == [canonical(e) for e in elements if e["id"] != 400]
+    assert [rejection.index for rejection in rejections] == [400]
+
+
 def test_weights_keep_their_value_over_the_whole_range_and_count_as_zero_under_it(read):
     weights = {"a": 1e-30, "b": 1e-9, "c": 1e9, "d": 1e15, "e": 0}
     (kept,), _ = read([element(features=weights | {"tiny": 5e-324})], PRICED)
