@@ -39,8 +39,8 @@ def rows_where(features: Features, wrong: NDArray[np.bool_]) -> Iterator[tuple[i
     return zip(rows.tolist(), positions[first].tolist(), strict=True)
 
 
-def uses_of(features: Features, wrong_names: Iterable[int]) -> Iterator[tuple[int, int]]:
-    return rows_where(features, np.isin(features.labels, [-1 - name for name in wrong_names]))
+def uses_of(features: Features, wrong_names: Ints) -> Iterator[tuple[int, int]]:
+    return rows_where(features, np.isin(features.labels, -1 - wrong_names))
 
 
 def _faults(batch: Batch, schema: Schema) -> Faults:
@@ -84,7 +84,7 @@ def _label_faults(features: Features) -> Faults:
             yield row, Invalid("bad_features", "features", detail)
     lengths = names.offsets[1:] - names.offsets[:-1]
     if lengths.max(initial=0) > limits.MAX_LABEL_BYTES:
-        for row, position in uses_of(features, np.flatnonzero(lengths > limits.MAX_LABEL_BYTES).tolist()):
+        for row, position in uses_of(features, np.flatnonzero(lengths > limits.MAX_LABEL_BYTES)):
             size = int(lengths[-1 - labels[position]])
             yield row, too_large("features", 'a label in "features"', size, "bytes", limits.MAX_LABEL_BYTES)
 

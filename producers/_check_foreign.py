@@ -35,9 +35,9 @@ def well_formed(batch: Batch) -> Batch:
 
 
 def text_faults(batch: Batch) -> Faults:
-    for row in _not_utf8(batch.ids):
+    for row in _not_utf8(batch.ids).tolist():
         yield row, Invalid("bad_id", "id", '"id" is not valid UTF-8')
-    if isinstance(batch.content, Features) and (wrong := _not_utf8(batch.content.names)):
+    if isinstance(batch.content, Features) and (wrong := _not_utf8(batch.content.names)).size:
         for row, _ in uses_of(batch.content, wrong):
             yield row, Invalid("bad_features", "features", 'a label in "features" is not valid UTF-8')
     if batch.metas is not None:
@@ -86,22 +86,14 @@ def _array(values: Any, dtype: type, what: str, length: int | None, dimensions: 
         return np.require(array, dtype, ["C", "A"])
 
 
-def _not_utf8(texts: Texts) -> list[int]:
+def _not_utf8(texts: Texts) -> Ints:
     if texts.data.max(initial=0) < 0x80:
-        return []
-    starts = texts.offsets[texts.offsets < len(texts.data)]
-    # The parts of valid UTF-8 are valid unless one starts in the middle of a character.
-    if _is_utf8(texts.data.tobytes()) and not (texts.data[starts] & 0xC0 == 0x80).any():
-        return []
-    return [row for row, piece in enumerate(pieces(texts)) if not _is_utf8(piece)]
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
+        return np.empty(0, np.int64)
+    # A zero after each string keeps a character from spanning two. Each bad byte comes back as one "?".
+    apart = np.insert(texts.data, texts.offsets[1:], 0)
+    mended = apart.tobytes().decode(errors="surrogateescape").encode(errors="replace")
+    changed = apart != np.frombuffer(mended, np.uint8)
+    return np.flatnonzero(np.logical_or.reduceat(changed, texts.offsets[:-1] + np.arange(texts.size)))
 
 
 def _meta_faults(metas: Texts) -> Faults:

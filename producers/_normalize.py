@@ -1,6 +1,6 @@
 """The careful reading of one element: it converts unusual types, and says what is wrong with wrong ones.
 
-Ranges and sizes are left to `_check`, which looks at whole columns.
+Ranges and sizes are left to `_check`, which looks at whole columns, unless a size would make this slow.
 """
 
 import math
@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from producers._batch import Schema
-from producers._limits import MAX_META_BYTES, MAX_META_DEPTH
+from producers._limits import MAX_FEATURES, MAX_META_BYTES, MAX_META_DEPTH, MAX_VECTOR_LENGTH
 from producers._records import Record, costs_type
-from producers._rejections import Invalid, Reason, show
+from producers._rejections import Invalid, Reason, show, too_large
 
 _LISTS = (list, tuple, set, frozenset)
 _LONGEST_INTEGER_BITS = 4096  # Python refuses to print integers of more than about 14,000 bits
@@ -108,6 +108,8 @@ def _cost(name: str, value: object) -> float:
 def _features(features: object) -> object:
     if features is None:
         return None
+    if isinstance(features, (Mapping, *_LISTS)) and len(features) > MAX_FEATURES:
+        raise too_large("features", '"features"', len(features), "labels", MAX_FEATURES)
     if isinstance(features, Mapping):
         return {_label(label): _weight(label, weight) for label, weight in features.items()}
     if isinstance(features, _LISTS):
@@ -131,6 +133,8 @@ def _vector(vector: object) -> list[float] | None:
         return None
     if not isinstance(vector, list | tuple):
         raise Invalid("bad_vector", "vector", f'"vector" is {show(vector)}, not a list of numbers')
+    if len(vector) > MAX_VECTOR_LENGTH:
+        raise too_large("vector", '"vector"', len(vector), "entries", MAX_VECTOR_LENGTH)
     return [_number(entry, "bad_vector", "vector", 'an entry of "vector"') for entry in vector]
 
 

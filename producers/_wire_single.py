@@ -70,6 +70,8 @@ def _parse(value: bytes, freely: Callable[[bytes], object], typed: Callable[...,
         raise Invalid("malformed", None, f"{what}: byte {error.start + 1} is not UTF-8") from None
     except msgspec.ValidationError as error:
         raise Invalid("malformed", None, printable(str(error)[:200])) from None
+    except msgpack.ExtraData:
+        raise Invalid("malformed", None, f"{what}: more bytes follow the first value") from None
     except (ValueError, TypeError) as error:
         cause = printable(str(error)[:200]) or "it has a byte that msgpack does not use"
         raise Invalid("malformed", None, f"{what}: {cause}") from None

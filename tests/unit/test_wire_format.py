@@ -144,6 +144,7 @@ BAD_MESSAGES = {
     "bottomless msgpack": (b"\x81\xa1x" + b"\x91" * 100_000, "too_large"),
     "bottomless JSON": (b'{"x":' + b"[" * 100_000, "too_large"),
     "huge": (b" " * (limits.MAX_MESSAGE_BYTES + 1), "too_large"),
+    "far too many labels": (msgpack.packb(GOOD | {"features": [1] * 3_000_000}), "too_large"),
     "huge meta": (b'{"id": 1, "features": [], "meta": [' + b"[]," * 10**6 + b"1]}", "too_large"),
     "later version": (message(streamer_batch=2, novelty=1), "unknown_version"),
     "too many rows": (message(ids=texts(*[b"a"] * TOO_MANY)), "too_large"),
