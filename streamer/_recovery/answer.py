@@ -30,6 +30,8 @@ class Answer:
     binding: tuple[str, ...]
     """The budgets, and "max_items", that have no room for the item that would add most."""
     removed_from_summary: int
+    robustness_left: float
+    """How many more kept items may go before the guarantee does. For AlgSize, how much cost."""
     guaranteed: bool
     finished: bool
     """False if the solver reached its time limit, and these are the best items found by then."""

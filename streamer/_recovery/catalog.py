@@ -28,6 +28,7 @@ class Catalog:
         self._custom = CustomObjective(problem, contents) if self.formula.kind == CUSTOM else None
         with self.oracle() as oracle:
             _, self.singles = gains_over(oracle, NO_ROWS, np.arange(kept.size))
+            self.steps_a_gain = int(oracle.steps[0]) // max(1, kept.size)
         self.weighted = self._quickest if self._quickest.layout == DENSE else self.sparse
         columns, width = self.sparse.columns, len(self.sparse.state)
         self.scales = np.bincount(columns, self.sparse.weights, width) / np.bincount(columns, None, width)

@@ -6,21 +6,19 @@ passed over is not used again below. Bounds cut off the seeds that cannot beat t
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from producers._batch import Ints
-from streamer._recovery.bound import Anchor
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.greedy import Basket, complete
 from streamer._recovery.oracle import Oracle, gains_over
 from streamer._recovery.pruning import narrowed
 from streamer._recovery.query import Query
+from streamer._recovery.relaxation import Anchor
 from streamer._recovery.solvers import knapsacks
 
 _SEED = 3
-_EFFORT_BY_DEPTH = (8, 2, 1)
+_ROUNDS_BY_DEPTH = (301, 61, 22)
 
 
 def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
@@ -38,18 +36,12 @@ def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket
             return True
         gains = np.zeros(len(catalog.singles))
         value, gains[node.candidates] = gains_over(oracle, node.included, node.candidates)
-        base, effort = Anchor(value, gains), _EFFORT_BY_DEPTH[depth]
-        rows = narrowed(catalog, node, base, best.value[0], best.members, effort).candidates
+        base, rounds = Anchor(value, gains), _ROUNDS_BY_DEPTH[depth]
+        rows = narrowed(catalog, node, base, best, rounds).candidates
         rows = rows[np.argsort(-gains[rows], kind="stable")]
-        return all(visit(_with(catalog, node, row, rows[k + 1 :]), depth + 1) for k, row in enumerate(rows))
+        return all(visit(node.with_row(row, rows[k + 1 :]), depth + 1) for k, row in enumerate(rows))
 
     return visit(query, 0)
-
-
-def _with(catalog: Catalog, node: Query, row: int, rest: Ints) -> Query:
-    room = node.room - catalog.costs[row]
-    fitting = rest[(catalog.costs[rest] <= room).all(axis=1)]
-    return replace(node, included=np.append(node.included, row), room=room, candidates=fitting)
 
 
 def _count_cannot_bind(catalog: Catalog, query: Query) -> bool:

@@ -15,14 +15,14 @@ from typing import IO, Any, cast
 import numpy as np
 
 from streamer._objectives.formula import LARGEST_WEIGHT, SATURATED
-from streamer._recovery.bound import anchor
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.greedy import BETTER, Basket
 from streamer._recovery.layout import NO_ROWS
 from streamer._recovery.oracle import Oracle, gains_over
 from streamer._recovery.program import program
-from streamer._recovery.pruning import narrowed
+from streamer._recovery.pruning import narrowed, probed
 from streamer._recovery.query import Query
+from streamer._recovery.relaxation import anchor
 from streamer._recovery.request import RequestError
 
 MOST_ENTRIES = 500_000
@@ -31,7 +31,7 @@ MOST_ENTRIES = 500_000
 _SCALED_VALUE = 1e4
 """HiGHS's tolerances are absolute, so the best known value is scaled to this."""
 
-_PRUNING_EFFORT = 8
+_PRUNING_ROUNDS = 301
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +45,8 @@ def check_expressible(catalog: Catalog) -> None:
 def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
     """Improve `best`, and say whether it was shown to be the best set before the deadline."""
     base, chosen = anchor(catalog, oracle, query.included), best.members[len(query.included) :]
-    hopeful = narrowed(catalog, query, base, best.value[0], best.members, _PRUNING_EFFORT).candidates
+    narrow = narrowed(catalog, query, base, best, _PRUNING_ROUNDS)
+    hopeful = probed(catalog, narrow, best, deadline - (deadline - time.monotonic()) * 0.75).candidates
     others = hopeful[~np.isin(hopeful, chosen)]
     if len(others) == 0 or time.monotonic() >= deadline:
         return len(others) == 0
@@ -88,9 +89,7 @@ def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
                 try:
                     yield json.loads(line)
                 except ValueError:
-                    _log.warning(
-                        "The exact solver's process said: %s", line.decode(errors="replace").rstrip()
-                    )
+                    _log.warning("HiGHS's process said: %s", line.decode(errors="replace").rstrip())
         finally:
             timer.cancel()
             process.kill()

@@ -41,7 +41,7 @@ class Knapsacks(NamedTuple):
     """The limits, and the space in which `complete` works. The last knapsack counts the items.
 
     `costs`, `singles` (each row's value alone), `gains` and `shares` have an entry a row. The others
-    have one a knapsack. A row's share is its largest cost, each counted in that knapsack's `units`.
+    have one a knapsack. A row's share is the sum of its costs, each in its knapsack's `units`.
     """
 
     costs: Floats
@@ -117,7 +117,7 @@ def _load(oracle: Oracle, sacks: Knapsacks, basket: Basket) -> float:
 
 @inlined
 def _queue(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints) -> int:
-    """Heap up the candidates that fit and are no members, with their values alone as bounds on their gains."""
+    """Heap up the candidates that fit and are no members, with their own values as bounds on their gains."""
     for row in candidates:
         sacks.shares[row] = _LEAST_SHARE
     for row in basket.rows[: basket.size[0]]:
@@ -127,7 +127,7 @@ def _queue(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints) -
         share = sacks.shares[row]
         if share > 0 and _fits(sacks, row):
             for sack in range(len(sacks.room)):
-                share = max(share, sacks.costs[row, sack] / sacks.units[sack])
+                share += sacks.costs[row, sack] / sacks.units[sack]
             sacks.gains[row], sacks.shares[row] = sacks.singles[row], share
             sacks.heap.keys[count], sacks.heap.rows[count] = sacks.singles[row] / share, row
             count += 1

@@ -22,6 +22,21 @@ from numpy.typing import NDArray
 Arrays = Mapping[str, Any]
 
 _NICENESS = 10
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 1e-7,
+    # The program comes already reduced, and with a start that is nearly always the best. What is
+    # left is the proof, which these would only delay.
+    "presolve": "off",
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def main() -> None:
@@ -53,8 +68,7 @@ def _exit_with_parent() -> None:
 
 def _load(arrays: Arrays) -> Any:
     highs: Any = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-7, "mip_abs_gap": float(arrays["gap"])}
-    for name, value in options.items():
+    for name, value in (_OPTIONS | {"mip_abs_gap": float(arrays["gap"])}).items():
         highs.setOptionValue(name, value)
     width, count, upper = len(arrays["objective"]), len(arrays["costs"]), arrays["upper"]
     highs.addVars(width, np.zeros(width), np.ones(width))

@@ -4,12 +4,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from producers._batch import Floats
+from producers._batch import Floats, Ints
 from streamer._compile import inlined
 from streamer._objectives.formula import LARGEST_WEIGHT
 from streamer._recovery import tangents
 from streamer._recovery.instructions import plus
-from streamer._recovery.oracle import DENSE, Oracle, gain
+from streamer._recovery.oracle import DENSE, Oracle, add, gain
+
+_INERTIA = 0.7
+_HARDEST_PUSH = 2.0
 
 
 class Levels(NamedTuple):
@@ -24,6 +27,16 @@ class Levels(NamedTuple):
     def over(cls, rows: Oracle, scales: Floats) -> Self:
         """`rows` is SPARSE or DENSE."""
         return cls(rows.emptied(), scales, np.zeros(len(scales)), np.zeros(len(scales)))
+
+
+@inlined
+def begin(levels: Levels, members: Ints) -> None:
+    """Start halfway between the levels of no set and those of a good one."""
+    state, highest = levels.rows.state, tangents.highest_level(levels.rows.formula)
+    for row in members:
+        add(levels.rows, row)
+    for label in range(len(state)):
+        state[label] = min(state[label], highest) / 2
 
 
 @inlined
@@ -62,12 +75,12 @@ def carry(levels: Levels, row: int, part: float) -> None:
 
 
 @inlined
-def move(levels: Levels, stride: float, P: Floats) -> None:
+def move(levels: Levels, stride: float) -> None:
     """Raise the levels of the labels that were counted more than once, and lower the others."""
     state, highest = levels.rows.state, tangents.highest_level(levels.rows.formula)
-    a, b = P[0], P[1]
     for label in range(len(state)):
-        momentum = a * levels.momenta[label] + (1 - a) * min(levels.loads[label] - 1, b)
+        push = min(levels.loads[label] - 1, _HARDEST_PUSH)
+        momentum = _INERTIA * levels.momenta[label] + (1 - _INERTIA) * push
         level = state[label] + stride * momentum * max(state[label], levels.scales[label])
         state[label] = min(max(0.0, level), highest)
         levels.momenta[label], levels.loads[label] = momentum, 0.0

@@ -4,6 +4,7 @@ The first variables say which rows are chosen. The others, from 0 to 1, say how 
 worth is earned. Every constraint is a sum that may be at most its entry in `upper`.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +41,10 @@ def program(catalog: Catalog, query: Query, rows: Ints) -> dict[str, Floats | In
         worths, parts = _saturating(entries, catalog.formula.saturation - state)
     else:
         np.maximum.at(state, given.labels, given.weights)
-        worths, parts = _stepwise(
-            entries._replace(weights=entries.weights - state[entries.labels]), len(rows)
-        )
+        excess = entries._replace(weights=entries.weights - state[entries.labels])
+        worths, parts = _stepwise(_merged(excess), len(rows))
     earned = np.arange(len(worths))
-    shares = query.shares(catalog.costs[rows])
+    shares = query.as_shares(catalog.costs[rows])
     places, sacks = np.nonzero(shares)
     parts.append(Terms(earned, len(rows) + earned, np.ones(len(worths))))
     parts.append(Terms(len(worths) + sacks, places, shares[places, sacks]))
@@ -69,10 +69,23 @@ def _entries(catalog: Catalog, rows: Ints) -> Entries:
     return Entries(places, labels, catalog.sparse.weights[positions])
 
 
-def _stepwise(entries: Entries, count: int) -> tuple[Floats, list[Terms]]:
-    """A label has a step for each of its weights, reached by a row with that weight or from the step above."""
-    order = np.lexsort((-entries.weights, entries.labels))
+def _merged(entries: Entries) -> Entries:
+    """Of labels that have the same weight from the same rows, keep one, with the weights of them all."""
+    order = np.lexsort((entries.places, entries.labels))
     places, labels, weights = (column[order[entries.weights[order] > 0]] for column in entries)
+    starts = np.flatnonzero(changes(labels))
+    first_like: dict[bytes, int] = {}
+    copies = np.zeros(len(labels))
+    for start, end in pairwise([*starts.tolist(), len(labels)]):
+        first = first_like.setdefault(places[start:end].tobytes() + weights[start:end].tobytes(), start)
+        copies[first : first + end - start] += 1
+    return Entries(*(column[copies > 0] for column in (places, labels, weights * copies)))
+
+
+def _stepwise(entries: Entries, count: int) -> tuple[Floats, list[Terms]]:
+    """A label has a step for each weight, reached by a row with that weight or from the step above."""
+    order = np.lexsort((-entries.weights, entries.labels))
+    places, labels, weights = (column[order] for column in entries)
     new_step = changes(labels) | changes(weights)
     heights = weights[new_step]
     lower = np.flatnonzero(~changes(labels[new_step]))

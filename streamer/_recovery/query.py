@@ -1,7 +1,8 @@
 """A request in a catalog's terms: rows for ids, and limits for budgets."""
 
+import functools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from streamer._recovery.request import Request, RequestError, brief, nearest
 class Query:
     budgets: dict[str, float]
     max_items: int
+    costs: Floats
+    """Those of every row, with a last column of ones for the count."""
     limits: Floats
     """The budgets with their allowance for rounding, and then `max_items`."""
     room: Floats
@@ -31,8 +34,18 @@ class Query:
     def capacity(self) -> int:
         return min(self.max_items, len(self.included) + len(self.candidates))
 
-    def shares(self, costs: Floats) -> Floats:
-        """Return costs that fit the room as parts of it."""
+    @functools.cached_property
+    def shares(self) -> Floats:
+        """The candidates' costs, as parts of the room."""
+        return self.as_shares(self.costs.take(self.candidates, axis=0))
+
+    def with_row(self, row: int, rest: Ints) -> "Query":
+        """Include one more row, and leave as candidates those of `rest` that still fit."""
+        room = self.room - self.costs[row]
+        fitting = rest[(self.costs[rest] <= room).all(axis=1)]
+        return replace(self, included=np.append(self.included, row), room=room, candidates=fitting)
+
+    def as_shares(self, costs: Floats) -> Floats:
         return costs / np.maximum(self.room, 5e-324)
 
 
@@ -52,7 +65,7 @@ def resolve(catalog: Catalog, request: Request, deleted: Collection[str]) -> Que
     candidates = (
         others if (catalog.widest <= room).all() else others[(catalog.costs[others] <= room).all(axis=1)]
     )
-    return Query(budgets, max_items, limits, room, included, removed, others, candidates)
+    return Query(budgets, max_items, catalog.costs, limits, room, included, removed, others, candidates)
 
 
 def _rows(row_of: Mapping[str, int], ids: Collection[object]) -> list[int]:
@@ -65,10 +78,8 @@ def _budgets(problem: Problem, asked: Mapping[str, float]) -> dict[str, float]:
     for name, limit in asked.items():
         if name not in problem.budgets:
             known = ", ".join(map(repr, problem.budgets)) or "none"
-            cause = (
-                f"the summary has no budget {brief(name)}; it has {known}.{nearest(name, problem.budgets)}"
-            )
-            raise RequestError("budgets", cause)
+            cause = f"the summary has no budget {brief(name)}; it has {known}."
+            raise RequestError("budgets", cause + nearest(name, problem.budgets))
         if limit > problem.budgets[name] * ROUNDING:
             raise RequestError("budgets", _too_large(f"{name!r} is {limit:.15g}", problem.budgets[name]))
     return {name: min(limit, asked.get(name, limit)) for name, limit in problem.budgets.items()}

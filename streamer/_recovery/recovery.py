@@ -8,20 +8,24 @@ from collections.abc import Collection
 import numpy as np
 
 from producers._batch import Floats, Ints, Texts
-from streamer._elements.budgets import ROUNDING
+from streamer._elements.budgets import ROUNDING, allowance, removal_charge
 from streamer._problem import Problem
 from streamer._recovery import solvers
 from streamer._recovery.answer import Answer, Item
-from streamer._recovery.bound import Anchor, Bound, anchor
+from streamer._recovery.bound import Bound
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.enumeration import enumerate_seeds
 from streamer._recovery.exact import check_expressible, solve_exactly
+from streamer._recovery.greedy import BETTER
 from streamer._recovery.layout import NO_ROWS
 from streamer._recovery.oracle import Oracle
 from streamer._recovery.query import Query, resolve
+from streamer._recovery.relaxation import Anchor, anchor
 from streamer._recovery.request import DEFAULT_TIME_LIMIT, TIMED_SOLVERS, Request
 from streamer._snapshots.snapshot import Snapshot
 from streamer._summary.contents import Certificate, Contents, Kept
+
+_MORE_EFFORT = 8
 
 
 class Recovery:
@@ -57,16 +61,22 @@ class Recovery:
             max_items=query.max_items,
             binding=self._binding(query, np.array(used), at_answer),
             removed_from_summary=len(query.removed),
+            robustness_left=self._robustness_left(query),
             guaranteed=self._guaranteed(query),
             finished=finished,
         )
 
     def _solve(self, solver: str, query: Query, oracle: Oracle, deadline: float) -> tuple[Ints, bool]:
-        first = solvers.greedy if solver == "greedy" else solvers.fast
-        best, finished = first(self._catalog, query, oracle), True
-        if solver in TIMED_SOLVERS:
-            then = solve_exactly if solver == "exact" else enumerate_seeds
-            finished = then(self._catalog, query, oracle, best, deadline)
+        catalog, started = self._catalog, time.monotonic()
+        best = (solvers.greedy if solver == "greedy" else solvers.fast)(catalog, query, oracle)
+        if solver not in TIMED_SOLVERS or len(query.candidates) == 0:
+            return best.members, True
+        if (time.monotonic() - started) * _MORE_EFFORT < (deadline - started) / 4:
+            # The better the set to beat, the more the bounds prune.
+            other = solvers.fast(catalog, query, oracle, _MORE_EFFORT)
+            best = other if other.value[0] > best.value[0] * BETTER else best
+        finish = solve_exactly if solver == "exact" else enumerate_seeds
+        finished = finish(catalog, query, oracle, best, deadline)
         return best.members, finished
 
     def _item(self, row: int, gain: float) -> Item:
@@ -84,6 +94,12 @@ class Recovery:
         nearest = counts == counts.min(where=counts > 0, initial=np.inf)
         binds |= nearest @ blocks
         return tuple(name for name, bound in zip([*query.budgets, "max_items"], binds, strict=True) if bound)
+
+    def _robustness_left(self, query: Query) -> float:
+        problem, contents = self._catalog.problem, self._catalog.contents
+        charge = contents.spent + removal_charge(problem, contents.kept.costs[query.removed])
+        left = max(0.0, allowance(problem) - charge)
+        return int(left) if problem.removal_cost is None else left
 
     def _guaranteed(self, query: Query) -> bool:
         problem = self._catalog.problem

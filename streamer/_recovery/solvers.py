@@ -1,16 +1,39 @@
 """The two solvers that stop after a count of steps. Each returns its best set, included rows first."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from producers._batch import Floats, Ints
+from streamer._elements.budgets import ROUNDING
+from streamer._recovery.beam import Beam, Tier, sweep
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.greedy import Basket, Knapsacks, complete
 from streamer._recovery.layout import NO_ROWS
-from streamer._recovery.oracle import Oracle
+from streamer._recovery.oracle import Oracle, gains_over
+from streamer._recovery.outlook import Outlook
 from streamer._recovery.query import Query
 from streamer._recovery.swaps import Search, improve
 
-P = np.array([4, 0.4, 4, 3, 0.5, 0.1, 1e6, 1000.0])
+_BEAM_WIDTH = 128
+_BEAM_CELLS = 2**20
+"""With many candidates the beam narrows, so that its sets have no more gains than this."""
+_MOST_BEAM_ITEMS = 48
+"""In a larger set no single item matters much, and swaps do as well."""
+_GAINS_A_SET = 32
+_MOST_STEPS_A_TIER = 5_000_000
+_SWAP_GAINS = 100
+"""Swaps may work out about this many gains, times the square of the set's size."""
+_MOST_SWAP_STEPS = 30_000_000
+_BALANCE = 0.3
+"""The part of the outlook that counts only the fullest knapsack's room."""
+
+
+class Run(NamedTuple):
+    """The rows that a greedy run chose, and what each gained."""
+
+    rows: Ints
+    gains: Floats
 
 
 def knapsacks(catalog: Catalog, query: Query) -> Knapsacks:
@@ -19,23 +42,59 @@ def knapsacks(catalog: Catalog, query: Query) -> Knapsacks:
 
 
 def greedy(catalog: Catalog, query: Query, oracle: Oracle) -> Basket:
-    basket, best = (Basket.of(query.included, -1.0, query.capacity) for _ in range(2))
-    complete(oracle, knapsacks(catalog, query), basket, query.candidates, best)
-    return best
+    return _greedy_runs(query, oracle, knapsacks(catalog, query))[0]
 
 
-def fast(catalog: Catalog, query: Query, oracle: Oracle) -> Basket:
-    best = greedy(catalog, query, oracle)
-    chosen = int(best.size[0]) - len(query.included)
-    if 0 < chosen < len(query.candidates):
+def fast(catalog: Catalog, query: Query, oracle: Oracle, effort: int = 1) -> Basket:
+    sacks = knapsacks(catalog, query)
+    best, run = _greedy_runs(query, oracle, sacks)
+    if 0 < len(run.rows) < len(query.candidates):
+        if len(run.rows) <= _MOST_BEAM_ITEMS:
+            _enumerate_best_few(catalog, query, oracle, run, effort, best)
+        steps = min(_SWAP_GAINS * len(run.rows) ** 2 * catalog.steps_a_gain, _MOST_SWAP_STEPS)
         search = Search.over(len(catalog.singles), query.capacity)
-        sacks = knapsacks(catalog, query)
-        improve(oracle, sacks, search, query.candidates, len(query.included), int(P[6]), int(P[7]), best, P)
-        P_last[:] = search.banned
+        improve(oracle, sacks, search, query.candidates, len(query.included), steps * effort, best)
     return best
 
 
-P_last = np.zeros(1, int)
+def _greedy_runs(query: Query, oracle: Oracle, sacks: Knapsacks) -> tuple[Basket, Run]:
+    """Run Greedy+Max with the count of items as a cost, and again without, for when it does not bind."""
+    best, runs = Basket.of(query.included, -1.0, query.capacity), []
+    for count_unit in (sacks.units[-1], np.inf)[: len(query.limits)]:
+        sacks.units[-1] = count_unit
+        basket = Basket.of(query.included, 0.0, query.capacity)
+        complete(oracle, sacks, basket, query.candidates, best)
+        rows = basket.members[len(query.included) :]
+        runs.append((basket.value[0], Run(rows, sacks.gains[rows])))
+    return best, max(runs, key=lambda run: run[0])[1]
+
+
+def _enumerate_best_few(
+    catalog: Catalog, query: Query, oracle: Oracle, run: Run, effort: int, best: Basket
+) -> None:
+    count, fixed = len(query.candidates), len(query.included)
+    width = max(1, min(_BEAM_WIDTH * effort, _BEAM_CELLS // count))
+    outlook = _outlook(catalog, query, run)
+    capacity = min(query.capacity, fixed + 2 * _MOST_BEAM_ITEMS)
+    first, spare = Tier.empty(width, capacity, outlook), Tier.empty(width, capacity, outlook)
+    first.members[0, :fixed] = query.included
+    first.values[0] = gains_over(oracle, query.included, NO_ROWS)[0] if fixed else 0.0
+    first.gains[0] = catalog.singles[query.candidates]
+    steps = min(width * (count + _GAINS_A_SET * catalog.steps_a_gain), _MOST_STEPS_A_TIER)
+    sweep(oracle, Beam.of(query.candidates, outlook, width), first, spare, fixed, steps, best)
+
+
+def _outlook(catalog: Catalog, query: Query, run: Run) -> Outlook:
+    """Expect room to earn what it did in the second half of a greedy run, in the knapsacks that it filled."""
+    taken = query.as_shares(catalog.costs[run.rows])
+    weights = taken.sum(axis=0) ** 4
+    weights /= weights.sum()
+    half = (len(run.rows) + 1) // 2 - (len(run.rows) == 1)
+    rate = run.gains[half:].sum() / max((taken[half:] @ weights).sum(), 1e-9)
+    shares = query.shares.T.copy()
+    # The budgets already have their allowance for rounding. The count needs one once it is divided.
+    shares[-1] /= ROUNDING
+    return Outlook.of(shares, rate * (1 - _BALANCE) * weights, rate * _BALANCE)
 
 
 def in_order(catalog: Catalog, query: Query, oracle: Oracle, members: Ints) -> tuple[Ints, Floats]:

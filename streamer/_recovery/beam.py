@@ -1,0 +1,126 @@
+"""A bounded enumeration: of the sets of each size, only the most promising few grow by one more item.
+
+A set's promise is its value, plus what the room that it leaves would earn at the outlook's rates.
+This finds the sets that fill tight budgets to the brim, which are many swaps away from a greedy one.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from producers._batch import Floats, Ints
+from streamer._compile import inlined, lean_kernel
+from streamer._recovery.greedy import BETTER, Basket, put
+from streamer._recovery.heap import Heap, pop, sink
+from streamer._recovery.oracle import Oracle, add, clear, gain
+from streamer._recovery.outlook import Outlook, shortlist
+
+_SEEN_SLOTS = 4096
+_MIXER = 0x2545F4914F6CDD1D
+
+
+class Tier(NamedTuple):
+    """Sets of one size, each in a row of every array.
+
+    `digests` tell sets apart. `gains[s, k]` bounds what candidate `k` would add to set `s`.
+    """
+
+    members: Ints
+    values: Floats
+    rooms: Floats
+    digests: Ints
+    gains: Floats
+
+    @classmethod
+    def empty(cls, width: int, capacity: int, outlook: Outlook) -> Self:
+        knapsacks, candidates = outlook.shares.shape
+        members, digests = np.empty((width, capacity + 1), np.int64), np.zeros(width, np.int64)
+        rooms, gains = np.ones((width, knapsacks)), np.empty((width, candidates))
+        return cls(members, np.empty(width), rooms, digests, gains)
+
+
+class Beam(NamedTuple):
+    """The heap holds the next tier with promises negated, so that the least promising set is on top."""
+
+    candidates: Ints
+    outlook: Outlook
+    heap: Heap
+    seen: Ints
+
+    @classmethod
+    def of(cls, candidates: Ints, outlook: Outlook, width: int) -> Self:
+        return cls(candidates, outlook, Heap.for_up_to(width), np.zeros(_SEEN_SLOTS, np.int64))
+
+
+@lean_kernel
+def sweep(oracle: Oracle, beam: Beam, tier: Tier, spare: Tier, size: int, effort: int, best: Basket) -> None:
+    """Grow the first set of `tier`, which has `size` members, for about `effort` steps a tier."""
+    heap, count = beam.heap, 1
+    while count > 0 and size < tier.members.shape[1]:
+        for place in range(len(heap.keys)):
+            heap.keys[place], heap.rows[place] = np.inf, -1
+        stop = oracle.steps[0] + effort
+        for parent in range(count):
+            if oracle.steps[0] < stop:
+                _expand(oracle, beam, tier, parent, size, best)
+        count = _make_tier(beam, tier, spare, size)
+        tier, spare, size = spare, tier, size + 1
+
+
+@inlined
+def _expand(oracle: Oracle, beam: Beam, tier: Tier, parent: int, size: int, best: Basket) -> None:
+    """Try the set with each candidate that could get it into the next tier, or past `best`."""
+    heap, gains, value, members = beam.heap, tier.gains[parent], tier.values[parent], tier.members[parent]
+    for row in members[:size]:
+        add(oracle, row)
+    oracle.steps[0] += len(gains)
+    to_enter, to_win = -heap.keys[0] - value, best.value[0] * BETTER - value
+    count = shortlist(beam.outlook, tier.rooms[parent], gains, to_enter, to_win)
+    for k in beam.outlook.listed[:count]:
+        future, digest = beam.outlook.futures[k], tier.digests[parent] + _digest(k)
+        hopeful = gains[k] + future > to_enter or gains[k] > to_win
+        if not hopeful or beam.seen[digest % _SEEN_SLOTS] == digest:
+            continue
+        beam.seen[digest % _SEEN_SLOTS] = digest
+        gains[k] = gain(oracle, beam.candidates[k])
+        if gains[k] > to_win:
+            members[size] = beam.candidates[k]
+            put(best, members[: size + 1], value + gains[k])
+            to_win = best.value[0] * BETTER - value
+        if gains[k] > 0 and gains[k] + future > to_enter:
+            heap.keys[0], heap.rows[0] = -(value + gains[k] + future), parent * len(gains) + k
+            sink(heap, len(heap.keys), 0)
+            to_enter = -heap.keys[0] - value
+    clear(oracle, members[:size])
+
+
+@inlined
+def _digest(k: int) -> int:
+    """Return a number that looks random. A set's digest is the sum of its members', in any order."""
+    mixed = (k + 1) * _MIXER
+    return (mixed ^ (mixed >> 29)) * _MIXER >> 16
+
+
+@inlined
+def _make_tier(beam: Beam, tier: Tier, children: Tier, size: int) -> int:
+    """Make the sets that the heap holds, the most promising first, and return how many they are."""
+    heap, count, width = beam.heap, 0, len(beam.candidates)
+    for entries in range(len(heap.keys), 0, -1):
+        pop(heap, entries)
+    for entry in heap.rows:
+        if entry < 0:
+            break
+        parent, k = entry // width, entry % width
+        for place in range(size):
+            children.members[count, place] = tier.members[parent, place]
+        children.members[count, size] = beam.candidates[k]
+        children.values[count] = tier.values[parent] + tier.gains[parent, k]
+        children.digests[count] = tier.digests[parent] + _digest(k)
+        for sack in range(tier.rooms.shape[1]):
+            children.rooms[count, sack] = tier.rooms[parent, sack] - beam.outlook.shares[sack, k]
+        inherited, gains = tier.gains[parent], children.gains[count]
+        for other in range(width):
+            gains[other] = inherited[other]
+        gains[k] = 0.0
+        count += 1
+    return count
