@@ -1,4 +1,4 @@
-"""However partitions interleave, the live consumer and a rebuild end with the catalogue that was published."""
+"""However partitions interleave, the consumer and a rebuild end with the catalogue that was published."""
 
 import json
 import random
