@@ -56,8 +56,9 @@ def first_demo(clone):
     with tethered(demo, env=USERS_ENVIRONMENT) as killed:
         wait_for(lambda: packages.exists() or killed.poll() is not None, "the install to begin")
     # What a kill can leave: a package that pip takes for installed, with none of its files.
-    (packages / "msgpack-99.dist-info").mkdir()
-    (packages / "msgpack-99.dist-info" / "METADATA").write_text("Name: msgpack\nVersion: 99\n")
+    [version] = re.findall(r"^msgpack==(.+)", (clone / "constraints.txt").read_text(), re.MULTILINE)
+    (hollow := packages / f"msgpack-{version}.dist-info").mkdir(exist_ok=True)
+    (hollow / "METADATA").write_text(f"Metadata-Version: 2.1\nName: msgpack\nVersion: {version}\n")
     return run(*demo, cwd=clone.parent)
 
 

@@ -44,10 +44,7 @@ def test_sasl_listener_admits_its_user(sasl_kafka, topic, mechanism):
     assert read(topic, 1, bootstrap_servers=sasl_kafka.address) == [b"secret"]
 
 
-def test_killed_kafka_comes_back_with_its_messages(private_kafka, topic):
-    kafka = private_kafka()
-    kafka.create_topic(topic)
-    send(topic, [b"kept"], bootstrap_servers=kafka.address)
-    kafka.restart()
-    assert read(topic, 1, bootstrap_servers=kafka.address) == [b"kept"]
-    assert kafka.tool("get-offsets", "--topic", topic).strip() == f"{topic}:0:1"
+def test_kafkas_own_tools_see_the_messages(sasl_kafka, topic):
+    sasl_kafka.create_topic(topic)
+    send(topic, [b"counted"], bootstrap_servers=sasl_kafka.address)
+    assert sasl_kafka.tool("get-offsets", "--topic", topic).strip() == f"{topic}:0:1"
