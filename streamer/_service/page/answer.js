@@ -16,6 +16,10 @@ let pending = null;
 let arrivals = new Set();
 
 export function followAnswer(newStatus, chosen) {
+  if (chosen !== snapshot) {
+    setText(byId("change"), "");
+    arrivals = new Set();
+  }
   [status, snapshot] = [newStatus, chosen];
   refresh();
 }
@@ -64,9 +68,6 @@ function show(next) {
   if (pending) {
     showChange(pending, came, answer, next);
     arrivals = new Set(came.map(({ id }) => id));
-  } else if (came.length || next.items.length !== before.size) {
-    setText(byId("change"), "");
-    arrivals = new Set();
   }
   [answer, pending] = [next, null];
   showMeters(answer, status.settings);

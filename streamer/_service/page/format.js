@@ -2,6 +2,7 @@
 
 const format = (options) => new Intl.NumberFormat("en", options).format;
 const whole = format({ maximumFractionDigits: 0 });
+const cents = format({ maximumFractionDigits: 2 });
 const precise = format({ maximumSignificantDigits: 4 });
 const scientific = format({ notation: "scientific", maximumSignificantDigits: 3 });
 
@@ -10,7 +11,7 @@ export const compact = format({ notation: "compact", maximumSignificantDigits: 3
 export function number(value) {
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-4)) return scientific(value);
-  return size >= 1000 ? whole(value) : precise(value);
+  return size >= 10_000 ? whole(value) : size >= 10 ? cents(value) : precise(value);
 }
 
 export const counted = (count, one, many = `${one}s`) => `${whole(count)} ${count === 1 ? one : many}`;

@@ -5,7 +5,7 @@ import { counted, moment, number } from "./format.js";
 
 export function showHealth(status) {
   const { objective, max_items, budgets } = status.settings;
-  const limits = Object.entries(budgets).map(([name, limit]) => `${name} ≤ ${number(limit)}`);
+  const limits = Object.entries(budgets).map(([name, limit]) => `${name}\u00a0≤\u00a0${number(limit)}`);
   const source = status.consumer ? `topic ${status.consumer.topic}` : `follows ${status.leader.url}`;
   setText(byId("settings"), [source, objective, ...limits, `at most ${counted(max_items, "item")}`].join(" · "));
   showState(...stateOf(status));

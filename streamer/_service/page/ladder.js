@@ -42,7 +42,7 @@ function showGuess(row, guess) {
     create: (part) => (part === guess ? head() : cell()),
     update(node, part) {
       if (part !== guess) return showPartition(node.firstChild, part);
-      setText(node.firstChild, number(guess.guess));
+      setText(node.firstChild, number(Number(guess.guess.toPrecision(3))));
       setText(node.lastChild, row.className);
     },
   });
