@@ -1,0 +1,94 @@
+"""Bad requests get problem+json that names the field and the cause."""
+
+import http.client
+import json
+
+import pytest
+
+from streamer._service.limits import MAX_BODY_BYTES, MAX_REMOVALS
+
+
+def problem_in(response, status):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
+    assert response.json()["status"] == status
+    return response.json()
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "field", "words"),
+    [
+        (b"{", 400, "body", "not JSON"),
+        (b'{"remove": ["\xff"]}', 400, "body", "UTF-8"),
+        (b'{"remove": ["\\ud800"]}', 400, "body", "not JSON"),
+        (b'{"budgets": {"price": NaN}}', 400, "body", "not JSON"),
+        (b"[]", 422, "body", "must be an object"),
+        (b'{"removed": []}', 422, "removed", 'Did you mean "remove"?'),
+        (b'{"x` - at `$.y": 1}', 422, "x` - at `$.y", "not a field"),
+        (b'{"remove": "sku-1"}', 422, "remove", "must be a list"),
+        (b'{"remove": ["a", 1.5]}', 422, "remove", "remove[1]"),
+        (b'{"remove": [true]}', 422, "remove", "remove[0]"),
+        pytest.param(b'{"remove": ' + b"[" * 100_000, 422, "remove", "remove[0]", id="deep"),
+        pytest.param(b'{"remove": [' + b"9" * 5000 + b"]}", 422, "remove", "remove[0]", id="long number"),
+        (b'{"solver": "gredy"}', 422, "solver", "greedy"),
+        (b'{"budgets": {"prize": 5}}', 422, "budgets", "price"),
+        (b'{"budgets": {"price": -1}}', 422, "budgets", "0 or more"),
+        (b'{"budgets": {"price": 1e999}}', 422, "budgets", "finite"),
+        (b'{"budgets": {"price": 9999}}', 422, "budgets", "250"),
+        (b'{"max_items": 100000000000000000000000000}', 422, "max_items", "25"),
+        (b'{"include": ["unknown"]}', 422, "include", "unknown"),
+        (b'{"time_limit": 601}', 422, "time_limit", "600"),
+        (b'{"snapshot": "../state"}', 404, "snapshot", "not kept"),
+    ],
+)
+def test_bad_question_is_refused_with_its_field_and_cause(service, body, status, field, words):
+    problem = problem_in(service.http.post("/v1/recommendations", content=body), status)
+    assert problem["field"] == field
+    assert words in problem["detail"]
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status", "words"),
+    [
+        ("GET", "/v2/status", 404, "no route"),
+        ("GET", "/v1/status/", 404, "no route"),
+        ("GET", "/page/missing.js", 404, "no route"),
+        ("GET", "/v1/snapshots/unknown/file", 404, "not kept"),
+        ("DELETE", "/v1/elements/", 404, "no route"),
+        ("DELETE", "/v1/elements/%FF", 422, "UTF-8"),
+        pytest.param("DELETE", "/v1/elements/" + "x" * 4097, 422, "4,096", id="long id"),
+        ("POST", "/v1/snapshots?timeout=soon", 422, "timeout"),
+        ("POST", "/v1/snapshots?timeout=nan", 422, "timeout"),
+        ("POST", "/v1/snapshots?timeout=-1", 422, "timeout"),
+    ],
+)
+def test_bad_path_or_parameter_is_refused(service, method, path, status, words):
+    assert words in problem_in(service.http.request(method, path), status)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"),
+    [("/v1/snapshots", "GET, POST"), ("/v1/recommendations", "POST"), ("/v1/elements/a", "DELETE")],
+)
+def test_wrong_method_is_told_all_the_right_ones(service, path, allowed):
+    response = service.http.put(path)
+    assert allowed in problem_in(response, 405)["detail"]
+    assert response.headers["allow"] == allowed
+
+
+def test_removals_are_taken_up_to_the_limit_and_no_further(service):
+    assert service.recommend(remove=[0] * MAX_REMOVALS)["items"]
+    response = service.http.post("/v1/recommendations", json={"remove": [0] * (MAX_REMOVALS + 1)})
+    assert "1,000,000" in problem_in(response, 422)["detail"]
+
+
+def test_large_body_is_refused_on_its_stated_length_before_it_is_sent(service):
+    connection = http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=60)
+    connection.request("POST", "/v1/recommendations", headers={"Content-Length": MAX_BODY_BYTES + 1})
+    problem = json.load(connection.getresponse())
+    connection.close()
+    assert (problem["status"], problem["field"]) == (413, "body")
+
+
+def test_large_body_with_no_stated_length_is_refused(service):
+    chunks = (b" " * 2**20 for _ in range(MAX_BODY_BYTES // 2**20 + 1))
+    assert "32 MiB" in problem_in(service.http.post("/v1/recommendations", content=chunks), 413)["detail"]

@@ -1,0 +1,164 @@
+"""The page, in Chromium."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from streamer import Client, Snapshot
+from tests.support.browser import chromium
+from tests.support.shop import RECORDS, ids, shop, star
+
+expect.set_options(timeout=60_000)
+PHONE = {"width": 340, "height": 700}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test on a script's error, or on anything that the CSP blocks."""
+    faults = []
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        yield page
+    assert faults == []
+
+
+def expect_answer(page, answer):
+    expect(page.locator("#items .title bdi")).to_have_text(
+        [item["meta"]["title"] for item in answer["items"]]
+    )
+    expect(page.locator(".meter.wide .reading")).to_have_text(f"{answer['value']:g}")
+
+
+def test_page_shows_the_answer_the_charts_and_the_ladder_from_its_own_files(page, service):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    service.snapshot()
+    status, answer = service.status(), service.recommend()
+    assert "default-src 'none'" in page.goto(service.url).headers["content-security-policy"]
+    expect_answer(page, answer)
+    expect(page.locator("#state")).to_have_text("Live")
+    expect(page.get_by_role("meter", name="price")).to_have_attribute("aria-valuetext", re.compile("of 250$"))
+    expect(page.locator("#size .reading")).to_have_text(f"{status['summary']['size']:,}")
+    expect(page.locator("#memory .line")).to_have_attribute("d", re.compile(r"^M[\d. ]+L"))
+    partitions = [partition for guess in status["ladder"] for partition in guess["partitions"]]
+    expect(page.locator("#guesses tr")).to_have_count(len(status["ladder"]))
+    expect(page.locator("#guesses .bucket")).to_have_count(sum(len(p["buckets"]) for p in partitions))
+    assert all(url.startswith(service.url) for url in requested)
+
+
+def test_keyboard_removes_an_item_shows_what_replaces_it_and_undoes_that(page, service):
+    service.snapshot()
+    whole = service.recommend()
+    without = service.recommend(remove=ids(whole)[:1])
+    left = service.status()["summary"]["robustness_left"]
+    page.goto(service.url)
+    expect_answer(page, whole)
+
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect_answer(page, without)
+    expect(page.locator("#items .new")).to_have_count(len(set(ids(without)) - set(ids(whole))))
+    expect(page.locator("#change")).to_contain_text(f"Removed {whole['items'][0]['meta']['title']}. In came")
+    robustness = page.get_by_role("meter", name="robustness left")
+    expect(robustness).to_have_attribute("aria-valuetext", f"{left - 1:g} of 60")
+    expect(page.locator("#items button").first).to_be_focused()
+
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Enter")
+    expect_answer(page, whole)
+    expect(page.locator("#removed")).to_be_hidden()
+    expect(robustness).to_have_attribute("aria-valuetext", f"{left:g} of 60")
+
+
+def test_with_a_token_snapshots_are_taken_chosen_and_downloaded(page, guarded, token):
+    page.goto(guarded.url)
+    page.get_by_label("Token").fill("wrong")
+    page.keyboard.press("Enter")
+    expect(page.locator("#token-error")).to_contain_text("did not accept")
+    page.get_by_label("Token").fill(token)
+    page.keyboard.press("Enter")
+    with page.expect_response(lambda response: response.status == 201) as taking:
+        page.get_by_role("button", name="Take a snapshot").click()
+    taken = taking.value.json()["id"]
+
+    guarded.publish(star("late", {"title": "Late Arrival"}))
+    expect(page.locator("#items")).to_contain_text("Late Arrival")
+    row = page.locator(".snapshot", has=page.locator(f'[value="{taken}"]'))
+    row.get_by_role("radio").check()
+    expect_answer(page, guarded.recommend(snapshot=taken))
+    with page.expect_download() as download:
+        row.get_by_role("button").click()
+    assert Snapshot.load(download.value.path()).recommend().snapshot == taken
+
+    page.reload()
+    expect(page.locator("#items")).to_contain_text("Late Arrival")
+    with Client(guarded.url, token) as client:
+        client.delete("late")
+    expect(page.locator("#items")).not_to_contain_text("Late Arrival")
+
+
+def test_ids_and_meta_stay_text_and_fit_a_phone(page, service):
+    markup = "<img src=x><b>bold</b>"
+    metas = {
+        markup: None,
+        "tagged": {"title": markup},
+        "long": {"title": "W" * 5000},
+        "list": [1, {"a": None}],
+    }
+    metas |= {"__proto__": "Only text", "nested": {"title": {"en": "Deep"}, "x" * 300: "y" * 300}}
+    service.publish(*(star(element_id, meta) for element_id, meta in metas.items()))
+    page.set_viewport_size(PHONE)
+    page.goto(service.url)
+    titles = page.locator("#items .title bdi")
+    expect(titles.filter(has_text=markup)).to_have_count(2)
+    assert {"list", "Only text", '{"en":"Deep"}'} <= set(titles.all_text_contents())
+    for name in markup, "WWW":
+        page.get_by_role("button", name=f"Remove {name}").first.click()
+        expect(page.locator("#change")).to_contain_text(name)
+    assert page.locator("main img, main b").count() == 0
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= PHONE["width"]
+    with Client(service.url) as client:
+        for element_id in metas:
+            client.delete(element_id)
+    service.snapshot()
+
+
+def test_dark_mode_has_light_text_on_a_dark_page(page, service):
+    def brightness(name):
+        colour = page.evaluate("(name) => getComputedStyle(document.body)[name]", name)
+        return sum(map(int, re.findall(r"\d+", colour))) / 3
+
+    page.goto(service.url)
+    assert brightness("color") < 60 < 200 < brightness("backgroundColor")
+    page.emulate_media(color_scheme="dark")
+    assert brightness("backgroundColor") < 60 < 200 < brightness("color")
+
+
+def test_page_goes_from_empty_through_a_rising_ladder_to_disconnected(page, embedded, tmp_path):
+    with shop(embedded, tmp_path, "--robustness", 2, records=[]) as service:
+        page.goto(service.url)
+        expect(page.locator("#no-items")).to_contain_text("No elements have arrived yet.")
+        expect(page.locator("#no-ladder")).to_be_visible()
+
+        service.publish(*list(RECORDS.values())[:50])
+        expect_answer(page, service.recommend())
+        service.publish(*(star(f"star-{n}", {"title": f"Star {n}"}, labels=500) for n in range(200)))
+        expect(page.locator("#guesses .retired")).not_to_have_count(0)
+        expect(page.locator("#guesses .closed")).to_have_count(1)
+
+        page.context.set_offline(True)
+        expect(page.locator("#state")).to_have_text("Disconnected")
+        page.context.set_offline(False)
+        expect(page.locator("#state")).to_have_text("Live")
+    expect(page.locator("#notices")).to_contain_text("The service does not answer. What you see is from")
+    expect(page.locator("#items")).to_contain_text("Star")

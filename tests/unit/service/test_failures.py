@@ -1,0 +1,46 @@
+"""How the consumer's failures, and the service's own, reach a client."""
+
+import asyncio
+
+import httpx
+import pytest
+from fastapi import FastAPI
+
+from streamer._ingest.errors import BrokerUnavailable, DiskError, LagTimeout, RebuildRefused
+from streamer._service.errors import handle_errors
+
+
+def response_to(error):
+    app = FastAPI()
+    handle_errors(app)
+
+    @app.get("/")
+    async def fail():
+        raise error
+
+    async def ask():
+        transport = httpx.ASGITransport(app, raise_app_exceptions=False)
+        async with httpx.AsyncClient(transport=transport) as client:
+            return await client.get("http://localhost/")
+
+    response = asyncio.run(ask())
+    assert response.headers["content-type"] == "application/problem+json"
+    return response
+
+
+@pytest.mark.parametrize(
+    ("kind", "status"), [(RebuildRefused, 409), (BrokerUnavailable, 503), (LagTimeout, 504), (DiskError, 507)]
+)
+def test_each_failure_has_its_own_status_and_keeps_its_cause(kind, status):
+    response = response_to(kind("The cause."))
+    assert (response.status_code, response.json()["detail"]) == (status, "The cause.")
+
+
+def test_timeout_gives_the_lag_as_a_number():
+    assert response_to(LagTimeout("Behind.", 1234)).json()["lag"] == 1234
+
+
+def test_unexpected_error_keeps_its_text_to_the_log():
+    response = response_to(KeyError("private"))
+    assert response.status_code == 500
+    assert "private" not in response.text
