@@ -69,7 +69,7 @@ def test_client_raises_the_services_own_words(client):
     with pytest.raises(InputError, match=r"budgets.*prize"):
         client.recommend(budgets={"prize": 5})
     with pytest.raises(InputError, match="not kept"):
-        client.describe("../status")
+        client.describe("..")
 
 
 def test_rejected_element_shows_in_status_and_metrics(service):
