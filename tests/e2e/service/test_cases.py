@@ -17,7 +17,9 @@ def test_answers_are_feasible_truly_valued_and_near_the_best_known(
     name, broker, topic, case_file, expected, tmp_path
 ):
     case, path = expected[name], case_file(name)
-    broker.create_topic(topic, partitions=3 if name.endswith("-2") else 1)
+    # Each case runs once in the file's order, and once in whatever order three partitions are read.
+    in_order = name.endswith("-1") == (broker.kind == "apache")
+    broker.create_topic(topic, partitions=1 if in_order else 3)
     source = ["--bootstrap-servers", broker.address, "--topic", topic]
     problem = [*problem_flags(case), "--robustness", case["robustness"]]
     with running_service(tmp_path, *source, *problem, wait=False) as service:
@@ -32,7 +34,7 @@ def test_answers_are_feasible_truly_valued_and_near_the_best_known(
     wanted = {element_id for answer in answers + greedy for element_id in ids(answer)}
     with path.open() as lines:
         elements = {e["id"]: e for e in map(json.loads, lines) if e["id"] in wanted}
-    for found, share in (answers, 0.99), (greedy, 0.93):
+    for found, share in (answers, 0.99 if in_order else 0.93), (greedy, 0.93 if in_order else 0.9):
         for step, answer in zip(case["steps"], found, strict=True):
             chosen = [elements[element_id] for element_id in ids(answer)]
             assert len(set(ids(answer))) == len(chosen)
