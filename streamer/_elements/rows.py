@@ -78,9 +78,7 @@ class RowMaker:
 
     def __call__(self, batch: Batch) -> Iterator[Rows]:
         """Yield the batch's elements in order, in one piece or several."""
-        costs = np.empty((len(batch), len(self._problem.budgets)))
-        for column, name in enumerate(self._problem.budgets):
-            costs[:, column] = batch.costs[name]
+        costs = _side_by_side([batch.costs[name] for name in self._problem.budgets], len(batch))
         if isinstance(batch.content, Features):
             yield make_rows(batch.ids, batch.metas, costs, self._weigh(batch.content))
             return
@@ -111,6 +109,12 @@ class RowMaker:
         if features.weights is not None:
             weights *= features.weights > 0 if self._problem.objective == "coverage" else features.weights
         return Features(features.indptr, keys, weights, NO_TEXTS)
+
+
+def _side_by_side(columns: list[Floats], length: int) -> Floats:
+    if len(columns) == 1:
+        return columns[0].reshape(length, 1)
+    return np.column_stack(columns) if columns else np.empty((length, 0))
 
 
 def _part(texts: Texts, start: int, count: int) -> Texts:

@@ -6,7 +6,7 @@ import math
 from streamer._compile import inlined
 from streamer._objectives.callback import call
 from streamer._objectives.formula import CUSTOM
-from streamer._summary.index import measure, measured_gain
+from streamer._summary.gains import measure
 from streamer._summary.records import Lookup, Record, Rungs, Scratch, State
 from streamer._summary.rules import Rules
 
@@ -23,6 +23,19 @@ def _fits(rungs: Rungs, bucket: int, scratch: Scratch, most: float) -> bool:
 
 
 @inlined
+def _gain(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, bucket: int, oracle: int) -> float:
+    candidate = scratch.candidate[0]
+    if rules.formula.kind == CUSTOM:
+        gain = call(oracle, bucket, 0)
+        if math.isnan(gain):
+            candidate.value = gain
+        return gain
+    if not candidate.measured:
+        measure(rules.formula, lookup.by_label, state.tally[0], scratch)
+    return float(candidate.value - scratch.lost[bucket])
+
+
+@inlined
 def _first_fit(
     rules: Rules, state: State, lookup: Lookup, scratch: Scratch, guess: int, i: int, oracle: int
 ) -> int:
@@ -32,21 +45,12 @@ def _first_fit(
     bucket: int = lookup.first[guess, i]
     while bucket >= 0:
         # Once the gains are known, they are the cheaper test.
-        hopeless = (
-            candidate.measured and measured_gain(rules.formula, scratch, bucket) / candidate.cost < threshold
-        )
-        if not hopeless and _fits(state.rungs, bucket, scratch, partition.most):
-            if rules.formula.kind == CUSTOM:
-                gain = call(oracle, bucket, 0)
-            else:
-                if not candidate.measured:
-                    measure(rules.formula, lookup.by_label, scratch, state.tally[0].buckets)
-                    candidate.measured = True
-                gain = measured_gain(rules.formula, scratch, bucket)
-            if math.isnan(gain):
-                candidate.value = gain
-            if gain / candidate.cost >= threshold:
-                return bucket
+        if (
+            not (candidate.measured and (candidate.value - scratch.lost[bucket]) / candidate.cost < threshold)
+            and _fits(state.rungs, bucket, scratch, partition.most)
+            and _gain(rules, state, lookup, scratch, bucket, oracle) / candidate.cost >= threshold
+        ):
+            return bucket
         bucket = lookup.following[bucket]
     return _NOWHERE
 

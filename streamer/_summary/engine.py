@@ -43,7 +43,7 @@ class Engine:
     def __init__(self, problem: Problem, rules: Rules, packed: State, names: Mapping[int, str]) -> None:
         self._problem = problem
         self._rules = rules
-        self._least = first_room(rules, problem.max_memory)
+        self._least = first_room(problem.max_memory)
         self._width = 1024
         self.oracle = Oracle(problem, names) if rules.formula.kind == CUSTOM else None
         self._lay_out(packed)
@@ -53,7 +53,7 @@ class Engine:
             event, start = self._feed(self.state, rows, start, end, mode, _NO_MARKS)
             if event == feed.READY:
                 self._start()
-            elif event == feed.INDEX_FULL:
+            elif event == feed.REINDEX:
                 self._lay_out(pack(self.state))
             elif event == feed.CRAMPED and not self._make_room(rows, start):
                 self.state.tally["shed"] = True

@@ -26,14 +26,17 @@ HOLD = 2  # rank them among the top values, whether or not a guess accepts them
 PIN = 3  # keep them for good
 SHED = 4  # drop them unseen
 
-# Why it stopped. After the first three the row is done; after the others it is untouched.
+# Why it stopped.
 DONE = 0
 READY = 1  # enough elements are held to start
-INDEX_FULL = 2
+REINDEX = 2  # the index is full, or retired buckets slow it down
 CRAMPED = 3  # the candidate needs more room, or higher guesses
 WIDE = 4  # it has more labels than the scratch space
 REVISED = 5  # its id is kept, with other content
 FAILED = 6  # the custom objective raised
+
+_LAY_OUT_BLOCKS = 500_000
+"""About how many blocks can be read in the time that it takes to lay out a small state anew."""
 
 SINGLETON = -1
 """In place of a bucket, asks the custom objective for the value of a row alone."""
@@ -62,7 +65,7 @@ def _keep(
     if state.store.elements[slot].density > tally.bar:
         reserve(rules, state, lookup, slot)
     raise_floor(rules, state, lookup, closing)
-    return DONE if indexed else INDEX_FULL
+    return DONE if indexed else REINDEX
 
 
 @lean_kernel
@@ -105,6 +108,8 @@ def feed(
             tally.zero_value += 1
             continue
 
+        if mode != SCREEN and tally.wasted > _LAY_OUT_BLOCKS + 4 * tally.indexed:
+            return REINDEX, row
         candidate.choices = 0
         density = candidate.value / candidate.cost
         beyond = density >= state.rungs.guesses[-1] / rules.partitions[-1].divisor

@@ -29,12 +29,15 @@ def sweep(rules: Rules, state: State) -> None:
 def raise_floor(rules: Rules, state: State, lookup: Lookup, closing: int) -> None:
     """Move up to a guess that has just closed, and to the one at or under the weakest top value."""
     tally = state.tally[0]
-    low = tally.low
+    low, first_open = tally.low, tally.low + tally.closed
     if closing >= 0:
         tally.low, tally.closed = closing, True
     if 0 < len(lookup.top) == tally.top:
         floor = state.store.elements[lookup.top[0]].value / rules.floor_factor
         while state.rungs.guesses[tally.low + 1] <= floor:
             tally.low, tally.closed = tally.low + 1, False
+    for guess in range(first_open, tally.low + tally.closed):
+        for shelf in state.rungs.shelves[guess]:
+            tally.retired += shelf.opened
     if tally.low > low:
         sweep(rules, state)

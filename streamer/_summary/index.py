@@ -3,23 +3,24 @@
 Buckets are numbered across all guesses, and a tile is a run of them. A label has one block for each
 tile in which some bucket has it: a bit a bucket for coverage, else a number a bucket. So the state is
 dense where the data is, and never as wide as all the labels.
-
-    gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
 """
 
 import numpy as np
 
+from producers._batch import Ints
 from streamer._compile import inlined
 from streamer._elements.keys import home, onward
-from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain, merge
-from streamer._summary.lanes import BITS, LANES, add_bits, add_minimum
-from streamer._summary.records import Index, Record, Records, Scratch, Small, Store
+from streamer._objectives.formula import Formula, merge
+from streamer._summary.lanes import BITS, LANES, prefetch
+from streamer._summary.records import Index, Record, Records, Small, Store
 
-_FIRST_BLOCKS = 2
+RUN = 255
+"""Labels are taken this many at a time: few enough to fetch ahead, and to count in one byte."""
+_CACHED_LABELS = 1 << 14
 
 
 @inlined
-def _slot(labels: Records, key: np.int64) -> Record:
+def entry(labels: Records, key: np.int64) -> Record:
     """Return the slot that has `key`, or the free one where it belongs."""
     position = home(key, len(labels))
     while labels[position].count != 0 and labels[position].key != key:
@@ -28,99 +29,84 @@ def _slot(labels: Records, key: np.int64) -> Record:
 
 
 @inlined
-def measure(formula: Formula, index: Index, scratch: Scratch, buckets: int) -> None:
-    """Work out, for every bucket, how much of the candidate's value it has already."""
-    if formula.binary:
-        for bucket in range(buckets):
-            scratch.shared[bucket] = 0
-    else:
-        for bucket in range(buckets):
-            scratch.lost[bucket] = 0.0
-    for k in range(scratch.candidate[0].size):
-        label = _slot(index.labels, scratch.labels[k])
-        blocks = range(np.uint64(label.start), np.uint64(label.start + label.count))
-        weight = scratch.weights[k]
-        if formula.binary:
-            for block in blocks:
-                add_bits(scratch.shared, index.tiles[block] * BITS, index.bits[block])
-        elif formula.kind == LARGEST_WEIGHT:
-            for block in blocks:
-                add_minimum(scratch.lost, index.tiles[block] * LANES, index.lanes, block * LANES, weight)
-        else:
-            alone = gain(formula, 0.0, weight)
-            for block in range(label.start, label.start + label.count):
-                for lane in range(LANES):
-                    state = index.lanes[block * LANES + lane]
-                    if state > 0:
-                        bucket = index.tiles[block] * LANES + lane
-                        scratch.lost[bucket] += alone - gain(formula, state, weight)
+def fetch_ahead(index: Index, keys: Ints) -> None:
+    """In an index too large for the cache, wait for many labels at once instead of one by one."""
+    if len(index.labels) > _CACHED_LABELS:
+        for key in keys:
+            prefetch(index.labels, home(key, len(index.labels)))
+        for key in keys:
+            start = index.labels[home(key, len(index.labels))].start
+            prefetch(index.tiles, start)
+            prefetch(index.words, start * LANES)
 
 
 @inlined
-def measured_gain(formula: Formula, scratch: Scratch, bucket: int) -> float:
-    lost: float = scratch.shared[bucket] if formula.binary else scratch.lost[bucket]
-    value: float = scratch.candidate[0].value
-    return value - lost
-
-
-@inlined
-def _append_block(formula: Formula, index: Index, tally: Record, label: Record, tile: int) -> bool:
+def _append_block(index: Index, tally: Record, label: Record, tile: int) -> bool:
     """Give the label an empty block. Its blocks move to a place twice the size when theirs is full."""
     count = label.count
-    if count == 0 or (count >= _FIRST_BLOCKS and count & (count - 1) == 0):
-        start, room = tally.index_blocks, max(_FIRST_BLOCKS, 2 * count)
-        tally.index_blocks += room
+    if count & (count - 1) == 0:
+        start = tally.index_blocks
+        tally.index_blocks += max(1, 2 * count)
         if tally.index_blocks > len(index.tiles):
             return False
         for k in range(count):
             index.tiles[start + k] = index.tiles[label.start + k]
-        if formula.binary:
-            for k in range(count):
-                index.bits[start + k] = index.bits[label.start + k]
-        else:
-            for k in range(count * LANES):
-                index.lanes[start * LANES + k] = index.lanes[label.start * LANES + k]
+        for k in range(count * LANES):
+            index.words[start * LANES + k] = index.words[label.start * LANES + k]
         label.start = start
-    block = label.start + count
-    index.tiles[block] = tile
-    if formula.binary:
-        index.bits[block] = 0
-    else:
-        for lane in range(LANES):
-            index.lanes[block * LANES + lane] = 0.0
+    index.tiles[label.start + count] = tile
+    block = np.uint64((label.start + count) * LANES)
+    for lane in range(LANES):
+        index.words[block + np.uint64(lane)] = 0
     label.count += 1
     return True
+
+
+@inlined
+def _block(index: Index, tally: Record, label: Record, tile: int, positions: Small) -> int:
+    """Return the label's block for a tile, made if need be, or -1 if there is no room.
+
+    In dense data all labels have their blocks in one order, so the last label's position is tried first.
+    """
+    position = positions[tile]
+    if position >= label.count or index.tiles[label.start + position] != tile:
+        position = 0
+        while position < label.count and index.tiles[label.start + position] != tile:
+            position += 1
+        positions[tile] = position
+        if position == label.count and not _append_block(index, tally, label, tile):
+            return -1
+    return int(label.start + position)
 
 
 @inlined
 def insert(
     formula: Formula, index: Index, tally: Record, store: Store, slot: int, buckets: Small, positions: Small
 ) -> bool:
-    """Add a kept element to the state of `buckets`. False means that the index must be built anew, larger."""
+    """Add a kept element to the state of `buckets`. False means that the index needs more room."""
     element = store.elements[slot]
-    width = BITS if formula.binary else LANES
-    tally.indexed += element.size * len(buckets)
-    for k in range(element.start, element.start + element.size):
-        label = _slot(index.labels, store.labels[k])
+    keys = store.labels[element.start : element.start + element.size]
+    tally.indexed += len(keys) * len(buckets)
+    for k in range(len(keys)):
+        if k % RUN == 0:
+            fetch_ahead(index, keys[k : k + RUN])
+        label = entry(index.labels, keys[k])
         if label.count == 0:
             tally.index_labels += 1
             if 2 * tally.index_labels > len(index.labels):
                 return False
-            label.key = store.labels[k]
-        for position in range(label.count):
-            positions[index.tiles[label.start + position]] = position
+            label.key = keys[k]
+        tile = block = -1
         for bucket in buckets:
-            tile = bucket // BITS if formula.binary else bucket // LANES
-            position = positions[tile]
-            # An entry that another label left behind points at some other tile, or past the end.
-            if position >= label.count or index.tiles[label.start + position] != tile:
-                position = positions[tile] = label.count
-                if not _append_block(formula, index, tally, label, tile):
+            its_tile = bucket // BITS if formula.binary else bucket // LANES
+            if its_tile != tile:
+                tile, block = its_tile, _block(index, tally, label, its_tile, positions)
+                if block < 0:
                     return False
-            block, lane = label.start + position, bucket - tile * width
             if formula.binary:
-                index.bits[block] |= 1 << lane
+                word = np.uint64(block * LANES + bucket % BITS // 64)
+                index.words[word] |= np.uint64(1) << np.uint64(bucket % 64)
             else:
-                cell = block * LANES + lane
-                index.lanes[cell] = merge(formula, index.lanes[cell], store.weights[k])
+                lane = np.uint64(block * LANES + bucket % LANES)
+                index.lanes[lane] = merge(formula, index.lanes[lane], store.weights[element.start + k])
     return True

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from producers._batch import Batch, Features, Ints, Texts
 from streamer._elements.budgets import allowance, normalise
@@ -13,7 +14,7 @@ from streamer._summary import reports, stored
 from streamer._summary.contents import Contents
 from streamer._summary.engine import Engine, rows_of
 from streamer._summary.guesses import with_guesses
-from streamer._summary.packing import empty_state, kept_of, pack
+from streamer._summary.packing import empty_state, kept_of, live_slots, pack
 from streamer._summary.records import State
 from streamer._summary.reports import Stats
 from streamer._summary.rules import most_elements, rules_of
@@ -82,9 +83,15 @@ class Ladder:
             engine.state.tally["seen"] += rows.ids.size
         self._tidy()
 
+    def keeps(self, ids: Iterable[str]) -> NDArray[np.bool_]:
+        return self._slots(ids) >= 0
+
+    def _slots(self, ids: Iterable[str]) -> Ints:
+        return self._engine.find(Texts.of([id_.encode(errors="surrogatepass") for id_ in ids]))
+
     def delete(self, ids: Iterable[str]) -> int:
         """Remove elements for good, and return how many of them were kept."""
-        slots = self._engine.find(Texts.of([id_.encode(errors="surrogatepass") for id_ in ids]))
+        slots = self._slots(ids)
         slots = np.unique(slots[slots >= 0])
         if len(slots):
             self._engine.delete(slots)
@@ -95,7 +102,7 @@ class Ladder:
         self._engine.tidy()
         if self._engine.oracle is not None:
             state = self._engine.state
-            self._engine.oracle.forget_all_but(kept_of(state.store, _live(state)).labels)
+            self._engine.oracle.forget_all_but(kept_of(state.store, live_slots(state)).labels)
 
     def screen(self, batch: Batch) -> tuple[Ints, Dropped]:
         """Return the rows that this state or any later one could accept, or whose id is kept.
@@ -130,7 +137,7 @@ class Ladder:
         state = self._pruned() if self.problem.prune else self._engine.state
         tally = self._engine.state.tally[0]
         return Contents(
-            kept=kept_of(state.store, _live(state)),
+            kept=kept_of(state.store, live_slots(state)),
             certificate=reports.certificate(self._rules, state, witnessed=not self.problem.prune),
             names=self._names(),
             elements_seen=int(tally["seen"]),
@@ -142,7 +149,7 @@ class Ladder:
         """Run the kept elements, cheapest first, through a new ladder."""
         state, again = self._engine.state, self._empty()
         again.densities[:] = state.densities
-        slots = _live(state)
+        slots = live_slots(state)
         costs = normalise(self.problem, state.store.costs[slots]).max(axis=1)
         engine = Engine(self.problem, self._rules, again, self._names())
         engine.run(rows_of(kept_of(state.store, slots[np.argsort(costs, kind="stable")])), 0, len(slots))
@@ -181,15 +188,9 @@ class Ladder:
         return most_elements(self._rules, self.problem.epsilon)
 
 
-def _live(state: State) -> Ints:
-    return np.flatnonzero(state.store.elements["alive"][: state.tally[0]["elements"]])
-
-
-def warm_up(problem: Problem) -> None:
-    """Compile the kernels, or load them, so that the first batch does not wait."""
-    ladder = Ladder(
-        Problem(robustness=0, label_weights={}) if problem.label_weights else Problem(robustness=0)
-    )
+def warm_up(problem: Problem | None = None) -> None:
+    """Compile the kernels, or load them, so that the first batch does not wait. Any problem uses the same."""
+    ladder = Ladder(Problem(robustness=0, label_weights={"a": 2}))
     ladder.add(Batch(Texts.of([b"a"]), {}, Features(np.arange(2), np.arange(1), None, Texts.of([]))))
     ladder.delete(["a"])
     ladder.state()

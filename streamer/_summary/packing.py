@@ -1,7 +1,6 @@
 """A state with no dead entries and no spare room: what is stored, and what a larger one is made from."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from producers._batch import Ints, Texts
 from streamer._elements.rows import Array
@@ -35,25 +34,28 @@ def empty_state(rules: Rules) -> State:
 
 
 def pack(state: State) -> State:
-    """Return a copy without what is dead. Elements, buckets and places keep their order."""
+    """Return a copy without what is dead. Elements, places and each guess's buckets keep their order."""
     tally = state.tally.copy()
     used, rungs = tally[0], state.rungs
-    live_elements = state.store.elements["alive"][: used["elements"]]
-    live_buckets = rungs.buckets["alive"][: used["buckets"]]
-    store = _pack_store(state.store, np.flatnonzero(live_elements))
+    slots = live_slots(state)
+    store = _pack_store(state.store, slots)
 
-    low, kept_buckets = used["low"], np.flatnonzero(live_buckets)
+    # With each guess's buckets side by side, a closed guess's fill whole tiles, which the index skips.
+    low, kept_buckets = used["low"], np.flatnonzero(rungs.buckets["alive"][: used["buckets"]])
+    kept_buckets = kept_buckets[np.argsort(rungs.buckets["guess"][kept_buckets], kind="stable")]
     buckets = rungs.buckets.take(kept_buckets)
     buckets["guess"] -= low
     places = rungs.places.take(np.flatnonzero(rungs.places["element"][: used["places"]] >= 0))
-    places["element"] = _renumbering(live_elements)[places["element"]]
-    places["bucket"] = _renumbering(live_buckets)[places["bucket"]]
+    places["element"] = renumbering(slots)[places["element"]]
+    places["bucket"] = renumbering(kept_buckets)[places["bucket"]]
     guesses = (rungs.guesses[low:].copy(), rungs.shelves[low:].copy(), rungs.counters[low:].copy())
 
     # What the index will need is only an estimate: the share of its present size that is still live.
     indexed = store.elements["size"][places["element"]].sum()
-    used["index_blocks"] *= min(1, indexed / max(1, used["indexed"]))
     used["index_labels"] = min(used["index_labels"], len(store.labels))
+    used["index_blocks"] = max(
+        used["index_labels"], used["index_blocks"] * min(1, indexed / max(1, used["indexed"]))
+    )
     used["indexed"] = indexed
     used["base"] += low
     used["low"] = 0
@@ -63,8 +65,15 @@ def pack(state: State) -> State:
     return State(tally, state.densities.copy(), store, rungs)
 
 
-def _renumbering(live: NDArray[np.bool_]) -> Ints:
-    return np.cumsum(live) - 1
+def live_slots(state: State) -> Ints:
+    return np.flatnonzero(state.store.elements["alive"][: state.tally[0]["elements"]])
+
+
+def renumbering(chosen: Ints) -> Ints:
+    """Return, at each chosen number, its position among them."""
+    positions = np.zeros(chosen.max(initial=0) + 1, np.int64)
+    positions[chosen] = np.arange(len(chosen))
+    return positions
 
 
 def _pack_store(store: Store, slots: Ints) -> Store:

@@ -51,6 +51,8 @@ TALLY = _record(
     index_labels=np.int64,
     index_blocks=np.int64,
     indexed=np.int64,  # labels put into the index, once for each bucket
+    retired=np.int64,  # buckets that are in the index, and take nothing any more
+    wasted=np.float64,  # blocks read for their sake
 )
 
 ELEMENT = _record(
@@ -126,8 +128,9 @@ class Index(NamedTuple):
 
     labels: Records
     tiles: Small
-    bits: NDArray[np.uint32]
+    words: NDArray[np.uint64]
     lanes: Floats
+    """The same memory as `words`, read as numbers instead of bits."""
 
 
 class Lookup(NamedTuple):
@@ -156,6 +159,6 @@ class Scratch(NamedTuple):
     choices: Small
     """For each guess that takes the candidate: the guess, the partition, and the bucket or -1 for new."""
     chosen: Small
-    shared: Small
+    shared: NDArray[np.uint8]
     lost: Floats
     positions: Small

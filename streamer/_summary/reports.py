@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamer._summary.contents import Certificate
+from streamer._summary.packing import live_slots, renumbering
 from streamer._summary.records import State
 from streamer._summary.rules import Rules
 
@@ -86,14 +87,14 @@ def certificate(rules: Rules, state: State, *, witnessed: bool) -> Certificate:
         & (buckets["rank"] < rules.partitions["initial"][-1])
         & ~(buckets["frozen"] | buckets["saturated"])
     )
+    chosen = np.flatnonzero(witnesses)
+    chosen = chosen[np.argsort(buckets["guess"][chosen], kind="stable")]
     members = places[witnesses[places["bucket"]]]
-    members = members[np.argsort(members["bucket"], kind="stable")]
-    sizes = np.bincount(members["bucket"], minlength=len(buckets))[witnesses]
-    numbers = np.cumsum(state.store.elements["alive"][: tally["elements"]]) - 1
+    owners = renumbering(chosen)[members["bucket"]]
     return Certificate(
         averages=rules.averages,
         densities=state.densities.copy(),
-        thresholds=rungs.guesses[buckets["guess"][witnesses]] / rules.partitions["divisor"][-1],
-        indptr=np.append(0, np.cumsum(sizes)),
-        members=numbers[members["element"]],
+        thresholds=rungs.guesses[buckets["guess"][chosen]] / rules.partitions["divisor"][-1],
+        indptr=np.append(0, np.cumsum(np.bincount(owners, minlength=len(chosen)))),
+        members=renumbering(live_slots(state))[members["element"][np.argsort(owners, kind="stable")]],
     )

@@ -1,9 +1,11 @@
 """Sizes and allocates the arrays that the kernels work in, so that their bytes are known beforehand."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamer._compile import lean_kernel
 from streamer._objectives.formula import CUSTOM
@@ -29,7 +31,7 @@ from streamer._summary.records import (
 from streamer._summary.rules import Rules
 from streamer._summary.store import register
 
-_ID_SLOTS = 8
+_ID_SLOTS = 32
 """Slots of the id table for each element. Nearly every search is for an absent id, and ends at once."""
 
 
@@ -45,11 +47,10 @@ class Room(NamedTuple):
     index_blocks: int = 0
 
 
-def first_room(rules: Rules, max_memory: int) -> Room:
+def first_room(max_memory: int) -> Room:
     """Return room enough for most summaries, but only a small share of the cap."""
-    share = min(1, max_memory / 2**25)
-    blocks = 1 << (17 if rules.formula.binary else 14)
-    sizes = (1 << 10, 1 << 17, 1 << 16, 1 << 10, 1 << 13, 1 << 12, blocks)
+    share = min(1, max_memory / 2**26)
+    sizes = (1 << 10, 1 << 17, 1 << 16, 1 << 10, 1 << 13, 1 << 13, 1 << 15)
     return Room(*(max(1, int(size * share)) for size in sizes))
 
 
@@ -77,7 +78,7 @@ def bytes_of(rules: Rules, packed: State, room: Room) -> int:
         + room.buckets * (BUCKET.itemsize + 8 * knapsacks + 4)
         + room.places * PLACE.itemsize
         + _table(2 * room.index_labels) * LABEL.itemsize
-        + room.index_blocks * (4 + (4 if binary else 8 * LANES))
+        + room.index_blocks * (4 + 8 * LANES)
         + (rules.top_size + int(packed.tally[0]["most_reserved"])) * 4
     )
 
@@ -98,12 +99,9 @@ def allocate(rules: Rules, packed: State, room: Room) -> tuple[State, Lookup]:
         widened(rungs.loads, room.buckets),
         widened(rungs.places, room.places),
     )
-    index = Index(
-        np.zeros(_table(2 * room.index_labels), LABEL),
-        np.empty(room.index_blocks, np.int32),
-        np.empty(room.index_blocks if binary else 0, np.uint32),
-        _aligned(0 if binary else room.index_blocks * LANES, np.float64),
-    )
+    blocks = _aligned(room.index_blocks * LANES, np.uint64)
+    labels = np.zeros(_table(2 * room.index_labels), LABEL)
+    index = Index(labels, np.empty(room.index_blocks, np.int32), blocks, blocks.view(np.float64))
     lookup = Lookup(
         ids=np.full(_table(_ID_SLOTS * room.elements), -1, np.int32),
         id_keys=np.empty(room.elements, np.int64),
@@ -117,9 +115,9 @@ def allocate(rules: Rules, packed: State, room: Room) -> tuple[State, Lookup]:
     return State(packed.tally.copy(), packed.densities, store, rungs), lookup
 
 
-def _aligned(length: int, dtype: type) -> np.ndarray:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(length * np.dtype(dtype).itemsize + 64, np.uint8)
+def _aligned(length: int, dtype: type, make: Callable[..., NDArray[Any]] = np.empty) -> NDArray[Any]:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
+    memory = make(length * np.dtype(dtype).itemsize + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + len(memory) - 64].view(dtype)
 
@@ -137,8 +135,8 @@ def make_scratch(state: State, width: int) -> Scratch:
         marks=np.zeros(_table(max(16, 4 * width)), np.int64),
         choices=np.empty((guesses, 3), np.int32),
         chosen=np.empty(guesses, np.int32),
-        shared=_aligned(buckets, np.int32),
-        lost=_aligned(buckets, np.float64),
+        shared=_aligned(buckets, np.uint8, np.zeros),
+        lost=_aligned(buckets, np.float64, np.zeros),
         positions=np.zeros(buckets // LANES, np.int32),
     )
 
@@ -156,7 +154,7 @@ def _fill(rules: Rules, state: State, lookup: Lookup, scratch: Scratch) -> bool:
         register(state.store, lookup, slot)
     for bucket in range(tally.buckets):
         link(lookup, rungs.buckets[bucket], bucket)
-    tally.index_labels = tally.index_blocks = tally.indexed = 0
+    tally.index_labels = tally.index_blocks = tally.indexed = tally.retired = tally.wasted = 0
     count = 0
     for k in range(0 if rules.formula.kind == CUSTOM else tally.places):
         slot, bucket = rungs.places[k].element, rungs.places[k].bucket

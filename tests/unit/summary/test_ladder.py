@@ -35,7 +35,8 @@ def allocated(ladder):
     def arrays(part):
         return [part] if isinstance(part, np.ndarray) else [array for item in part for array in arrays(item)]
 
-    return sum(array.nbytes for array in arrays([ladder._engine.state[2:], ladder._engine._lookup]))
+    held = arrays([ladder._engine.state[2:], ladder._engine._lookup])
+    return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values())
 
 
 def best_value(ladder):
