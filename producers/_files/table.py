@@ -16,6 +16,7 @@ from producers._wording import quoted
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_SIZE = 1 << 20
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
 
 
 def open_text_table(
@@ -78,7 +79,11 @@ def _elements(rows: Iterable[Row], layout: Layout, reading: Reading) -> Iterator
     for number, cells in rows:
         if isinstance(cells, BadRow):
             yield number, cells, 0
-        elif _is_data(cells, layout.names):
+        elif not _is_data(cells, layout.names):
+            continue
+        elif _is_total(cells, layout):
+            warn("this row of totals is left out.")
+        else:
             try:
                 size = sum([len(cell) for cell in cells if type(cell) is str])
                 yield number, layout.element(cells, warn), size
@@ -94,6 +99,13 @@ def _is_data(cells: list[Any], names: Sequence[str]) -> bool:
     if type(first) is str and first.startswith("#"):
         return not all(map(is_blank, cells[1:]))
     return not is_blank(first) or not all(map(is_blank, cells))
+
+
+def _is_total(cells: list[Any], layout: Layout) -> bool:
+    """Such a row has no features, so nothing is lost if it was meant as an element."""
+    if layout.content < len(cells) and not is_blank(cells[layout.content]):
+        return False
+    return any(folded(cell).rstrip(":") in _TOTALS for cell in (cells[0], *cells[layout.id : layout.id + 1]))
 
 
 def _warn_of_repeated_ids(sample: Sequence[tuple[int, list[Any]]], layout: Layout, reading: Reading) -> None:

@@ -29,7 +29,7 @@ _MARKS = {
 # What Western text lacks but other code pages give when read as Windows-1252: undefined bytes, long runs
 # of accented letters, a sign in the middle of a word, and UTF-8's own pairs.
 _NOT_WESTERN = re.compile(
-    rb"[\x00\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x80"
+    rb"[\x00\x81\x8d\x8f\x90\x9d]|[\xb0-\xff]{4}|[\x82\x83].[\x82\x83]|[\xc2\xc3][\x80-\xbf]|\xe2\x80"
     rb"|[A-Za-z][\x82\x83\x86-\x89\x8b\x98\x9b\xa1-\xa8\xaf\xb3\xb6\xb8\xb9\xbc-\xbf][a-z]|[a-z][\x8a\x8c\x8e\x9f]"
 )
 
