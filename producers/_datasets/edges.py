@@ -51,11 +51,14 @@ def vertex_batches(head: Sequence[Line], lines: Iterable[Line], reading: Reading
     last_skipped = first[start - 1][0] if 0 < start <= len(first) else 0
     if last_skipped and not _is_header(first[start - 1][1]):
         reading.warn(last_skipped, "the edges are taken to start below this line.")
+    numbered = 2 * sum(_is_numbered(cells) for _, cells in first) > len(first)
     rows = (row for row in _rows(lines, delimiter) if row[0] > last_skipped)
-    return dominating_set(_edges(rows, reading), reading)
+    return dominating_set(_edges(rows, numbered, reading), reading)
 
 
-def _edges(rows: Iterable[tuple[int, list[str]]], reading: Reading) -> Iterator[tuple[str, str]]:
+def _edges(
+    rows: Iterable[tuple[int, list[str]]], numbered: bool, reading: Reading
+) -> Iterator[tuple[str, str]]:
     wide = False
     for number, cells in rows:
         if len(cells) < 2 or not (cells[0] and cells[1]):
@@ -66,6 +69,12 @@ def _edges(rows: Iterable[tuple[int, list[str]]], reading: Reading) -> Iterator[
         if not wide and any(cells[2:]):
             wide = True
             reading.warn(number, "only the first two cells of a row are read, as an edge.")
+        if numbered and not (cells[0].isdigit() and cells[1].isdigit()):
+            odd = cells[cells[0].isdigit()]
+            reading.warn(
+                number,
+                f"vertex {quoted(odd)} is no whole number like the others. Names are compared as text.",
+            )
         yield cells[0], cells[1]
 
 

@@ -73,16 +73,20 @@ def checked_batches(chunks: Iterable[Chunk], reading: Reading) -> Iterator[Batch
             batches, _ = build_batches(items[: rejections[0].index], reading.schema)
         yield from map(_with_composed_labels, batches)
         for rejection in rejections:
-            reading.bad_row(numbers[rejection.index], _cause(items[rejection.index], rejection))
+            reading.bad_row(
+                numbers[rejection.index], _cause(items[rejection.index], rejection, reading.schema)
+            )
 
 
-def _cause(item: object, rejection: Rejection) -> str:
+def _cause(item: object, rejection: Rejection, schema: Schema) -> str:
     if isinstance(item, BadRow):
         return str(item)
     costs = item.get("costs") if isinstance(item, dict) else None
     name = (rejection.field or "").removeprefix("costs.")
     if rejection.reason == "missing_cost" and isinstance(costs, dict) and costs and name not in costs:
         return f"{rejection.detail}.{suggestion(name, costs)} The costs here are {listed(costs)}"
+    if rejection.reason == "bad_cost" and schema.costs is None:
+        return f"{rejection.detail}. If it is no cost that a budget uses, name those with --budget"
     return rejection.detail
 
 

@@ -4,12 +4,13 @@ import ast
 import json
 import math
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-from producers._files.numbers import NotANumber, NumberStyle
+from producers._files.numbers import NotANumber, NumberStyle, is_number
 from producers._files.report import BadRow
 from producers._wording import quoted
 
@@ -21,6 +22,11 @@ _EXACT_FLOATS_END = 2**53
 
 def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_numeric(cells: Sequence[Any]) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
 
 def shown(cell: object) -> str:

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from producers._files.cells import is_blank, number_in
+from producers._files.cells import is_blank, is_numeric, number_in
 from producers._files.header import ColumnError, require_column
-from producers._files.numbers import NumberStyle, infer_styles, is_number
+from producers._files.numbers import NumberStyle, infer_styles
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow
 from producers._limits import MAX_COST_COLUMNS
@@ -54,7 +54,7 @@ def budget_columns(
     names: Sequence[str], samples: Samples, budgets: Sequence[str], options: ReadOptions, semicolons: bool
 ) -> list[CostColumn]:
     indexes = [require_column(names, name, "Each --budget needs a column of its name.") for name in budgets]
-    numeric = {index: cells for index, cells in samples.items() if index in indexes or _is_numeric(cells)}
+    numeric = {index: cells for index, cells in samples.items() if index in indexes or is_numeric(cells)}
     styles = infer_styles(numeric, options.decimal, semicolons)
     return [
         CostColumn(index, (budget,), quoted(names[index]), styles.get(index, NumberStyle()), "budget")
@@ -67,7 +67,7 @@ def guessed_columns(
 ) -> list[CostColumn]:
     """Take each column of numbers as a cost. A service ignores those that it has no budget for."""
     unknown = {index for index, cells in samples.items() if all(map(is_blank, cells))}
-    chosen = {i: cells for i, cells in samples.items() if names[i] and (i in unknown or _is_numeric(cells))}
+    chosen = {i: cells for i, cells in samples.items() if names[i] and (i in unknown or is_numeric(cells))}
     taken, columns = set(names), []
     for index, style in infer_styles(chosen, options.decimal, semicolons).items():
         name = names[index]
@@ -81,8 +81,3 @@ def guessed_columns(
     if sum(len(column.names) for column in columns if column.role == "numeric") > MAX_COST_COLUMNS:
         raise ColumnError("there are too many columns of numbers to send all. Name the costs with --budget.")
     return columns
-
-
-def _is_numeric(cells: Sequence[Any]) -> bool:
-    filled = [cell for cell in cells if not is_blank(cell)]
-    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)

@@ -23,6 +23,10 @@ def folded(name: object) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]+", "", text).casefold()
 
 
+def says_total(cell: object) -> bool:
+    return folded(cell).rstrip(":") in ("total", "totals", "grandtotal", "subtotal", "sum")
+
+
 def names_in(cells: Iterable[object]) -> list[str]:
     return ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
 

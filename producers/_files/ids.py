@@ -71,7 +71,7 @@ def _text_ids(source: Source, options: ReadOptions, whole_lines: bool) -> list[s
 
 def _is_entry(text: str) -> bool:
     # "#1" may be an id. If it is a comment, it names no element, and does no harm.
-    return bool(text.strip(",;\t")) and text != "#" and not text.startswith(("# ", "## ", "// ", "```"))
+    return bool(text.strip(',;\t"#')) and not text.startswith(("# ", "## ", "// ", "```", "sep="))
 
 
 def _one_id(text: str) -> str:
@@ -108,7 +108,7 @@ def _column(grid: Grid, column: str) -> list[str]:
     used = {index for _, cells in grid.rows for index, cell in enumerate(cells) if not is_blank(cell)}
     number, cells = grid.rows[0]
     try:
-        if len(used) == 1 and column == ReadOptions.id_column:
+        if len(used) == 1:
             # With one column, whatever is above a header may as well be ids.
             index, start = min(used), int(wanted.all_in(cells) or number == 0)
         else:

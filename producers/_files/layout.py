@@ -43,7 +43,10 @@ class Layout:
         semicolons: bool = False,
     ) -> "Layout":
         """Match the columns by name, and learn from the first rows how they are written."""
-        id_ = require_column(names, options.id_column, "Name the one with the ids by --id-column.")
+        advice = "Name the one with the ids by --id-column."
+        if len(names) in (2, 3) and not element_columns(options).count_in(names):
+            advice += " If this is an edge list, pass --format edges."
+        id_ = require_column(names, options.id_column, advice)
         content, is_vector = _content_column(names, options, schema)
         columns = [[row[index] for row in sample if index < len(row)] for index in range(len(names))]
         others = {index: cells for index, cells in enumerate(columns) if index not in (id_, content)}

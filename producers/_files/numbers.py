@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import TypeVar
 
 from producers._files.report import BadRow
@@ -69,7 +70,7 @@ class NumberStyle:
 def is_number(cell: object) -> bool:
     if isinstance(cell, str):
         return bool(_readings(_bare(cell)))
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
+    return isinstance(cell, int | float | Decimal) and not isinstance(cell, bool)
 
 
 def infer_styles(

@@ -9,14 +9,13 @@ from producers._files import delimited
 from producers._files.batching import Chunk, Reading, chunked
 from producers._files.cells import Row, is_blank
 from producers._files.delimited import Dialect, Header, Line
-from producers._files.header import folded, names_in
+from producers._files.header import folded, names_in, says_total
 from producers._files.layout import Layout
 from producers._files.report import BadRow
 from producers._wording import quoted
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_SIZE = 1 << 20
-_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
 
 
 def open_text_table(
@@ -105,7 +104,7 @@ def _is_total(cells: list[Any], layout: Layout) -> bool:
     """Such a row has no features, so nothing is lost if it was meant as an element."""
     if layout.content < len(cells) and not is_blank(cells[layout.content]):
         return False
-    return any(folded(cell).rstrip(":") in _TOTALS for cell in (cells[0], *cells[layout.id : layout.id + 1]))
+    return any(map(says_total, (cells[0], *cells[layout.id : layout.id + 1])))
 
 
 def _warn_of_repeated_ids(sample: Sequence[tuple[int, list[Any]]], layout: Layout, reading: Reading) -> None:

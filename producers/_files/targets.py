@@ -1,24 +1,22 @@
 """Target vectors: one to a row, with or without a header and a column of names."""
 
-import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from producers._batch import Floats
 from producers._errors import InputError
-from producers._files.cells import is_blank, number_in, vector_in
+from producers._files.cells import number_in, vector_in
 from producers._files.formats import kind_of
-from producers._files.grid import Grid, GridRow, json_values, load_array, read_grid
+from producers._files.grid import Grid, json_values, load_array, read_grid
 from producers._files.header import Wanted, folded
-from producers._files.numbers import NumberStyle, infer_styles, is_number
+from producers._files.numbers import NumberStyle, infer_styles
 from producers._files.report import BadRow, Report
 from producers._files.source import Source, open_source
+from producers._files.target_table import numeric_cells
 from producers._files.text import Places
 
 _VECTOR_NAMES = ("vector", "embedding", "targets", "vectors", "embeddings")
-_NAME_COLUMNS = ("", "id", "name", "label", "title", "target", "index", "unnamed:0")
 _STYLE_SAMPLE = 2000
 
 
@@ -32,7 +30,7 @@ def read_targets(path: str, report: Report | None = None) -> Floats:
             flat = rows and not any(isinstance(row, list | str | dict) for _, row in rows)
             rows = [(rows[0][0], [row for _, row in rows])] if flat else rows
             return _matrix(Grid(Places(source.name), rows), NumberStyle("."))
-        grid = _numeric_cells(read_grid(source, kind, Wanted([]), "\t;,"), source.report)
+        grid = numeric_cells(read_grid(source, kind, Wanted([]), "\t;,"), source.report)
     sample = [cell for _, cells in grid.rows[:100] for cell in cells][:_STYLE_SAMPLE]
     return _matrix(grid, infer_styles({0: sample})[0])
 
@@ -58,73 +56,13 @@ def _json_rows(value: Any) -> list[Any]:
     return list(value.values()) if all(isinstance(row, list) for row in value.values()) else [value]
 
 
-def _numeric_cells(grid: Grid, report: Report) -> Grid:
-    """Return the grid without its title, its header and its columns of names."""
-    start = _first_target(grid, report)
-    rows = grid.rows[start:]
-    names = [folded(cell) for cell in grid.rows[start - 1][1]] if start else []
-    width = max((len(cells) for _, cells in rows), default=0)
-    columns = [[cells[index] for _, cells in rows if index < len(cells)] for index in range(width)]
-    for index, cells in enumerate(columns):
-        if any(map(_is_vector, cells[:1])):
-            return grid._replace(rows=[(number, (row + [""] * width)[index]) for number, row in rows])
-    named = (
-        {index for index, name in enumerate(names) if name in _NAME_COLUMNS} if len(names) >= width else set()
-    )
-    kept = [index for index, cells in enumerate(columns) if index not in named and any(map(is_number, cells))]
-    # Names and empty cells may flank the numbers. A column of text between them is a fault.
-    first, last = (kept[0], kept[-1]) if kept else (0, width)
-    return grid._replace(rows=[(number, cells[first : last + 1]) for number, cells in rows])
-
-
-def _first_target(grid: Grid, report: Report) -> int:
-    """Return how many rows come before the first target."""
-    if not grid.rows:
-        return 0
-    if grid.rows[0][0] == 0:  # the columns' names, where the format keeps them apart
-        return 1
-    usual = _filled(grid.rows[-1][1])
-    for position, (number, cells) in enumerate(grid.rows):
-        if any(map(_is_vector, cells)):
-            return position
-        if _counts_columns(cells, grid.rows[position + 1 :]):
-            report.tell(f"{grid.places(number)} is taken as a header that numbers the columns.")
-            return position + 1
-        if any(map(is_number, cells)) and (_filled(cells) >= usual or all(map(is_number, cells))):
-            return position
-    return len(grid.rows)
-
-
-def _counts_columns(cells: Sequence[Any], below: Sequence[GridRow]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, ... Among whole numbers, that could be a target too."""
-    texts = [str(cell).strip() for cell in cells]
-    numbers = texts[1:] if texts[0] in _NAME_COLUMNS else texts
-    if not numbers or numbers != list(map(str, range(len(numbers)))) or not below:
-        return False
-    fractions = all("." in str(cell) or "," in str(cell) for cell in below[0][1][-len(numbers) :])
-    return numbers != texts or (fractions and len(numbers) > 1)
-
-
-def _filled(cells: Sequence[Any]) -> int:
-    return sum(not is_blank(cell) for cell in cells)
-
-
-def _is_vector(cell: object) -> bool:
-    if not isinstance(cell, str) or is_number(cell):
-        return isinstance(cell, list)
-    try:
-        return bool(re.search(r"[|\[,;]", cell) and vector_in(cell, ""))
-    except BadRow:
-        return False
-
-
 def _matrix(grid: Grid, style: NumberStyle) -> Floats:
     if not grid.rows:
         raise InputError(f"{grid.places.name} has no rows of numbers. It needs one for each target.")
     rows: list[list[float]] = []
-    for number, cells in grid.rows:
+    for number, row in grid.rows:
         try:
-            cells = vector_in(cells, "the vector")  # type: ignore[assignment]
+            cells = vector_in(row, "the vector")
             if not isinstance(cells, list) or not cells:
                 raise BadRow('this is neither a list of numbers nor a record with a "vector"')
             if rows and len(cells) != len(rows[0]):

@@ -1,5 +1,6 @@
 """Label weights: a JSON map, or rows of a label and its weight."""
 
+import math
 import unicodedata
 from typing import Any
 
@@ -7,7 +8,7 @@ from producers._errors import InputError
 from producers._files.cells import id_in, is_blank, number_in
 from producers._files.formats import kind_of
 from producers._files.grid import Grid, json_values, read_grid
-from producers._files.header import HEADER_SEARCH_ROWS, Wanted, folded
+from producers._files.header import HEADER_SEARCH_ROWS, Wanted, folded, says_total
 from producers._files.numbers import infer_styles, is_number
 from producers._files.report import BadRow, Report
 from producers._files.source import open_source
@@ -28,7 +29,7 @@ def read_label_weights(path: str, report: Report | None = None) -> dict[str, flo
             grid = _pairs(read_grid(source, kind, _WANTED, "\t;,|=:"), source.report)
     if not grid.rows:
         raise InputError(f"{source.name} has no weights. It needs rows of a label and a number.")
-    return _weights(grid)
+    return _weights(grid, source.report)
 
 
 def _json_pairs(value: Any) -> list[list[Any]]:
@@ -69,7 +70,7 @@ def _trimmed(cells: list[Any]) -> list[Any]:
     return [cell for cell in cells if not is_blank(cell)]
 
 
-def _weights(grid: Grid) -> dict[str, float]:
+def _weights(grid: Grid, report: Report) -> dict[str, float]:
     style = infer_styles({0: [cells[-1] for _, cells in grid.rows[:1000] if cells]}, None, grid.semicolons)[0]
     weights: dict[str, float] = {}
     for number, cells in grid.rows:
@@ -82,7 +83,9 @@ def _weights(grid: Grid) -> dict[str, float]:
             weight = number_in(cells[1], style, f"the weight of {quoted(label)}")
             if weight < 0:
                 raise BadRow(f"the weight of {quoted(label)} is {weight:g}, below 0")
-            if weights.setdefault(label, weight) != weight:
+            if says_total(label) and weights and math.isclose(weight, sum(weights.values()), rel_tol=1e-3):
+                report.tell(f"{grid.places(number)}: this row of totals is left out.")
+            elif weights.setdefault(label, weight) != weight:
                 raise BadRow(f"{quoted(label)} has the weight {weight:g} here and {weights[label]:g} above")
         except BadRow as error:
             raise grid.error(number, error) from None
