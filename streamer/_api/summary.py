@@ -110,7 +110,7 @@ class Summary:
         return skipped
 
     def delete(self, ids: Iterable[str | int]) -> int:
-        """Take elements out for good, and return how many of them were kept. Earlier snapshots stay as they are."""
+        """Take elements out of all later snapshots, and return how many of them were kept."""
         texts = id_texts("ids", ids)
         with self._lock:
             self._latest = None

@@ -22,8 +22,8 @@ _MOST_BEAM_ITEMS = 48
 """In a larger set no single item matters much, and swaps do as well."""
 _GAINS_A_SET = 32
 _MOST_STEPS_A_TIER = 5_000_000
-_SWAP_GAINS = 100
-"""Swaps may work out about this many gains, times the square of the set's size."""
+_SWAPS_AN_ITEM, _GAINS_A_SWAP = 10, 8
+"""A swap works out about that many gains for each item of the set."""
 _MOST_SWAP_STEPS = 30_000_000
 _BALANCE = 0.3
 """The part of the outlook that counts only the fullest knapsack's room."""
@@ -51,7 +51,8 @@ def fast(catalog: Catalog, query: Query, oracle: Oracle, effort: int = 1) -> Bas
     if 0 < len(run.rows) < len(query.candidates):
         if len(run.rows) <= _MOST_BEAM_ITEMS:
             _enumerate_best_few(catalog, query, oracle, run, effort, best)
-        steps = min(_SWAP_GAINS * len(run.rows) ** 2 * catalog.steps_a_gain, _MOST_SWAP_STEPS)
+        gains = _GAINS_A_SWAP * len(run.rows) * min(_SWAPS_AN_ITEM * len(run.rows), len(query.candidates))
+        steps = min(gains * catalog.steps_a_gain, _MOST_SWAP_STEPS)
         search = Search.over(len(catalog.singles), query.capacity)
         improve(oracle, sacks, search, query.candidates, len(query.included), steps * effort, best)
     return best
