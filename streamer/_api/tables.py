@@ -8,6 +8,9 @@ from uuid import UUID
 
 from producers._batch import Schema
 from producers._errors import InputError
+from producers._files.labels import LabelStyle
+from producers._files.options import ReadOptions
+from producers._files.report import BadRow
 from producers._wording import listed, quoted, suggestion
 
 
@@ -17,15 +20,16 @@ def table_elements(table: Any, schema: Schema, chunk_size: int) -> Iterator[dict
         table = table.reset_index("id")
     budgets = schema.costs or ()
     content = [name for name in ("features", "vector") if name in table.columns] or ["features"]
-    _check_columns([str(name) for name in table.columns], ["id", *content, *budgets])
+    named = ["id", *content, *budgets]
+    _check_columns([str(name) for name in table.columns], named)
+    style = _label_style(table["features"].iloc[:chunk_size].tolist() if "features" in content else [])
     for start in range(0, len(table), chunk_size):
         for row in plain_rows(table.iloc[start : start + chunk_size]):
-            element = {"id": row["id"], "costs": {name: row[name] for name in budgets}}
-            element |= {name: row[name] for name in content}
+            element = {name: row[name] for name in ("id", *content)}
             if "features" in element and element.get("vector") is None:
-                element["features"] = _features(element["features"])
-            meta = {name: cell for name, cell in row.items() if name not in ("id", *content, *budgets)}
-            yield element | {"meta": meta or None}
+                element["features"] = _features(element["features"], style)
+            meta = {name: cell for name, cell in row.items() if name not in named}
+            yield element | {"costs": {name: row[name] for name in budgets}, "meta": meta or None}
 
 
 def plain_rows(table: Any) -> list[dict[str, Any]]:
@@ -53,5 +57,23 @@ def _check_columns(names: list[str], needed: list[str]) -> None:
             raise InputError(f"The table has two columns named {quoted(name)}. Rename or drop one.")
 
 
-def _features(cell: Any) -> Any:
-    return [] if cell is None else cell
+def _label_style(cells: list[Any]) -> LabelStyle:
+    try:
+        return LabelStyle.infer(cells, ReadOptions(), "")
+    except InputError:
+        raise InputError(
+            'The texts in the column "features" have commas or semicolons, and no |. Make each cell a list '
+            'of labels, as with table["features"].str.split(",").'
+        ) from None
+
+
+def _features(cell: Any, style: LabelStyle) -> Any:
+    def refuse(_: str) -> None:
+        raise BadRow("it gives a label two weights")
+
+    if not isinstance(cell, str):
+        return [] if cell is None else cell
+    try:
+        return style.parse(cell, "it", refuse)
+    except BadRow:
+        return cell  # the element's own check refuses text, and names the row

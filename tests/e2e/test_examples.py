@@ -1,0 +1,49 @@
+import csv
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+
+from tests.support.environment import CHECKOUT, unavailable
+
+
+def run(example, *arguments, needs):
+    for module in needs:
+        if importlib.util.find_spec(module) is None:
+            unavailable(f'{module} is missing: install the "examples" extra')
+    command = [sys.executable, CHECKOUT / "examples" / example, *arguments]
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PYTHONUTF8": "1"}
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, check=False)
+    if "LocalEntryNotFoundError" in done.stderr:
+        unavailable("the embedding model cannot be downloaded")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_movie_example_recommends_ten_different_movies_that_the_user_has_not_rated(shared):
+    folder = shared / "data" / "movielens"
+    output = run("movies.py", folder, "--user", "7", needs=["pandas", "scipy"])
+    with open(folder / "ratings.csv", encoding="utf-8") as file:
+        watched = {row["movieId"] for row in csv.DictReader(file) if row["userId"] == "7"}
+    recommended = set(re.findall(r"^ +(\d+)  .+\(\d{4}\)", output, re.MULTILINE))
+    assert len(recommended) == 10
+    assert not recommended & watched
+
+
+def test_the_suite_example_keeps_to_its_time_and_leaves_the_flaky_tests_out():
+    output = run("suite_subset.py", "--share", "0.3", needs=["coverage"])
+    whole, subset = (list(map(float, found)) for found in re.findall(r"run (\d+) lines in (\S+) ms", output))
+    assert subset[1] <= 0.3 * whole[1] + 0.1
+    assert subset[0] > 0.3 * whole[0]
+    flaky = re.search(r"as flaky: (.*)", output)[1].split(", ")
+    assert len(flaky) == 2
+    assert not set(flaky) & set(re.findall(r"ms  (\S+)", output))
+
+
+def test_the_prompt_example_finds_answers_within_its_tokens_and_hides_a_topic():
+    output = run("prompt_passages.py", needs=["huggingface_hub", "onnxruntime", "tokenizers"])
+    assert int(re.search(r"passages, (\d+) tokens", output)[1]) <= 400
+    assert "Default parameter values are evaluated" in output
+    assert "[break/" not in output
+    assert '"break"' in output  # another topic says it too
