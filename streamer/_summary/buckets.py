@@ -6,7 +6,7 @@ import math
 from streamer._compile import inlined
 from streamer._objectives.callback import call
 from streamer._objectives.formula import CUSTOM
-from streamer._summary.gains import measure
+from streamer._summary.gains import exact_gain, measure
 from streamer._summary.records import Lookup, Record, Rungs, Scratch, State
 from streamer._summary.rules import Rules
 
@@ -23,16 +23,28 @@ def _fits(rungs: Rungs, bucket: int, scratch: Scratch, most: float) -> bool:
 
 
 @inlined
-def _gain(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, bucket: int, oracle: int) -> float:
+def _falls_short(scratch: Scratch, bucket: int, threshold: float, doubt: float) -> bool:
+    candidate = scratch.candidate[0]
+    return bool((candidate.value - scratch.lost[bucket] + doubt) / candidate.cost < threshold)
+
+
+@inlined
+def _gains_enough(
+    rules: Rules, state: State, lookup: Lookup, scratch: Scratch, bucket: int, threshold: float, oracle: int
+) -> bool:
     candidate = scratch.candidate[0]
     if rules.formula.kind == CUSTOM:
         gain = call(oracle, bucket, 0)
         if math.isnan(gain):
             candidate.value = gain
-        return gain
+        return bool(gain / candidate.cost >= threshold)
     if not candidate.measured:
         measure(rules.formula, lookup.by_label, state.tally[0], scratch)
-    return float(candidate.value - scratch.lost[bucket])
+    if _falls_short(scratch, bucket, threshold, candidate.doubt):
+        return False
+    if not _falls_short(scratch, bucket, threshold, -candidate.doubt):
+        return True
+    return bool(exact_gain(rules.formula, state, scratch, bucket) / candidate.cost >= threshold)
 
 
 @inlined
@@ -46,9 +58,9 @@ def _first_fit(
     while bucket >= 0:
         # Once the gains are known, they are the cheaper test.
         if (
-            not (candidate.measured and (candidate.value - scratch.lost[bucket]) / candidate.cost < threshold)
+            not (candidate.measured and _falls_short(scratch, bucket, threshold, candidate.doubt))
             and _fits(state.rungs, bucket, scratch, partition.most)
-            and _gain(rules, state, lookup, scratch, bucket, oracle) / candidate.cost >= threshold
+            and _gains_enough(rules, state, lookup, scratch, bucket, threshold, oracle)
         ):
             return bucket
         bucket = lookup.following[bucket]

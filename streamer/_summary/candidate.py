@@ -39,26 +39,36 @@ def _key(rows: Rows, k: int, start: int) -> np.int64:
 
 
 @inlined
-def _merge_repeats(scratch: Scratch, size: int) -> int:
-    """Keep each label once, with its largest weight. Return how many are left."""
+def mark_of(scratch: Scratch, label: np.int64) -> np.uint64:
+    """Return the label's place in `marks`, or the free one where it belongs.
+
+    A mark is the stamp plus the label's position in the candidate. One under the stamp is from an
+    earlier element, so the table never needs clearing.
+    """
+    stamp, slots = scratch.candidate[0].stamp, scratch.candidate[0].slots
+    position = home(label, slots)
+    while scratch.marks[position] >= stamp and scratch.labels[scratch.marks[position] - stamp] != label:
+        position = onward(position, slots)
+    return position
+
+
+@inlined
+def mark_labels(scratch: Scratch, size: int) -> int:
+    """Mark the candidate's labels, and keep each once, with its largest weight. Return how many are left."""
     candidate = scratch.candidate[0]
-    # A mark under the stamp is from an earlier element, so the table never needs clearing.
-    stamp = candidate.stamp
-    candidate.stamp += size
-    slots = 16
-    while slots < 4 * size:
-        slots *= 2
+    candidate.stamp += len(scratch.labels)
+    candidate.slots = 16
+    while candidate.slots < 4 * size:
+        candidate.slots *= 2
     distinct = 0
     for k in range(size):
         label, weight = scratch.labels[k], scratch.weights[k]
-        position = home(label, slots)
-        while scratch.marks[position] >= stamp and scratch.labels[scratch.marks[position] - stamp] != label:
-            position = onward(position, slots)
-        earlier = scratch.marks[position] - stamp
+        position = mark_of(scratch, label)
+        earlier = scratch.marks[position] - candidate.stamp
         if earlier >= 0:
             scratch.weights[earlier] = max(scratch.weights[earlier], weight)
         else:
-            scratch.marks[position] = stamp + distinct
+            scratch.marks[position] = candidate.stamp + distinct
             scratch.labels[distinct], scratch.weights[distinct] = label, weight
             distinct += 1
     return distinct
@@ -76,7 +86,7 @@ def load(rules: Rules, rows: Rows, row: int, scratch: Scratch) -> None:
     rising = True
     for k in range(1, size):
         rising &= scratch.labels[k - 1] < scratch.labels[k]
-    candidate.size = size if rising else _merge_repeats(scratch, size)
+    candidate.size = size if rising else mark_labels(scratch, size)
 
     value = 0.0
     if rules.formula.binary:

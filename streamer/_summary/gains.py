@@ -1,16 +1,27 @@
 """The candidate's gain on every bucket, from one read of its labels in the index.
 
-gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
+    gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
+
+Facility location is measured in single precision, which halves the memory to read. That settles nearly
+every comparison with a threshold; `exact_gain` settles the rest, so no result depends on it.
 """
+
+import math
 
 import numpy as np
 
 from producers._batch import Floats, Ints
 from streamer._compile import inlined
-from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain
+from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain, merge
+from streamer._summary.candidate import mark_labels, mark_of
 from streamer._summary.index import RUN, entry, fetch_ahead
-from streamer._summary.lanes import BITS, LANES, add_bits, add_minimum
-from streamer._summary.records import Index, Record, Scratch
+from streamer._summary.lanes import BITS, SINGLES, WORDS, add_bits, add_minimum
+from streamer._summary.records import Index, Record, Scratch, State
+
+_ROUNDING = (RUN + 3) * 2.0**-24
+"""The most that a run's sum in single precision is off by, as a share of the candidate's value."""
+_SMALLEST, _LARGEST = 1e-20, 1e35
+"""Outside these values, single precision says nothing."""
 
 
 @inlined
@@ -21,7 +32,7 @@ def _count_shared(index: Index, keys: Ints, scratch: Scratch, buckets: int) -> i
         label = entry(index.labels, key)
         read += label.count
         for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
-            add_bits(scratch.shared, index.tiles[block] * BITS, index.words, block * LANES)
+            add_bits(scratch.shared, index.tiles[block] * BITS, index.words, block * WORDS)
     for bucket in range(buckets):
         scratch.lost[bucket] += scratch.shared[bucket]
     for bucket in range(buckets):
@@ -30,36 +41,71 @@ def _count_shared(index: Index, keys: Ints, scratch: Scratch, buckets: int) -> i
 
 
 @inlined
+def _add_minima(index: Index, keys: Ints, weights: Floats, scratch: Scratch, buckets: int) -> int:
+    """Facility location: a bucket loses the lesser of its weight and the candidate's."""
+    read = 0
+    for k in range(len(keys)):
+        label, weight = entry(index.labels, keys[k]), np.float32(weights[k])
+        read += label.count
+        for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
+            add_minimum(scratch.minima, index.tiles[block] * SINGLES, index.singles, block * SINGLES, weight)
+    for bucket in range(buckets):
+        scratch.lost[bucket] += scratch.minima[bucket]
+    for bucket in range(buckets):
+        scratch.minima[bucket] = 0
+    return read
+
+
+@inlined
 def _add_losses(formula: Formula, index: Index, keys: Ints, weights: Floats, lost: Floats) -> int:
     read = 0
     for k in range(len(keys)):
-        label, weight = entry(index.labels, keys[k]), weights[k]
+        label, alone = entry(index.labels, keys[k]), gain(formula, 0.0, weights[k])
         read += label.count
-        if formula.kind == LARGEST_WEIGHT:
-            for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
-                add_minimum(lost, index.tiles[block] * LANES, index.lanes, block * LANES, weight)
-            continue
-        alone = gain(formula, 0.0, weight)
-        for cell in range(label.start * LANES, (label.start + label.count) * LANES):
-            if index.lanes[cell] > 0:
-                bucket = index.tiles[cell // LANES] * LANES + cell % LANES
-                lost[bucket] += alone - gain(formula, index.lanes[cell], weight)
+        for cell in range(label.start * WORDS, (label.start + label.count) * WORDS):
+            if index.doubles[cell] > 0:
+                bucket = index.tiles[cell // WORDS] * WORDS + cell % WORDS
+                lost[bucket] += alone - gain(formula, index.doubles[cell], weights[k])
     return read
 
 
 @inlined
 def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> None:
-    """Set `scratch.lost[b]` to how much of the candidate's value bucket `b` has already."""
-    buckets, size, read = tally.buckets, scratch.candidate[0].size, 0
+    """Set `lost[b]` to how much of the candidate's value bucket `b` has already, give or take `doubt`."""
+    candidate, buckets, read = scratch.candidate[0], tally.buckets, 0
     for bucket in range(buckets):
         scratch.lost[bucket] = 0.0
-    for start in range(0, size, RUN):
-        keys = scratch.labels[start : min(start + RUN, size)]
-        fetch_ahead(index, keys)
+    candidate.measured, candidate.doubt = True, 0.0
+    for start in range(0, candidate.size, RUN):
+        keys, weights = scratch.labels[start : min(start + RUN, candidate.size)], scratch.weights[start:]
+        fetch_ahead(index, tally, keys)
         if formula.binary:
             read += _count_shared(index, keys, scratch, buckets)
+        elif formula.kind != LARGEST_WEIGHT:
+            read += _add_losses(formula, index, keys, weights, scratch.lost)
+        elif _SMALLEST < candidate.value < _LARGEST:
+            read += _add_minima(index, keys, weights, scratch, buckets)
+            candidate.doubt = _ROUNDING * candidate.value
         else:
-            read += _add_losses(formula, index, keys, scratch.weights[start:], scratch.lost)
-    if buckets > (BITS if formula.binary else LANES):
+            candidate.doubt = math.inf
+    if not formula.binary or buckets > BITS:
         tally.wasted += read * tally.retired / buckets
-    scratch.candidate[0].measured = True
+
+
+@inlined
+def exact_gain(formula: Formula, state: State, scratch: Scratch, bucket: int) -> float:
+    """Return the candidate's gain on one bucket, from the bucket's own members."""
+    size, store = mark_labels(scratch, scratch.candidate[0].size), state.store
+    for k in range(size):
+        scratch.states[k] = 0.0
+    for place in state.rungs.places[: state.tally[0].places]:
+        if place.bucket == bucket:
+            member = store.elements[place.element]
+            for j in range(member.start, member.start + member.size):
+                k = scratch.marks[mark_of(scratch, store.labels[j])] - scratch.candidate[0].stamp
+                if k >= 0:
+                    scratch.states[k] = merge(formula, scratch.states[k], store.weights[j])
+    total = 0.0
+    for k in range(size):
+        total += gain(formula, scratch.states[k], scratch.weights[k])
+    return total

@@ -10,13 +10,14 @@ import numpy as np
 from producers._batch import Ints
 from streamer._compile import inlined
 from streamer._elements.keys import home, onward
-from streamer._objectives.formula import Formula, merge
-from streamer._summary.lanes import BITS, LANES, prefetch
+from streamer._objectives.formula import LARGEST_WEIGHT, Formula, merge
+from streamer._summary.lanes import BITS, SINGLES, WORDS, prefetch
 from streamer._summary.records import Index, Record, Records, Small, Store
 
 RUN = 255
 """Labels are taken this many at a time: few enough to fetch ahead, and to count in one byte."""
-_CACHED_LABELS = 1 << 14
+_CACHED_LABELS = 1000
+_BITS_SHIFT, _SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (BITS, SINGLES, WORDS))
 
 
 @inlined
@@ -29,15 +30,15 @@ def entry(labels: Records, key: np.int64) -> Record:
 
 
 @inlined
-def fetch_ahead(index: Index, keys: Ints) -> None:
+def fetch_ahead(index: Index, tally: Record, keys: Ints) -> None:
     """In an index too large for the cache, wait for many labels at once instead of one by one."""
-    if len(index.labels) > _CACHED_LABELS:
+    if tally.index_labels > _CACHED_LABELS:
         for key in keys:
             prefetch(index.labels, home(key, len(index.labels)))
         for key in keys:
             start = index.labels[home(key, len(index.labels))].start
             prefetch(index.tiles, start)
-            prefetch(index.words, start * LANES)
+            prefetch(index.words, start * WORDS)
 
 
 @inlined
@@ -51,12 +52,12 @@ def _append_block(index: Index, tally: Record, label: Record, tile: int) -> bool
             return False
         for k in range(count):
             index.tiles[start + k] = index.tiles[label.start + k]
-        for k in range(count * LANES):
-            index.words[start * LANES + k] = index.words[label.start * LANES + k]
+        for k in range(count * WORDS):
+            index.words[start * WORDS + k] = index.words[label.start * WORDS + k]
         label.start = start
     index.tiles[label.start + count] = tile
-    block = np.uint64((label.start + count) * LANES)
-    for lane in range(LANES):
+    block = np.uint64((label.start + count) * WORDS)
+    for lane in range(WORDS):
         index.words[block + np.uint64(lane)] = 0
     label.count += 1
     return True
@@ -87,9 +88,12 @@ def insert(
     element = store.elements[slot]
     keys = store.labels[element.start : element.start + element.size]
     tally.indexed += len(keys) * len(buckets)
+    shift = (
+        _BITS_SHIFT if formula.binary else _SINGLES_SHIFT if formula.kind == LARGEST_WEIGHT else _WORDS_SHIFT
+    )
     for k in range(len(keys)):
         if k % RUN == 0:
-            fetch_ahead(index, keys[k : k + RUN])
+            fetch_ahead(index, tally, keys[k : k + RUN])
         label = entry(index.labels, keys[k])
         if label.count == 0:
             tally.index_labels += 1
@@ -98,15 +102,16 @@ def insert(
             label.key = keys[k]
         tile = block = -1
         for bucket in buckets:
-            its_tile = bucket // BITS if formula.binary else bucket // LANES
-            if its_tile != tile:
-                tile, block = its_tile, _block(index, tally, label, its_tile, positions)
+            if bucket >> shift != tile:
+                tile = bucket >> shift
+                block = _block(index, tally, label, tile, positions)
                 if block < 0:
                     return False
+            cell = np.uint64(((block - tile) << shift) + bucket)
             if formula.binary:
-                word = np.uint64(block * LANES + bucket % BITS // 64)
-                index.words[word] |= np.uint64(1) << np.uint64(bucket % 64)
+                index.words[cell // np.uint64(64)] |= np.uint64(1) << cell % np.uint64(64)
+            elif formula.kind == LARGEST_WEIGHT:
+                index.singles[cell] = max(index.singles[cell], np.float32(store.weights[element.start + k]))
             else:
-                lane = np.uint64(block * LANES + bucket % LANES)
-                index.lanes[lane] = merge(formula, index.lanes[lane], store.weights[element.start + k])
+                index.doubles[cell] = merge(formula, index.doubles[cell], store.weights[element.start + k])
     return True

@@ -13,12 +13,12 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from producers._batch import Floats
+WORDS = 8
+SINGLES = 2 * WORDS
+BITS = 64 * WORDS
+"""A block holds this many doubles, singles or bits, and a tile has as many buckets."""
 
-LANES = 8
-"""64-bit words to a block, and so buckets to a tile where a label's state is a number."""
-BITS = 64 * LANES
-"""Buckets to a tile where it is one bit."""
+Singles = NDArray[np.float32]
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any, target: Any) -> Any:
@@ -31,7 +31,7 @@ def _add_bits(context: Any, counts: Any, start: Any, words: Any, source: Any) ->
         vector = ir.VectorType(ir.IntType(8), 64)
         totals = _pointer(context, builder, counts, arguments[0], arguments[1], vector)
         block = _pointer(context, builder, words, arguments[2], arguments[3], ir.IntType(64))
-        for lane in map(ir.IntType(32), range(LANES)):
+        for lane in map(ir.IntType(32), range(WORDS)):
             bits = builder.bitcast(builder.load(builder.gep(block, [lane])), ir.VectorType(ir.IntType(1), 64))
             total = builder.gep(totals, [lane])
             builder.store(
@@ -43,16 +43,16 @@ def _add_bits(context: Any, counts: Any, start: Any, words: Any, source: Any) ->
 
 def _add_minimum(context: Any, totals: Any, start: Any, states: Any, source: Any, weight: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
+        vector = ir.VectorType(ir.FloatType(), SINGLES)
         total = _pointer(context, builder, totals, arguments[0], arguments[1], vector)
-        state = builder.load(_pointer(context, builder, states, arguments[2], arguments[3], vector), align=8)
+        state = builder.load(_pointer(context, builder, states, arguments[2], arguments[3], vector), align=4)
         weights = ir.Constant(vector, ir.Undefined)
-        for lane in map(ir.IntType(32), range(LANES)):
+        for lane in map(ir.IntType(32), range(SINGLES)):
             weights = builder.insert_element(weights, arguments[4], lane)
         smaller = builder.select(builder.fcmp_ordered("<", state, weights), state, weights)
-        builder.store(builder.fadd(builder.load(total, align=8), smaller), total, align=8)
+        builder.store(builder.fadd(builder.load(total, align=4), smaller), total, align=4)
 
-    return types.void(totals, types.int64, states, types.int64, types.float64), generate
+    return types.void(totals, types.int64, states, types.int64, types.float32), generate
 
 
 def _prefetch(context: Any, array: Any, position: Any) -> Any:
@@ -69,7 +69,7 @@ def _prefetch(context: Any, array: Any, position: Any) -> Any:
 add_bits: Callable[[NDArray[np.uint8], int, NDArray[np.uint64], int], None] = intrinsic(_add_bits)
 """`add_bits(counts, i, words, j)` adds bit `k` of the block at `words[j]` to `counts[i + k]`."""
 
-add_minimum: Callable[[Floats, int, Floats, int, float], None] = intrinsic(_add_minimum)
+add_minimum: Callable[[Singles, int, Singles, int, np.float32], None] = intrinsic(_add_minimum)
 """`add_minimum(totals, i, states, j, w)` adds `min(states[j + k], w)` to `totals[i + k]`, for a block."""
 
 prefetch: Callable[[NDArray[Any], Any], None] = intrinsic(_prefetch)

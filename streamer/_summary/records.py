@@ -89,7 +89,14 @@ LABEL = _record(key=np.int64, start=np.int32, count=np.int32)
 """A slot of the index, free while `count` is 0."""
 
 CANDIDATE = _record(
-    value=np.float64, cost=np.float64, size=np.int64, stamp=np.int64, choices=np.int64, measured=np.bool_
+    value=np.float64,
+    cost=np.float64,
+    size=np.int64,
+    choices=np.int64,
+    measured=np.bool_,
+    doubt=np.float64,  # the most that a measured gain is off by
+    stamp=np.int64,
+    slots=np.int64,  # of the marks in use
 )
 
 
@@ -129,8 +136,9 @@ class Index(NamedTuple):
     labels: Records
     tiles: Small
     words: NDArray[np.uint64]
-    lanes: Floats
-    """The same memory as `words`, read as numbers instead of bits."""
+    singles: NDArray[np.float32]
+    doubles: Floats
+    """`words`, `singles` and `doubles` are the same memory. The objective decides which is used."""
 
 
 class Lookup(NamedTuple):
@@ -160,5 +168,7 @@ class Scratch(NamedTuple):
     """For each guess that takes the candidate: the guess, the partition, and the bucket or -1 for new."""
     chosen: Small
     shared: NDArray[np.uint8]
+    minima: NDArray[np.float32]
     lost: Floats
+    states: Floats
     positions: Small

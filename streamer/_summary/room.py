@@ -11,7 +11,7 @@ from streamer._compile import lean_kernel
 from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import link
 from streamer._summary.index import insert
-from streamer._summary.lanes import BITS, LANES
+from streamer._summary.lanes import BITS, WORDS
 from streamer._summary.leaders import list_leaders
 from streamer._summary.packing import widened
 from streamer._summary.records import (
@@ -78,7 +78,7 @@ def bytes_of(rules: Rules, packed: State, room: Room) -> int:
         + room.buckets * (BUCKET.itemsize + 8 * knapsacks + 4)
         + room.places * PLACE.itemsize
         + _table(2 * room.index_labels) * LABEL.itemsize
-        + room.index_blocks * (4 + 8 * LANES)
+        + room.index_blocks * (4 + 8 * WORDS)
         + (rules.top_size + int(packed.tally[0]["most_reserved"])) * 4
     )
 
@@ -99,9 +99,15 @@ def allocate(rules: Rules, packed: State, room: Room) -> tuple[State, Lookup]:
         widened(rungs.loads, room.buckets),
         widened(rungs.places, room.places),
     )
-    blocks = _aligned(room.index_blocks * LANES, np.uint64)
+    blocks = _aligned(room.index_blocks * WORDS, np.uint64)
     labels = np.zeros(_table(2 * room.index_labels), LABEL)
-    index = Index(labels, np.empty(room.index_blocks, np.int32), blocks, blocks.view(np.float64))
+    index = Index(
+        labels,
+        np.empty(room.index_blocks, np.int32),
+        blocks,
+        blocks.view(np.float32),
+        blocks.view(np.float64),
+    )
     lookup = Lookup(
         ids=np.full(_table(_ID_SLOTS * room.elements), -1, np.int32),
         id_keys=np.empty(room.elements, np.int64),
@@ -125,10 +131,8 @@ def _aligned(length: int, dtype: type, make: Callable[..., NDArray[Any]] = np.em
 def make_scratch(state: State, width: int) -> Scratch:
     """Return working space for this state, and for elements of up to `width` labels."""
     guesses, buckets = len(state.rungs.guesses), len(state.rungs.buckets) + BITS
-    candidate = np.zeros(1, CANDIDATE)
-    candidate["stamp"] = 1
     return Scratch(
-        candidate=candidate,
+        candidate=np.zeros(1, CANDIDATE),
         costs=np.ones(state.rungs.loads.shape[1]),
         labels=np.empty(width, np.int64),
         weights=np.empty(width),
@@ -136,8 +140,10 @@ def make_scratch(state: State, width: int) -> Scratch:
         choices=np.empty((guesses, 3), np.int32),
         chosen=np.empty(guesses, np.int32),
         shared=_aligned(buckets, np.uint8, np.zeros),
-        lost=_aligned(buckets, np.float64, np.zeros),
-        positions=np.zeros(buckets // LANES, np.int32),
+        minima=_aligned(buckets, np.float32, np.zeros),
+        lost=np.empty(buckets),
+        states=np.empty(width),
+        positions=np.zeros(buckets // WORDS, np.int32),
     )
 
 

@@ -72,6 +72,22 @@ def test_real_weights_fill_the_same_buckets(objective, seed):
     assert_same(summarise(settings, elements, rng), read_plainly(settings, elements))
 
 
+@pytest.mark.parametrize("scale", [2.0**-90, 1.0, 2.0**40], ids=["tiny", "plain", "huge"])
+@pytest.mark.parametrize("seed", range(4))
+def test_gains_too_fine_for_single_precision_are_told_apart(scale, seed):
+    rng = random.Random(seed)
+    settings = {"objective": "facility-location", "budgets": {"a": 4}, "max_items": 4, "robustness": 9}
+    settings["label_weights"] = {"x": 2.0**90 if scale > 1 else 1}
+    elements = [
+        {"id": str(id_), "costs": {"a": 3}, "features": {"x": scale * (2**9 + rng.randrange(64) * 2.0**-30)}}
+        for id_ in range(9)
+    ]
+    guesses = [plain.value(settings, elements[:1]) * 2.0**-34]
+    ladder = feed(Ladder(Problem(**settings), guesses=guesses), elements)
+    assert_same(ladder, read_plainly(settings, elements, guesses))
+    assert 1 < ladder.stats().buckets < 9
+
+
 @pytest.mark.parametrize("targets", [0, 7])
 @pytest.mark.parametrize("objective", ["coverage", "facility-location"])
 @pytest.mark.parametrize("label_weights", [None, {"2": 3, 0: 0.5}])
