@@ -79,6 +79,7 @@ class Memory:
 class Consumer:
     """Counts are since the service started. `offsets` has the next offset to read, by partition."""
 
+    bootstrap_servers: str
     topic: str
     group: str
     pid: int

@@ -57,9 +57,9 @@ class Solving:
         return answer
 
     def _solve(self, request: Request, recovery: Recovery, deleted: frozenset[str]) -> bytes:
-        started = time.thread_time()
+        started = time.perf_counter()
         answer = msgspec.json.encode(recovery.recommend(request, deleted))
         if request.solver not in TIMED_SOLVERS:
             # The slowest of the last few: one slow query is enough to send the next ones to threads.
-            self._recent_seconds = max(time.thread_time() - started, self._recent_seconds / 2)
+            self._recent_seconds = max(time.perf_counter() - started, self._recent_seconds / 2)
         return answer

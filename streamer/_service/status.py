@@ -25,7 +25,12 @@ def status_of(service: Service, latest: Entry) -> Status:
     if not isinstance(source, Ingest):
         return replace(common, role="replica", leader=source.leader())
     report = source.status()
-    known = dict(vars(report), topic=source.settings.topic, group=source.settings.group_id)
+    known = dict(
+        vars(report),
+        bootstrap_servers=source.settings.kafka.bootstrap_servers,
+        topic=source.settings.topic,
+        group=source.settings.group_id,
+    )
     return replace(
         common,
         summary=report.stats,

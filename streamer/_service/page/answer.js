@@ -82,7 +82,8 @@ function showWhyEmpty() {
   let why = "This snapshot has no element that fits the budgets and is worth anything.";
   if (isNew) why = "No elements have arrived yet.";
   else if (removed.size) why = "Nothing is left. Restore an item to get an answer.";
-  const command = `streamer produce FILE --bootstrap-servers HOST:PORT --topic ${status.consumer?.topic}`;
+  const { bootstrap_servers: servers, topic } = status.consumer ?? {};
+  const command = `streamer produce FILE --bootstrap-servers ${servers} --topic ${topic}`;
   setText(byId("no-items-why"), why);
   setText(byId("no-items-command"), isNew && status.consumer ? command : "");
 }

@@ -5,8 +5,7 @@ import { number } from "./format.js";
 
 export function showMeters(answer, settings) {
   const { value, upper_bound: bound, used, budgets, binding } = answer;
-  // JSON has no infinity: a bound of null means that none is known.
-  const share = bound === null ? 0 : bound > 0 ? value / bound : 1;
+  const share = bound > 0 ? value / bound : 1;
   const proven = `at least ${Math.floor(100 * share + 1e-6)}% of the best possible, which is at most ${number(bound)}`;
   const limit = (name, amount, most, binds) => ({
     name: binds ? `${name} (binds)` : name,
@@ -16,7 +15,7 @@ export function showMeters(answer, settings) {
   });
   const robustness = limit("robustness left", answer.robustness_left, settings.removal_cost ?? settings.robustness, false);
   const meters = [
-    { name: bound === null ? "Value" : `Value: ${proven}`, reading: number(value), share, wide: true },
+    { name: `Value: ${proven}`, reading: number(value), share, wide: true },
     ...Object.entries(budgets).map(([name, most]) => limit(name, used[name], most, binding.includes(name))),
     limit("items", answer.items.length, answer.max_items, binding.includes("max_items")),
     { ...robustness, tight: robustness.share <= 0.25 },
