@@ -1,5 +1,6 @@
 """What one request may ask for. docs/api.md states each of these."""
 
+MAX_HEAD_BYTES = 64 * 2**10
 MAX_BODY_BYTES = 32 * 2**20
 MAX_REMOVALS = 1_000_000
 MAX_INCLUDED = 10_000

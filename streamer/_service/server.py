@@ -14,6 +14,8 @@ import uvicorn
 from producers._errors import InputError
 from streamer._ingest.settings import IngestSettings
 from streamer._service.app import build_app
+from streamer._service.limits import MAX_HEAD_BYTES
+from streamer._service.protocol import Protocol
 from streamer._service.replica import ReplicaSettings
 from streamer._service.service import Service
 from streamer._service.settings import Address, HttpSettings, ip_address
@@ -41,6 +43,8 @@ class Server(uvicorn.Server):
             build_app(self.service, settings),
             lifespan="off",
             ws="none",
+            http=Protocol,
+            h11_max_incomplete_event_size=MAX_HEAD_BYTES,
             log_config=None,
             access_log=False,
             proxy_headers=False,

@@ -27,6 +27,13 @@ def test_all_fields_are_optional_and_so_is_the_body(service, body):
     assert ids(response.json()) == ids(service.recommend(solver="fast", remove=[]))
 
 
+def test_removals_count_when_the_client_offers_http2_as_javas_does(service):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+    removed = ids(service.recommend())[:2]
+    response = service.http.post("/v1/recommendations", json={"remove": removed}, headers=offer)
+    assert response.json()["removed_from_summary"] == 2
+
+
 def test_a_hundred_thousand_removals_count_only_those_in_the_summary(service):
     removed = ids(service.recommend())[:4]
     answer = service.recommend(remove=[*range(50_000), *(f"gone-{n}" for n in range(50_000)), *removed])

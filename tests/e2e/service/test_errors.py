@@ -2,10 +2,11 @@
 
 import http.client
 import json
+import socket
 
 import pytest
 
-from streamer._service.limits import MAX_BODY_BYTES, MAX_REMOVALS
+from streamer._service.limits import MAX_BODY_BYTES, MAX_HEAD_BYTES, MAX_REMOVALS
 
 
 def problem_in(response, status):
@@ -92,3 +93,17 @@ def test_large_body_is_refused_on_its_stated_length_before_it_is_sent(service):
 def test_large_body_with_no_stated_length_is_refused(service):
     chunks = (b" " * 2**20 for _ in range(MAX_BODY_BYTES // 2**20 + 1))
     assert "32 MiB" in problem_in(service.http.post("/v1/recommendations", content=chunks), 413)["detail"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [b"nonsense\r\n\r\n", b"GET / HTTP/1.1\r\nCookie: ".ljust(MAX_HEAD_BYTES + 1, b"x")],
+    ids=["junk", "long"],
+)
+def test_what_is_not_http_or_has_endless_headers_is_refused(service, data):
+    with socket.create_connection(("127.0.0.1", service.http.base_url.port), timeout=60) as connection:
+        connection.sendall(data)
+        response = http.client.HTTPResponse(connection)
+        response.begin()
+        assert (response.status, response.headers["content-type"]) == (400, "application/problem+json")
+        assert "64 KiB" in json.load(response)["detail"]
