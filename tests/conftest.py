@@ -9,6 +9,7 @@ import pytest
 from tests.support import brokers
 from tests.support import shared as reference
 from tests.support.apache_kafka import ApacheKafka
+from tests.support.cli import cli as cli
 from tests.support.environment import CHECKOUT, required
 
 WARM_UPS = (

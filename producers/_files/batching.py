@@ -71,7 +71,7 @@ def checked_batches(chunks: Iterable[Chunk], reading: Reading) -> Iterator[Batch
         batches, rejections = build_batches(items, reading.schema)
         if rejections and not reading.options.skip_invalid:
             batches, _ = build_batches(items[: rejections[0].index], reading.schema)
-        yield from map(_with_composed_labels, batches)
+        yield from map(with_composed_labels, batches)
         for rejection in rejections:
             reading.bad_row(
                 numbers[rejection.index], _cause(items[rejection.index], rejection, reading.schema)
@@ -90,7 +90,7 @@ def _cause(item: object, rejection: Rejection, schema: Schema) -> str:
     return rejection.detail
 
 
-def _with_composed_labels(batch: Batch) -> Batch:
+def with_composed_labels(batch: Batch) -> Batch:
     """Make "é" one label, whether it was saved as one character or as a letter and an accent."""
     content = batch.content
     if not isinstance(content, Features) or content.names.data.max(initial=0) < _FIRST_COMBINING_BYTE:

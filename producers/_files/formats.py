@@ -19,6 +19,7 @@ _REFUSED = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Pipe it in: zstd -dc FILE | streamer ... -",
     b"ARROW1\0": "an Arrow file. Save it as Parquet",
     b"SQLite format": "a database. Export the table as CSV",
+    b"STREAMER": "a snapshot, not a file of elements. `streamer recommend` takes it",
     b"%PDF-": "a PDF. Save the table as CSV or xlsx",
     b"<?xml": "XML. Save the table as CSV or xlsx",
     b"<!DOCTYPE": "a web page, not data. Perhaps a download failed",
@@ -34,7 +35,7 @@ def kind_of(source: Source, encoding: str | None = None) -> Kind:
     if source.head.startswith(b"PAR1") and source.suffix == ".parquet":
         return "parquet"
     for magic, what in _REFUSED.items():
-        if source.head.startswith(magic):
+        if source.head.startswith(magic) and (magic != b"STREAMER" or b"\0" in source.head[:64]):
             raise InputError(f"{source.name} is {what}.")
     line, is_whole = _first_line(source, encoding)
     named = _SUFFIXES.get(source.suffix)

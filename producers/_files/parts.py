@@ -12,9 +12,10 @@ from producers._errors import InputError
 from producers._files import boundaries, delimited
 from producers._files.batching import Reading, checked_batches
 from producers._files.delimited import Dialect
+from producers._files.json_lines import json_line_batches
 from producers._files.layout import Layout, element_columns
 from producers._files.options import ReadOptions
-from producers._files.reading import format_of, json_line_batches, parquet_batches, read_batches
+from producers._files.reading import format_of, parquet_batches, read_batches
 from producers._files.report import Report
 from producers._files.source import Source, chunks_of, open_file, open_source
 from producers._files.table import open_text_table, table_chunks

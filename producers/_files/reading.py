@@ -11,7 +11,7 @@ from producers._files.batching import Chunk, Reading, checked_batches, chunked
 from producers._files.delimited import open_text
 from producers._files.formats import kind_of
 from producers._files.json_document import JsonText, json_records
-from producers._files.json_lines import json_line_chunks
+from producers._files.json_lines import json_line_batches
 from producers._files.layout import element_columns
 from producers._files.options import ReadOptions
 from producers._files.records import Records
@@ -72,11 +72,6 @@ def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
         case "text":
             return _text_batches(source, reading)
     raise InputError(f"{source.name} is a NumPy array, which has no ids or costs. It can serve as --targets.")
-
-
-def json_line_batches(source: Source, reading: Reading) -> Iterator[Batch]:
-    blocks = text_blocks(source, reading.options.encoding, reading.places, keep_undecoded=True)
-    return checked_batches(map(Records(reading).elements, json_line_chunks(blocks)), reading)
 
 
 def parquet_batches(

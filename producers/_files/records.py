@@ -31,9 +31,13 @@ class Records:
         )
         self.converter = lru_cache(maxsize=256)(self._converter)
 
+    def is_element(self, record: object) -> bool:
+        """Say whether `record` needs no converting."""
+        return not self._renamed and type(record) is dict and record.keys() <= _FIELDS
+
     def elements(self, chunk: Chunk) -> Chunk:
         """Convert records that need not have the same fields."""
-        if not self._renamed and all(type(item) is dict and item.keys() <= _FIELDS for item in chunk.items):
+        if all(map(self.is_element, chunk.items)):
             return chunk
         return self.converted(chunk, self._from_any)
 
@@ -49,7 +53,7 @@ class Records:
         return chunk
 
     def _from_any(self, record: dict[str, Any], number: int) -> object:
-        if not self._renamed and record.keys() <= _FIELDS:
+        if self.is_element(record):
             return record
         return self.converter(tuple(record))(record, number)
 

@@ -34,9 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         code = app.main(arguments or ["--help"], prog_name="streamer", standalone_mode=False)
     except typer.TyperException as error:
-        context = getattr(error, "ctx", None)
-        hint = f"\nSee: {context.command_path} --help" if context else ""
-        return _fail(error.format_message() + hint, error, error.exit_code)
+        return _fail(error.format_message() + _usage_hint(error), error, error.exit_code)
     except typer.Abort:
         return 130
     except InputError as error:
@@ -46,6 +44,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), error, 1)
     return (code or 0) if arguments else 2
+
+
+def _usage_hint(error: typer.TyperException) -> str:
+    context, option = getattr(error, "ctx", None), getattr(error, "param", None)
+    if context is None:
+        return ""
+    if option is not None and getattr(context.get_parameter_source(option.name), "name", "") == "ENVIRONMENT":
+        return f"\nThe value comes from the variable {option.envvar}."
+    return f"\nSee: {context.command_path} --help"
 
 
 def _fail(message: str, error: Exception, code: int) -> int:

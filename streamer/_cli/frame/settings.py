@@ -39,6 +39,7 @@ def apply_settings(context: typer.Context, path: Path | None, whole_app: Callabl
     if path is None:
         return
     values = _values_for(str(context.command.name), _read(path), keys_by_command(), path)
+    _refuse_settings_among_budgets(values.get("budget"), keys_by_command(), path)
     context.default_map = {
         str(options[key].name): _checked(context, options[key], value, path, key)
         for key, value in values.items()
@@ -94,6 +95,17 @@ def _known(table: Mapping[str, Any], keys: set[str], place: str) -> dict[str, An
             raise InputError(f"{place}: {quoted(key)} is set twice, in two spellings.")
         values[key] = value
     return values
+
+
+def _refuse_settings_among_budgets(budgets: object, keys: Mapping[str, set[str]], path: Path) -> None:
+    """In TOML, all that follows [budget] is in that table. A cost may well be named "rate", though."""
+    for name, limit in budgets.items() if isinstance(budgets, dict) else ():
+        key = _key(name)
+        is_odd = "-" in key or key in ("robustness", "epsilon", "reserve") or type(limit) not in (int, float)
+        if is_odd and any(key in own for own in keys.values()):
+            raise InputError(
+                f"{path}: {quoted(name)} is a setting, not a cost. Move it above the [budget] line."
+            )
 
 
 def _checked(context: typer.Context, option: TyperOption, value: Any, path: Path, key: str) -> Any:

@@ -67,6 +67,11 @@ def test_a_list_reads_the_same_wherever_its_blocks_end(tmp_path, monkeypatch, in
         assert read(path).elements == [e | {"features": {"x": 1}} for e in elements]
 
 
+def test_a_flat_record_among_elements_keeps_its_costs(tmp_path):
+    path = write(tmp_path, GOOD + '\n{"id": "b", "price": 2, "features": ["x"]}\n')
+    assert [element["costs"] for element in read(path, None).elements] == [{"price": 1}, {"price": 2}]
+
+
 def test_other_names_for_id_and_features_work_in_json_too(tmp_path):
     path = write(tmp_path, '{"sku": 7, "tags": ["x"], "price": 2, "meta": {"title": "T"}, "year": 1999}')
     assert read(path, id_column="sku", features_column="tags").elements == [
