@@ -45,7 +45,8 @@ def test_a_flag_beats_a_variable_and_a_variable_beats_the_file(cli, monkeypatch)
         'budget = "price=2,unit cost=3"',
         '[budget]\nprice = 2\n"unit cost" = "3"',
         "Budgets = {price = 2, 'unit cost' = 3.0}  # café",
-        'topic = "for serve"\nbudget = "price=9"\n[summarize.budget]\nprice = 2\n"unit cost" = 3\n[serve]\nepsilon = 9',
+        'topic = "for serve"\nbudget = "price=9"\n'
+        '[summarize.budget]\nprice = 2\n"unit cost" = 3\n[serve]\nepsilon = 9',
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -23,7 +23,8 @@ CSV = HEADER + ROWS
 GERMAN = (
     'id;price;features;title\n007;12,5;jazz|été;Café\nNA;1.250,75;pop:0,5;"A, ""B""; C"\n7;3;;"Two\nlines"\n'
 )
-TSV = 'id\tprice\tfeatures\ttitle\n007\t12.5\tjazz|été\tCafé\nNA\t1250.75\tpop:0.5\tA, "B"; C\n7\t3\t\t"Two\nlines"\n'
+TSV = "id\tprice\tfeatures\ttitle\n007\t12.5\tjazz|été\tCafé\n"
+TSV += 'NA\t1250.75\tpop:0.5\tA, "B"; C\n7\t3\t\t"Two\nlines"\n'
 LINES = "".join(json.dumps(element, ensure_ascii=False) + "\n" for element in ELEMENTS)
 FLAT = [
     {"id": "007", "price": 12.5, "features": "jazz|été", "title": "Café"},
