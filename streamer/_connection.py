@@ -50,7 +50,7 @@ class Connection:
         path: str,
         *,
         json: object = None,
-        params: Mapping[str, float] | None = None,
+        params: Mapping[str, float | str] | None = None,
         headers: Mapping[str, str] | None = None,
         wait: float = 0,
     ) -> httpx.Response:

@@ -22,6 +22,7 @@ COMMANDS: list[str] = [
     "snapshot",
     "status",
     "rebuild",
+    "filter",
     "broker",
     "experiment",
 ]  # fmt: skip

@@ -52,6 +52,8 @@ def serve(
     run_as_daemon(log_level)
     settings = http.build()
     _check_one_source(kafka.bootstrap_servers, embedded_broker, follow)
+    if embedded_broker and consumer.raw_topic:
+        raise InputError("--raw-topic needs consumer groups, which the embedded broker lacks. Use Kafka.")
     if follow:
         from streamer._service.replica import ReplicaSettings
 
@@ -71,7 +73,7 @@ def serve(
             kafka=(KafkaOptions(bootstrap_servers=address) if address else kafka).build(),
             state_dir=state_dir or _STATE_DIR,
             embedded=embedded_broker,
-            **vars(consumer),
+            **consumer.fields(),
         )
         _run(source, settings)
 

@@ -30,7 +30,7 @@ class Calls:
                 deadline,
             )
         lag = view.lag(consumer.state.offsets)
-        trouble = consumer.broker_error
+        trouble = consumer.broker_error or (consumer.filters and consumer.filters.trouble)
         raise LagTimeout(
             f"The consumer did not catch up in {timeout:g} s: its lag is {lag} messages. "
             + (trouble or "Try again, or allow more time. A transaction left open also holds it up."),
@@ -62,6 +62,11 @@ class Calls:
             )
         except TimeoutError:
             raise BrokerUnavailable("The consumer has not reached the topic yet. Try again.") from None
+
+    def filter_state(self, known: str) -> bytes:
+        consumer, filters = self._consumer, self._consumer.filters
+        assert filters is not None
+        return self._desk.run(lambda: filters.show(consumer.state, known)).to_bytes()
 
     def _view(self, timeout: float) -> TopicView:
         consumer = self._consumer

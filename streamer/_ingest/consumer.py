@@ -8,6 +8,7 @@ from streamer._ingest.apply import apply_run
 from streamer._ingest.desk import Desk
 from streamer._ingest.errors import DiskError
 from streamer._ingest.feed import Feed
+from streamer._ingest.filtered.feed import FilteredFeed
 from streamer._ingest.keeper import Keeper
 from streamer._ingest.opening import open_state
 from streamer._ingest.rebuild.control import Rebuilds
@@ -38,10 +39,15 @@ class Consumer:
         self._caught_up = not self.keeper.folder.entries
         self.state = open_state(settings, self.keeper)
         self._caught_up &= not self.state.offsets
-        self.feed = Feed(settings, self.watcher)
         self.rebuilds = Rebuilds(settings)
         letters = settings.dead_letter_topic
         self.rejections = Rejections(DeadLetters(settings.kafka, letters) if letters else None)
+        self.filters = (
+            FilteredFeed(settings, self.watcher, self.rejections, settings.filtered_topic)
+            if settings.filtered_topic
+            else None
+        )
+        self.feed = self.filters or Feed(settings, self.watcher)
         self.messages = self.tombstones = 0
         announce(list(self.keeper.folder.entries))
         if not self.state.offsets or settings.embedded:

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from typing import Protocol
 
 from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 
@@ -22,6 +23,11 @@ _MISSING_SECONDS = 5.0
 _RETRY_SECONDS = 2.0
 
 
+class Source(Protocol):
+    def poll(self, seconds: float) -> list[Run]: ...
+    def close(self) -> None: ...
+
+
 class Feed:
     def __init__(self, settings: IngestSettings, watcher: Watcher) -> None:
         self.error: str | None = None
@@ -29,7 +35,7 @@ class Feed:
         self.gaps_accepted = 0
         self.first_view: TopicView | None = None
         self._settings, self._watcher = settings, watcher
-        self._reader: Reader | None = None
+        self._reader: Source | None = None
         self._needs_view_after = 0.0
         self._diverged: dict[int, int | None] = {}
         self._log = QuietLog(log, "read errors", burst=1, seconds=60)
@@ -62,7 +68,7 @@ class Feed:
             self._reader, self._needs_view_after = None, time.monotonic()
             self._watcher.look_now()
 
-    def _open(self, state: State, view: TopicView) -> Reader:
+    def _open(self, state: State, view: TopicView) -> Source:
         diverged, self._diverged = self._diverged, {}
         if diverged and view.topic_id == state.topic_id:
             rewind(self._settings, state, diverged)
@@ -76,6 +82,9 @@ class Feed:
             log.info(
                 "Reading %s: %d partitions, lag %d.", state.topic, len(view.ends), view.lag(state.offsets)
             )
+        return self._connect(state)
+
+    def _connect(self, state: State) -> Source:
         return Reader(self._settings.kafka, state.topic, state.offsets)
 
     def _fail(self, state: State, error: Exception) -> None:

@@ -105,6 +105,11 @@ class Ingest:
         status: RebuildStatus = self._call(Call(next(self._numbers), "rebuild", (timeout,)), timeout)
         return status
 
+    def filter_state(self, known: str) -> bytes:
+        """Return the ladder for filter workers, unless `known` is its tag. Raises BrokerUnavailable."""
+        data: bytes = self._call(Call(next(self._numbers), "filter_state", (known,)), 0)
+        return data
+
     def _call(self, call: Call, timeout: float) -> Any:
         self.status()
         future = self._calls[call.number] = Future()

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 class Call(NamedTuple):
     number: int
-    method: Literal["snapshot", "delete", "rebuild", "stop"]
+    method: Literal["snapshot", "delete", "rebuild", "filter_state", "stop"]
     arguments: tuple[Any, ...] = ()
 
 

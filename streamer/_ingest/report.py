@@ -54,4 +54,5 @@ class Reporter:
             resident_bytes=self._process.memory_info().rss,
             cpu_seconds=time.process_time(),
             pid=os.getpid(),
+            filters=consumer.filters.status if consumer.filters else None,
         )

@@ -61,7 +61,8 @@ def _dispatch(
             result = getattr(calls, call.method)(*call.arguments)
         except IngestError as error:
             result = error
-        consumer.desk.run(reporter.report)
+        if call.method != "filter_state":  # It changes nothing, and many workers may poll it.
+            consumer.desk.run(reporter.report)
         pipe.send(Reply(call.number, result))
 
     while (call := inbox.get()).method != "stop":

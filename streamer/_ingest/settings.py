@@ -15,6 +15,8 @@ class IngestSettings:
     kafka: KafkaSettings
     topic: str
     state_dir: Path
+    filtered_topic: str | None = None
+    """Where filter workers put what they pass of `topic`. With it, `topic` is read only to rebuild."""
     partitions: int = 1
     """How many partitions the topic gets if it has to be created."""
     group: str | None = None
@@ -36,6 +38,10 @@ class IngestSettings:
 
     def __post_init__(self) -> None:
         check_topic_name(self.topic)
+        if self.filtered_topic is not None:
+            check_topic_name(self.filtered_topic)
+            if len({self.topic, self.filtered_topic, self.dead_letter_topic}) < 3:
+                raise InputError("--raw-topic, --topic and --dead-letter-topic must all differ.")
         if self.dead_letter_topic is not None:
             check_topic_name(self.dead_letter_topic)
         if self.dead_letter_topic == self.topic:

@@ -43,6 +43,19 @@ class RebuildStatus:
         return self.phase not in ("idle", "done", "refused", "failed")
 
 
+@dataclass(frozen=True)
+class FilterStatus:
+    """Of filter workers: the topic that they write, and when one last asked for the ladder."""
+
+    topic: str
+    asked_at: float | None
+    epochs: int
+    """How often they were sent to the service's offsets: at its start, after a rebuild, or after a gap."""
+    repeats: int
+    outdated: int
+    """Their messages that were ignored for their epoch, or for a gap."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class IngestStatus:
     reported_at: float
@@ -71,3 +84,4 @@ class IngestStatus:
     resident_bytes: int
     cpu_seconds: float
     pid: int
+    filters: FilterStatus | None = None

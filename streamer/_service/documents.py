@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypedDict, cast
 
 from msgspec import Meta
 
-from streamer._ingest.status import RebuildStatus, RejectedMessage
+from streamer._ingest.status import FilterStatus, RebuildStatus, RejectedMessage
 from streamer._snapshots.folder import Entry
 from streamer._summary.reports import Stats
 
@@ -96,6 +96,7 @@ class Consumer:
     checkpoint_at: float | None
     disk_errors: int
     disk_error: str | None
+    filters: FilterStatus | None
 
 
 @dataclass(frozen=True, kw_only=True)

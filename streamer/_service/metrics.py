@@ -99,6 +99,9 @@ def _consumer(report: IngestStatus) -> Iterator[Metric]:
     yield _counter("dead_letters", "Rejections sent to the dead-letter topic.", report.dead_letters)
     yield _counter("dead_letter_errors", "Rejections that could not be sent.", report.dead_letter_errors)
     yield _counter("gaps_accepted", "Times that lost messages were passed over.", report.gaps_accepted)
+    if filters := report.filters:
+        yield _counter("filter_epochs", "Times that filter workers were sent to our offsets.", filters.epochs)
+        yield _counter("filter_repeats", "Workers' messages for raw offsets already seen.", filters.repeats)
 
 
 def _upkeep(report: IngestStatus) -> Iterator[Metric]:

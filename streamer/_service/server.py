@@ -15,10 +15,11 @@ from producers._errors import InputError
 from streamer._ingest.settings import IngestSettings
 from streamer._service.app import build_app
 from streamer._service.limits import MAX_HEAD_BYTES
+from streamer._service.listening import listen, url_of
 from streamer._service.protocol import Protocol
 from streamer._service.replica import ReplicaSettings
 from streamer._service.service import Service
-from streamer._service.settings import Address, HttpSettings, ip_address
+from streamer._service.settings import HttpSettings
 
 log = logging.getLogger("streamer.service")
 
@@ -36,8 +37,8 @@ class Server(uvicorn.Server):
     """Listens once made. `serve_until_stopped` then runs it, on the main thread."""
 
     def __init__(self, source: IngestSettings | ReplicaSettings, settings: HttpSettings) -> None:
-        self._socket = _listen(settings.listen)
-        self.url = _url(settings.listen.host, self._socket.getsockname()[1])
+        self._socket = listen(settings.listen)
+        self.url = url_of(settings.listen.host, self._socket.getsockname()[1])
         self.service = Service(source, settings.max_heavy_solves)
         config = uvicorn.Config(
             build_app(self.service, settings),
@@ -90,22 +91,3 @@ class Server(uvicorn.Server):
         self.service.waiting.close()
         self.service.solving.heavy.close()
         await super().shutdown(sockets)
-
-
-def _listen(address: Address) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    try:
-        listener = socket.create_server(address, family=family, backlog=2048)
-    except (OSError, TypeError, UnicodeError) as error:
-        cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
-        raise InputError(f"Cannot listen on {address}: {cause}. Choose another with --listen.") from None
-    # Accepted sockets inherit this. Without it a response's body can wait 40 ms behind its headers.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
-def _url(host: str, port: int) -> str:
-    address = ip_address(host)
-    if address is not None and address.is_unspecified:
-        host = "127.0.0.1" if address.version == 4 else "::1"
-    return f"http://{Address(host, port)}"

@@ -1,4 +1,4 @@
-"""The options of the service's consumer. Each is the field of that name in `IngestSettings`."""
+"""The options of the service's consumer. Each but `raw_topic` is the same field in `IngestSettings`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,9 @@ def _option(text: str, metavar: str | None = None) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class ConsumerOptions:
     topic: Annotated[str, _option("The topic of elements. It is created if missing.", "NAME")] = "elements"
+    raw_topic: Annotated[
+        str | None, _option("Where producers publish, if filter workers feed --topic.", "NAME")
+    ] = None
     partitions: Annotated[int, _option("How many partitions a new topic gets.", "N")] = 1
     group: Annotated[
         str | None, _option("The group that offsets are committed to; streamer-TOPIC unless given.", "NAME")
@@ -39,3 +42,10 @@ class ConsumerOptions:
     ] = 10.0
     keep_snapshots: Annotated[int, _option("How many of the latest snapshots to keep.", "N")] = 5
     keep_requested: Annotated[int, _option("How many snapshots that were asked for to keep.", "N")] = 20
+
+    def fields(self) -> dict[str, Any]:
+        """The consumer's own topic is the one that producers publish to."""
+        fields = dict(vars(self))
+        if (raw_topic := fields.pop("raw_topic")) is not None:
+            fields |= {"topic": raw_topic, "filtered_topic": self.topic}
+        return fields

@@ -84,6 +84,6 @@ def _keys(output: Output[T]) -> Ints | None:
 
 def _bytes_of(batch: Batch) -> int:
     content = batch.content
-    arrays = [*content[:3], *content.names] if isinstance(content, Features) else [content]
+    arrays: list[Any] = [*content[:3], *content.names] if isinstance(content, Features) else [content]
     arrays += [*batch.ids, *batch.costs.values(), *(batch.metas or ())]
     return sum(array.nbytes for array in arrays if array is not None)

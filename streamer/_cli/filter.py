@@ -1,0 +1,84 @@
+"""streamer filter"""
+
+import atexit
+import os
+import signal
+from typing import Annotated, Literal
+
+import typer
+
+from streamer._cli.frame.daemon import run_as_daemon
+from streamer._cli.frame.terminal import say
+from streamer._cli.options.kafka import KafkaOptions
+from streamer._cli.options.problem import importable
+from streamer._cli.options.service import HttpOptions
+
+_LISTEN = "127.0.0.1:0"
+
+
+def filter(
+    kafka: KafkaOptions,
+    raw_topic: Annotated[str, typer.Option(help="The topic that producers publish to.", metavar="NAME")],
+    service: Annotated[str, typer.Option(help="The service, run with --raw-topic.", metavar="URL")],
+    topic: Annotated[
+        str, typer.Option(help="The topic that the service reads.", metavar="NAME")
+    ] = "elements",
+    group: Annotated[
+        str | None, typer.Option(help="The workers' group; streamer-filter-RAW unless given.", metavar="NAME")
+    ] = None,
+    session_timeout: Annotated[
+        float, typer.Option(help="How soon a dead worker's partitions move.", metavar="SECONDS")
+    ] = 10.0,
+    function: Annotated[
+        str | None, typer.Option(help="The service's custom objective, if it has one.", metavar="MODULE:NAME")
+    ] = None,
+    listen: Annotated[
+        str, typer.Option(help="Where to serve probes and metrics. Port 0 is any.", metavar="HOST:PORT")
+    ] = _LISTEN,
+    token: Annotated[
+        str | None,
+        typer.Option(
+            help="The service's token; it guards /metrics too. Better set as STREAMER_TOKEN.", metavar="TEXT"
+        ),
+    ] = None,
+    allow_unauthenticated: Annotated[
+        bool, typer.Option(help="Listen beyond loopback with no token.")
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(help="A name that this worker is reached by. Repeatable.", metavar="NAME"),
+    ] = None,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
+    ] = "info",
+) -> None:
+    """Read a share of a raw topic, and forward only what the service could still keep."""
+    run_as_daemon(log_level)
+    http = HttpOptions(
+        listen=listen, token=token, allow_unauthenticated=allow_unauthenticated, allow_host=allow_host
+    ).build()
+
+    from streamer._distributed.filter.settings import FilterSettings
+
+    settings = FilterSettings(
+        kafka=kafka.build(),
+        raw_topic=raw_topic,
+        topic=topic,
+        group=group or f"streamer-filter-{raw_topic}",
+        service=service,
+        token=token,
+        function=importable(function),
+        session_timeout=session_timeout,
+    )
+
+    from streamer._distributed.filter.monitor import start_monitor
+    from streamer._distributed.filter.worker import Worker
+
+    worker = Worker(settings)
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: worker.stop())
+    say(start_monitor(worker, http))
+    worker.run()
+    if worker.follower.screen is None:
+        # A thread may still be inside the compiler. Python's own clean-up would crash under it.
+        atexit.register(os._exit, 0)

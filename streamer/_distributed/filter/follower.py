@@ -1,0 +1,106 @@
+"""Fetches the service's latest ladder, in a thread of its own."""
+
+import logging
+import threading
+import time
+from typing import NamedTuple
+
+from producers._errors import InputError
+from streamer._connection import Connection, ServiceError
+from streamer._distributed.filter.settings import FilterSettings
+from streamer._problem import Problem
+from streamer._snapshots.container import DamagedFile
+from streamer._summary.ladder import Ladder, warm_up
+from streamer._transport.filter_state import FilterState, read_filter_state
+from streamer._transport.quiet import QuietLog
+
+log = logging.getLogger(__name__)
+
+_USUAL_SECONDS, _HURRIED_SECONDS = 1.0, 0.1
+_REQUEST_SECONDS = 30.0
+_NOT_FILTERED = 409
+
+
+class Screen(NamedTuple):
+    """The service's ladder when it had seen `offsets`, at some moment after `asked_at`, a monotonic time."""
+
+    epoch: str
+    tag: str
+    offsets: dict[int, int]
+    ladder: Ladder
+    asked_at: float
+
+
+class Follower:
+    def __init__(self, settings: FilterSettings) -> None:
+        self.screen: Screen | None = None
+        self.connected = False
+        self.failure: Exception | None = None
+        """A mistake in the settings, which waiting will not mend."""
+        self._settings = settings
+        self._connection = Connection(settings.service, settings.token, _REQUEST_SECONDS)
+        self._wanted = threading.Event()
+        self._log = QuietLog(log, "failed attempts to reach the service", burst=1, seconds=60)
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="follower", daemon=True).start()
+
+    def hurry(self) -> None:
+        self._wanted.set()
+
+    def _run(self) -> None:
+        try:
+            while True:
+                self._wanted.clear()
+                self._attempt()
+                time.sleep(_HURRIED_SECONDS if self.connected else _USUAL_SECONDS / 2)
+                self._wanted.wait(_USUAL_SECONDS - _HURRIED_SECONDS)
+        except Exception as error:
+            self.failure = error
+
+    def _attempt(self) -> None:
+        asked_at, url = time.monotonic(), self._connection.url
+        try:
+            known = {"known": self.screen.tag} if self.screen else {}
+            response = self._connection.send("GET", "/v1/filter-state", params=known)
+            state = read_filter_state(response.content, f"The answer of {url}")
+        except (ServiceError, InputError) as error:
+            # Once it has worked, a refusal may come from a proxy, or from a service that is being changed.
+            mistaken = isinstance(error, InputError) or error.status == _NOT_FILTERED
+            if mistaken and self.screen is None:
+                raise InputError(str(error)) from None
+            self.connected = False
+            self._log.warning("%s Trying again.", error)
+            return
+        self._check(state)
+        self.screen = Screen(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
+        if not self.connected:
+            log.info("Following the service at %s.", url)
+        self.connected = True
+
+    def _check(self, state: FilterState) -> None:
+        settings = self._settings
+        if (state.raw_topic, state.topic) != (settings.raw_topic, settings.topic):
+            raise InputError(
+                f"The service has --raw-topic {state.raw_topic} --topic {state.topic}, and this worker has "
+                f"--raw-topic {settings.raw_topic} --topic {settings.topic}. They must be the same."
+            )
+        if state.group == settings.group:
+            raise InputError(f"The service commits its own offsets to {state.group}. Choose another --group.")
+
+    def _ladder(self, state: FilterState) -> Ladder:
+        if self.screen and state.tag == self.screen.tag:
+            return self.screen.ladder
+        settings, function = state.problem or {}, self._settings.function
+        custom = settings.get("objective") == "custom"
+        if custom and function is None:
+            raise InputError("The service has a custom objective. Give this worker the same --function.")
+        try:
+            problem = Problem(**settings, function=function if custom else None)
+            if self.screen is None:
+                warm_up(problem)
+            return Ladder.restore(problem, state.ladder or {})
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise DamagedFile(f"Cannot use the service's ladder: {error}. Run one release on both.") from None

@@ -1,0 +1,110 @@
+"""Sifts one raw partition. It knows nothing of the broker."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from producers._batch import Batch, Ints
+from producers._wire import encode_batch
+from streamer._distributed.dropped import NOTHING, combined
+from streamer._distributed.filter.follower import Screen
+from streamer._distributed.filter.recent import Recent
+from streamer._distributed.ids import id_keys
+from streamer._ingest.decode import Messages, decode
+from streamer._summary.ladder import Ladder
+from streamer._transport.forwarded import Forwarded, Passed
+
+_OVERHEAD_BYTES = 40
+
+
+def size_of(record: Any) -> int:
+    """Return about the most that a raw record adds to a worker's message."""
+    return len(record.value or b"") + len(record.key or b"") + _OVERHEAD_BYTES
+
+
+class Lane:
+    """It starts where the screen ends, so every id that the service may keep is in the ladder or recent."""
+
+    def __init__(self, partition: int, screen: Screen) -> None:
+        self.partition, self.screen = partition, screen
+        self.start = self.position = screen.offsets[partition]
+        """The offsets from `start` up to `position` are sifted, and not sent yet."""
+        self.recent = Recent()
+        self.waiting_bytes = 0
+        self._passed: list[Passed] = []
+        self._dropped = NOTHING
+
+    def follow(self, screen: Screen) -> bool:
+        """Take a later screen. False means that this lane is of no more use, and a new one must start."""
+        covered = screen.offsets.get(self.partition)
+        if screen.epoch != self.screen.epoch or covered is None or covered > self.start:
+            return False
+        if screen is not self.screen:
+            self.screen = screen
+            self.recent.forget_before(covered)
+        return True
+
+    def sift(self, records: list[Any], next_offset: int) -> tuple[int, int]:
+        """Return how many valid elements the records have, and how many of them pass."""
+        ladder = self.screen.ladder
+        messages = decode(records, ladder.problem.schema, "")
+        offsets = messages.offsets()
+        # The service counts, shows and dead-letters bad messages, so it gets them as they are.
+        whole = {found.index for found in messages.rejections} | {t.position for t in messages.tombstones}
+        chosen = [
+            self._choose(ladder, batch, offsets[origins], np.flatnonzero(np.isin(origins, list(whole))))
+            for batch, origins in zip(messages.batches, messages.origins, strict=True)
+        ]
+        passed = _passed(messages, chosen, whole)
+        self._passed += passed
+        self.waiting_bytes += sum(map(size_of, passed))
+        self.position = next_offset
+        return sum(map(len, messages.batches)), sum(map(len, chosen))
+
+    def seal(self) -> Forwarded:
+        """Return all that waits, as one message."""
+        epoch, passed, dropped = self.screen.epoch, self._passed, self._dropped
+        message = Forwarded(epoch, self.partition, self.start, self.position, passed, dropped)
+        self.start, self._passed, self._dropped, self.waiting_bytes = self.position, [], NOTHING, 0
+        return message
+
+    def _choose(self, ladder: Ladder, batch: Batch, offsets: Ints, forced: Ints) -> Ints:
+        keys = id_keys(batch.ids)
+        accepted, dropped = ladder.screen(batch)
+        self.recent.add(keys[accepted], offsets[accepted])
+        wanted = self.recent.has(keys)
+        wanted[forced] = True
+        rows = np.flatnonzero(wanted)
+        if len(rows) > len(accepted):
+            others = np.setdiff1d(rows, accepted, assume_unique=True)
+            self.recent.add(keys[others], offsets[others])
+            # The service counts what it is sent, so those must not be among the dropped too.
+            _, dropped = ladder.screen(batch.take(np.flatnonzero(~wanted)))
+        self._dropped = combined(self._dropped, dropped)
+        return rows
+
+
+def _passed(messages: Messages, chosen: list[Ints], whole: set[int]) -> list[Passed]:
+    """Return the messages to forward, in order. One is encoded again only if it lost some rows."""
+    pieces = []
+    for batch, origins, rows in zip(messages.batches, messages.origins, chosen, strict=True):
+        positions, firsts = np.unique(origins[rows], return_index=True)
+        pieces += [
+            (at, batch, part) for at, part in zip(positions.tolist(), np.split(rows, firsts)[1:], strict=True)
+        ]
+    sizes = np.bincount(np.concatenate([np.zeros(0, np.int64), *messages.origins]))
+    taken = Counter[int]()
+    for at, _, rows in pieces:
+        taken[at] += len(rows)
+    whole = whole | {at for at, count in taken.items() if count == sizes[at]}
+    values = [(at, messages.records[at].value) for at in whole]
+    values += [(at, encode_batch(batch.take(rows))) for at, batch, rows in pieces if at not in whole]
+    values.sort(key=lambda pair: pair[0])
+    return [_as_passed(messages.records[at], value) for at, value in values]
+
+
+def _as_passed(record: Any, value: bytes | None) -> Passed:
+    # Only a tombstone's headers mean anything to the service.
+    headers = list(record.headers) if value is None else []
+    return Passed(record.offset, record.timestamp, record.key, value, headers)

@@ -1,0 +1,89 @@
+"""Decides which of the workers' messages count, so that each raw offset does exactly once."""
+
+import logging
+import secrets
+from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
+
+from streamer._ingest.pace import Pace
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._summary.ladder import Ladder
+from streamer._transport.filter_state import FilterState
+from streamer._transport.forwarded import Forwarded
+
+log = logging.getLogger(__name__)
+
+_LEAST_STATE_SECONDS = 0.1
+
+
+class Ledger:
+    """A refusal is final only for the ladder that made it, and for what that ladder grows into.
+
+    A restart or a rebuild gives another ladder, and so begins a new epoch. What was screened in an earlier
+    one is ignored, and the workers go back to the service's offsets. A gap is mended in the same way.
+    """
+
+    def __init__(self, settings: IngestSettings) -> None:
+        self.epochs = self.repeats = self.outdated = 0
+        self._settings = settings
+        self._epoch = ""
+        self._ladder: Ladder | None = None
+        self._shown: FilterState | None = None
+        self._pace = Pace(_LEAST_STATE_SECONDS)
+
+    def end_epoch(self) -> None:
+        self._ladder = self._shown = None
+
+    def admit(self, state: State, arrived: Iterable[Forwarded]) -> list[Forwarded]:
+        """Return those that continue the state's offsets, in order."""
+        offsets, admitted = dict(state.offsets), []
+        for message in arrived:
+            at = offsets.get(message.partition)
+            if message.epoch != self._epoch_of(state):
+                self.outdated += 1
+            elif at is not None and message.end <= at:
+                self.repeats += 1
+            elif message.start == at:
+                offsets[message.partition] = message.end
+                admitted.append(message)
+            else:
+                # Part of a message cannot be taken: its counts are of the whole range.
+                log.info(
+                    "A filter worker sent partition %d from offset %d, and %s is next. The workers go back.",
+                    *(message.partition, message.start, at),
+                )
+                self.outdated += 1
+                self.end_epoch()
+        return admitted
+
+    def show(self, state: State, known: str) -> FilterState:
+        """Return the state for workers. Copying a large ladder is paced, so it may be a little behind."""
+        epoch, shown = self._epoch_of(state), self._shown
+        tag = f"{epoch}-{state.ladder.revision}"
+        if shown is not None and shown.tag == tag:
+            shown = replace(shown, offsets=state.offsets)
+        elif shown is None or self._pace.due():
+            with self._pace.working():
+                shown = self._copy(state.ladder, state.offsets, tag)
+        self._shown = shown
+        return replace(shown, problem=None, ladder=None) if shown.tag == known else shown
+
+    def _copy(self, ladder: Ladder, offsets: Mapping[int, int], tag: str) -> FilterState:
+        return FilterState(
+            epoch=self._epoch,
+            tag=tag,
+            raw_topic=self._settings.topic,
+            topic=self._settings.filtered_topic or "",
+            group=self._settings.group_id,
+            offsets=dict(offsets),
+            problem=ladder.problem.to_document(),
+            ladder=ladder.state(),
+        )
+
+    def _epoch_of(self, state: State) -> str:
+        if state.ladder is not self._ladder:
+            self._epoch, self._ladder, self._shown = secrets.token_hex(8), state.ladder, None
+            self.epochs += 1
+        return self._epoch

@@ -1,0 +1,84 @@
+"""Reads the workers' topic, and gives what it finds as runs of the raw topic."""
+
+from typing import Any, NamedTuple
+
+from kafka.errors import LogTruncationError
+
+from producers._errors import InputError
+from producers._kafka import BrokerError
+from producers._rejections import Rejection
+from streamer._ingest.decode import Messages
+from streamer._ingest.filtered.ledger import Ledger
+from streamer._ingest.rejections import Rejections
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._snapshots.container import MAGIC, DamagedFile
+from streamer._summary.rules import rules_of
+from streamer._transport.forwarded import Forwarded, read_forwarded
+from streamer._transport.probe import TopicView
+from streamer._transport.reader import Reader, Run, read_between
+
+
+class RawRecord(NamedTuple):
+    """What the consumer uses of a `ConsumerRecord`."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes | None]]
+
+
+class Relay:
+    """In place of a `Reader`. It starts at the end of the workers' topic, so it needs a new epoch."""
+
+    def __init__(
+        self, settings: IngestSettings, state: State, view: TopicView, ledger: Ledger, rejections: Rejections
+    ) -> None:
+        self.state, self.view = state, view
+        self._settings, self._ledger, self._rejections = settings, ledger, rejections
+        self._densities = len(rules_of(settings.problem).averages)
+        self._reader = Reader(settings.kafka, settings.filtered_topic or "", view.published)
+        ledger.end_epoch()
+
+    def poll(self, seconds: float) -> list[Run]:
+        """The ladder takes in the counts of the dropped elements here, so every run must be applied."""
+        try:
+            records = [record for run in self._reader.poll(seconds) for record in run.records]
+            admitted = self._ledger.admit(self.state, filter(None, map(self._decode, records)))
+            runs = [run for message in admitted for run in self._runs(message)]
+        except LogTruncationError as error:
+            # The feed would take its offsets for the raw topic's.
+            raise BrokerError(f"the broker lost messages of the filter workers ({error})") from None
+        for message in admitted:
+            self.state.ladder.absorb(message.refused)
+        return runs
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _runs(self, message: Forwarded) -> list[Run]:
+        topic, partition = self._settings.topic, message.partition
+        if message.messages is None:
+            ends = {partition: message.start}, {partition: message.end}
+            return list(read_between(self._settings.kafka, topic, *ends, lambda: False))
+        return [
+            Run(partition, [RawRecord(topic, partition, *passed) for passed in message.messages], message.end)
+        ]
+
+    def _decode(self, record: Any) -> Forwarded | None:
+        topic, raw_topic = record.topic, self._settings.topic
+        try:
+            if not (record.value or b"").startswith(MAGIC):
+                raise DamagedFile(f"only filter workers write to {topic}; publish elements to {raw_topic}")
+            message = read_forwarded(record.value)
+            if len(message.refused.densities) not in (1, self._densities):
+                raise DamagedFile("a filter worker screened it under other budgets")
+        except InputError as error:
+            damaged = isinstance(error, DamagedFile)
+            found = Rejection(0, None, "malformed" if damaged else "unknown_version", None, str(error))
+            self._rejections.note(Messages([record], [], [], [], [found]))
+            return None
+        return message

@@ -1,0 +1,212 @@
+"""A worker's lanes and the service's ledger, with no broker between them, against an unfiltered run."""
+
+import json
+import random
+from collections import deque
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from producers._errors import InputError
+from producers._kafka import KafkaSettings
+from producers._wire import encode_batch
+from streamer._distributed.filter.follower import Screen
+from streamer._distributed.filter.lane import Lane
+from streamer._ingest.apply import apply_run
+from streamer._ingest.filtered.ledger import Ledger
+from streamer._ingest.filtered.relay import RawRecord
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import State
+from streamer._problem import Problem
+from streamer._snapshots.container import pack
+from streamer._summary.ladder import Ladder
+from streamer._transport.filter_state import read_filter_state
+from streamer._transport.forwarded import Passed, read_forwarded
+from streamer._transport.reader import Run
+from tests.support.ladders import batches, kept_ids, random_element, random_settings
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+SMALL = {"max_items": 2, "robustness": 1, "reserve": 0}
+
+
+class Service:
+    def __init__(self, settings):
+        self.problem = Problem(**settings)
+        self.state = State(Ladder(self.problem), "raw", offsets={0: 0})
+        kafka = KafkaSettings(bootstrap_servers="broker.invalid:1")
+        self.ledger = Ledger(
+            IngestSettings(
+                problem=self.problem, kafka=kafka, topic="raw", filtered_topic="t", state_dir=Path()
+            )
+        )
+        self.ledger._pace.due = lambda: True
+        self.rejected = []
+
+    def screen(self):
+        shown = read_filter_state(self.ledger.show(self.state, "").to_bytes(), "the state")
+        return Screen(shown.epoch, shown.tag, shown.offsets, Ladder.restore(self.problem, shown.ladder), 0)
+
+    def take(self, *sent):
+        for message in self.ledger.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
+            self.state.ladder.absorb(message.refused)
+            self.read([RawRecord("raw", 0, *passed) for passed in message.messages], message.end)
+
+    def read(self, records, end):
+        messages = apply_run(self.state, Run(0, records, end)).messages
+        self.rejected += [(records[found.index].offset, found.reason) for found in messages.rejections]
+
+    def fingerprint(self):
+        ladder = self.state.ladder
+        stats, contents = ladder.stats(), ladder.contents()
+        metas = [contents.kept.metas.at(row) for row in range(contents.kept.size)]
+        counts = stats.elements_seen, stats.over_budget, stats.zero_value, stats.spent
+        densities = contents.certificate.densities.tolist()
+        return kept_ids(ladder), metas, counts, densities, ladder.layout(), self.rejected, self.state.offsets
+
+
+def records_of(messages):
+    return [
+        RawRecord("raw", 0, offset, offset, key, value, []) for offset, (key, value) in enumerate(messages)
+    ]
+
+
+def single(id_, labels):
+    return None, json.dumps({"id": id_, "features": [f"{id_}-{k}" for k in range(labels)]}).encode()
+
+
+def random_records(rng, settings, count):
+    """Single and batch messages, with updates, tombstones and bad ones among them."""
+    problem, messages = Problem(**settings), []
+
+    def element():
+        return random_element(rng, settings, rng.randrange(400)) | {"meta": rng.random()}
+
+    for _ in range(count):
+        kind = rng.random()
+        if kind < 0.6:
+            messages.append((None, json.dumps(element()).encode()))
+        elif kind < 0.85:
+            messages += [(None, encode_batch(b)) for b in batches(problem, [element() for _ in range(6)])]
+        elif kind < 0.97:
+            messages.append((str(rng.randrange(400)).encode(), None))
+        else:
+            messages.append(rng.choice([(None, b"{not json"), (None, None), (None, b'{"id": ""}')]))
+    return records_of(messages)
+
+
+def sifted(lane, records, end):
+    lane.sift(records[lane.position : end], end)
+    return lane.seal()
+
+
+@pytest.mark.parametrize("buckets", ["capped", "paper"])
+@pytest.mark.parametrize("seed", range(10))
+def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, buckets):
+    rng = random.Random(seed)
+    settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]))
+    records, service, unfiltered = random_records(rng, settings, 300), Service(settings), Service(settings)
+    unfiltered.read(records, len(records))
+    lane, in_flight, dropped = Lane(0, service.screen()), deque(), 0
+    while service.state.offsets[0] < len(records):
+        step = rng.random()
+        if step < 0.45 and lane.position < len(records):
+            in_flight.append(sifted(lane, records, min(len(records), lane.position + rng.randint(1, 25))))
+            in_flight += [in_flight[-1]] * (rng.random() < 0.1)
+        elif step < 0.8 and in_flight:
+            message = in_flight.popleft()
+            dropped += message.refused.count
+            service.take(*[message] * (rng.random() < 0.95))
+        elif step < 0.97:
+            screen = service.screen()
+            lane = lane if lane.follow(screen) else Lane(0, screen)
+        else:
+            lane = Lane(0, service.screen())
+    assert service.fingerprint() == unfiltered.fingerprint()
+    assert dropped > 0
+
+
+@pytest.fixture
+def warm():
+    service, records = Service(SMALL), records_of(single(f"strong{k}", 100) for k in range(40))
+    service.read(records, 40)
+    return service
+
+
+def after_warm_up(*messages):
+    return records_of([(None, None)] * 40 + list(messages))
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_weak_update_follows_an_element_that_is_still_on_its_way(warm, apart):
+    records, lane = (
+        after_warm_up(single("star", 900), single("weak", 1), single("star", 1)),
+        Lane(0, warm.screen()),
+    )
+    sent = [sifted(lane, records, 41)] if apart else []
+    assert lane.follow(warm.screen())
+    sent.append(sifted(lane, records, 43))
+    assert [passed.offset for message in sent for passed in message.messages] == [40, 42]
+
+
+def test_forwarded_ids_are_forgotten_once_the_ladder_has_seen_them(warm):
+    records, lane = after_warm_up(single("star", 900), single("star", 1)), Lane(0, warm.screen())
+    warm.take(sifted(lane, records, 41))
+    assert len(lane.recent) == 1
+    assert lane.follow(warm.screen())
+    assert len(lane.recent) == 0
+    assert len(sifted(lane, records, 42).messages) == 1
+
+
+def test_what_was_screened_before_a_rebuild_is_screened_again(warm):
+    records, lane = after_warm_up(single("weak", 1)), Lane(0, warm.screen())
+    refusal = sifted(lane, records, 41)
+    warm.state.ladder = Ladder(warm.problem)
+    warm.take(refusal)
+    assert (refusal.messages, warm.state.offsets) == ([], {0: 40})
+    assert not lane.follow(warm.screen())
+    warm.take(sifted(Lane(0, warm.screen()), records, 41))
+    assert kept_ids(warm.state.ladder) == ["weak"]
+
+
+def test_a_repeat_is_dropped_and_a_gap_sends_the_workers_back(warm):
+    records, lane = after_warm_up(*[single("weak", 1)] * 3), Lane(0, warm.screen())
+    first, _, third = (sifted(lane, records, end) for end in (41, 42, 43))
+    warm.take(first, first)
+    assert (warm.state.ladder.elements_seen, warm.ledger.repeats, lane.follow(warm.screen())) == (41, 1, True)
+    warm.take(third)
+    assert (warm.state.offsets, lane.follow(warm.screen())) == ({0: 41}, False)
+
+
+def test_a_worker_that_has_the_ladder_gets_only_the_offsets(warm):
+    tag = warm.screen().tag
+    warm.read(after_warm_up(single("weak", 1))[40:], 41)
+    shown = warm.ledger.show(warm.state, tag)
+    assert (shown.ladder, shown.offsets) == (None, {0: 41})
+
+
+def test_the_sample_of_a_workers_message_opens():
+    message = read_forwarded((SAMPLES / "forwarded-v1.bin").read_bytes())
+    assert (message.partition, message.start, message.end, message.refused.count) == (0, 40, 43, 1)
+    assert message.messages == [
+        Passed(40, 40, None, single("star", 300)[1], []),
+        Passed(42, 42, b"strong0", None, []),
+    ]
+
+
+def test_the_sample_of_a_filter_state_opens():
+    state = read_filter_state((SAMPLES / "filter-state-v1.bin").read_bytes(), "the sample")
+    ladder = Ladder.restore(Problem(**state.problem), state.ladder)
+    assert (state.raw_topic, state.offsets, ladder.elements_seen) == ("raw", {0: 40}, 40)
+
+
+def test_a_damaged_or_later_message_is_refused_with_the_cause():
+    message = read_forwarded(data := (SAMPLES / "forwarded-v1.bin").read_bytes())
+    for value, cause in [
+        (data[:-5] + b"x" + data[-4:], "checksum"),
+        (pack("forwarded", 2, {}), "Upgrade Streamer"),
+        (replace(message, dropped=(-1, 0, 0, (0.0,))).to_bytes(), "dropped"),
+        (replace(message, dropped=(1, 0, 0, (float("nan"),))).to_bytes(), "dropped"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            read_forwarded(value)
