@@ -1,0 +1,113 @@
+"""The engine on generated streams, beside the least that reading them costs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
+from producers import _generated as generated
+from producers._batch import Batch, Features
+from streamer._problem import Problem
+from streamer._summary.ladder import Ladder, warm_up
+
+BATCH = 65_536
+LARGE = {"max_items": 200, "robustness": 200}
+
+
+@numba.njit(fastmath=True)
+def _read(ids: Any, labels: Any, weights: Any) -> float:
+    whole, real = 0, 0.0
+    for k in range(len(ids)):
+        whole += ids[k]
+    for k in range(len(labels)):
+        whole += labels[k]
+    for k in range(len(weights)):
+        real += weights[k]
+    return whole + real
+
+
+def read_once(batches: Sequence[Batch]) -> None:
+    for batch in batches:
+        content = batch.content
+        if isinstance(content, Features):
+            _read(batch.ids.data, content.labels, np.empty(0) if content.weights is None else content.weights)
+        else:
+            _read(batch.ids.data, np.empty(0, np.int64), content.ravel())
+
+
+def multiply(batches: Sequence[Batch], targets: Any) -> None:
+    """The product in double precision, which the engine's weights have."""
+    for batch in batches:
+        np.asarray(batch.content, np.float64) @ targets.T
+
+
+def summarise(problem: Problem, batches: Sequence[Batch]) -> Ladder:
+    ladder = Ladder(problem)
+    for batch in batches:
+        ladder.add(batch)
+    return ladder
+
+
+def problem_with(knapsacks: int, **settings: Any) -> Problem:
+    usual = {"budgets": {f"c{a + 1}": 10 for a in range(knapsacks)}, "max_items": 10, "robustness": 20}
+    return Problem(**usual | settings)
+
+
+def _beside_floor(plan: Plan, what: str, problem: Problem, batches: list[Batch], target: float) -> Ratio:
+    floor: Callable[[], None] = partial(read_once, batches)
+    if problem.targets is not None:
+        floor = partial(multiply, batches, problem.targets)
+    floor()
+    ours, least = in_turn(
+        plan.rounds, partial(seconds, partial(summarise, problem, batches)), partial(seconds, floor)
+    )
+    count = sum(map(len, batches))
+    return Ratio(
+        f"engine time, {what}",
+        "one read" if problem.targets is None else "the matrix product",
+        over(ours, least),
+        f"{count:,} elements: {rate(count, ours)} beside {rate(count, least)}",
+        at_most=target,
+    )
+
+
+def _scaling(plan: Plan, problem: Problem, batches: list[Batch]) -> Ratio:
+    streams = [batches, batches[: max(1, len(batches) // 10)]]
+    counts = [sum(map(len, stream)) for stream in streams]
+    long, short = in_turn(plan.rounds, *(partial(seconds, partial(summarise, problem, s)) for s in streams))
+    return Ratio(
+        f"time per element, {counts[0]:,} elements",
+        f"the first {counts[1]:,}",
+        tuple(ratio * counts[1] / counts[0] for ratio in over(long, short)),
+        f"{rate(counts[0], long)} beside {rate(counts[1], short)}",
+        at_most=1.1,
+    )
+
+
+def long_streams(plan: Plan) -> Iterator[Ratio]:
+    warm_up()
+    skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2))
+    for d in (1, 2):
+        yield _beside_floor(plan, f"skewed coverage, d = {d}", problem_with(d), skewed, 3)
+    yield _beside_floor(plan, "skewed coverage, K = m = 200", problem_with(1, **LARGE), skewed, 3)
+    yield _scaling(plan, problem_with(1), skewed)
+    del skewed
+    vectors = list(generated.vectors(plan.of(500_000), knapsacks=2))
+    for d in (1, 2):
+        problem = problem_with(d, objective="facility-location", targets=generated.targets())
+        yield _beside_floor(plan, f"384-dimensional vectors, d = {d}", problem, vectors, 3)
+
+
+def hard_streams(plan: Plan) -> Iterator[Ratio]:
+    warm_up()
+    for what, stream, count, objective in [
+        ("uniform dense", generated.dense, 300_000, "facility-location"),
+        ("rising values", generated.rising, 2_000_000, "facility-location"),
+        ("heavy overlap", generated.overlapping, 2_000_000, "coverage"),
+    ]:
+        batches = list(stream(plan.of(count), batch_size=BATCH, knapsacks=2))
+        for d in (1, 2):
+            yield _beside_floor(plan, f"{what}, d = {d}", problem_with(d, objective=objective), batches, 100)

@@ -1,0 +1,81 @@
+"""The service and `streamer produce` on Apache Kafka, beside bare kafka-python."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from benchmarks.kafka_loops import apache_kafka, filled_topic, poll_and_unpack
+from benchmarks.measure import Plan, Ratio, in_turn, over, per_second, rate, seconds
+from benchmarks.streams import PROBLEM, write_json_lines
+from producers import _generated as generated
+from tests.support.brokers import unique_topic
+from tests.support.environment import CHECKOUT
+from tests.support.service import run_streamer, running_service
+
+_CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", "10"]
+_NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
+
+
+def _serve(address: str, topic: str, count: int, options: list[str]) -> float:
+    """Return the elements a second of a new service, from the first status that shows any."""
+    arguments = ["--bootstrap-servers", address, "--topic", topic, *options]
+    with tempfile.TemporaryDirectory() as folder, running_service(folder, *arguments) as service:
+        stale = service.status()["summary"]["elements_seen"]
+        marks: dict[int, float] = {}
+        while count not in marks:
+            marks.setdefault(service.status()["summary"]["elements_seen"], time.perf_counter())
+            time.sleep(0.03)
+        first = min(seen for seen in marks if seen > stale) if len(marks) > 2 else stale
+        return (count - first) / (marks[count] - marks[first])
+
+
+def service(plan: Plan) -> Iterator[Ratio]:
+    with apache_kafka() as kafka:
+        singles = filled_topic(kafka, generated.skewed(plan.of(1_500_000)), single=True)
+        batches = filled_topic(kafka, generated.skewed(plan.of(10**7)), single=False)
+        worded = filled_topic(kafka, generated.catalogue(plan.of(500_000)), single=True)
+        serve, poll = partial(_serve, kafka.address), partial(poll_and_unpack, kafka.address)
+        bare, single, unsaved, batch, batch_unsaved, bare_worded, single_worded = in_turn(
+            plan.rounds,
+            partial(poll, *singles),
+            partial(serve, *singles, PROBLEM),
+            partial(serve, *singles, PROBLEM + _NO_FILES),
+            partial(serve, *batches, PROBLEM),
+            partial(serve, *batches, PROBLEM + _NO_FILES),
+            partial(poll, *worded),
+            partial(serve, *worded, _CATALOGUE),
+        )
+    for what, ours, beside, theirs, target in [
+        ("service rate, single messages", single, "a bare loop", bare, 0.8),
+        ("service rate, single, text labels and meta", single_worded, "a bare loop", bare_worded, 0.8),
+        ("service rate, batch messages", batch, "the bare loop on singles", bare, 10),
+        ("rate with snapshots and checkpoints, single", single, "without", unsaved, 0.9),
+        ("rate with snapshots and checkpoints, batch", batch, "without", batch_unsaved, 0.9),
+    ]:
+        detail = f"{per_second(ours)} beside {per_second(theirs)}"
+        yield Ratio(what, beside, over(ours, theirs), detail, at_least=target)
+
+
+def produce(plan: Plan) -> Iterator[Ratio]:
+    """Both sides are whole commands, with their start-up."""
+    count = plan.of(300_000)
+    with apache_kafka() as kafka, tempfile.TemporaryDirectory() as folder:
+        topic, path = kafka.create_topic(unique_topic()), Path(folder, "generated.jsonl")
+        command = ["produce", path, "--bootstrap-servers", kafka.address, "--topic", topic]
+        bare = [sys.executable, CHECKOUT / "benchmarks" / "bare_producer.py", kafka.address, topic, path]
+        for what, stream in [
+            ("skewed coverage", generated.skewed),
+            ("text labels and meta", generated.catalogue),
+        ]:
+            write_json_lines(path, stream(count))
+            theirs, ours = in_turn(
+                plan.rounds,
+                partial(seconds, partial(subprocess.run, bare, check=True)),
+                partial(seconds, partial(run_streamer, *command)),
+            )
+            detail = f"{count:,} lines: {rate(count, ours)} beside {rate(count, theirs)}"
+            yield Ratio(f"produce rate, {what}", "a bare producer", over(theirs, ours), detail, at_least=3)
