@@ -142,6 +142,20 @@ def measure(oracle: Oracle, members: Ints, rows: Ints, gains: Floats) -> float:
     return value
 
 
+@lean_kernel
+def trim(oracle: Oracle, members: Ints, fixed: int) -> int:
+    """Take out each member past the first `fixed` that adds nothing to the rest. Return the new size."""
+    size = len(members)
+    for place in range(size - 1, fixed - 1, -1):
+        members[place], members[size - 1] = members[size - 1], members[place]
+        for row in members[: size - 1]:
+            add(oracle, row)
+        needed = gain(oracle, members[size - 1]) > 0
+        clear(oracle, members[: size - 1])
+        size -= not needed
+    return size
+
+
 def gains_over(oracle: Oracle, members: Ints, rows: Ints) -> tuple[float, Floats]:
     gains = np.empty(len(rows))
     return measure(oracle, members, rows, gains), gains

@@ -10,7 +10,7 @@ from streamer._recovery.beam import Beam, Tier, sweep
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.greedy import Basket, Knapsacks, complete
 from streamer._recovery.layout import NO_ROWS
-from streamer._recovery.oracle import Oracle, gains_over
+from streamer._recovery.oracle import Oracle, gains_over, trim
 from streamer._recovery.outlook import Outlook
 from streamer._recovery.query import Query
 from streamer._recovery.swaps import Search, improve
@@ -25,6 +25,8 @@ _MOST_STEPS_A_TIER = 5_000_000
 _SWAPS_AN_ITEM, _GAINS_A_SWAP = 10, 8
 """A swap works out about that many gains for each item of the set."""
 _MOST_SWAP_STEPS = 30_000_000
+_MOST_TRIMMED_ITEMS = 512
+"""The time that it takes to find the items that later ones made needless grows with the square."""
 _BALANCE = 0.3
 """The part of the outlook that counts only the fullest knapsack's room."""
 
@@ -99,7 +101,9 @@ def _outlook(catalog: Catalog, query: Query, run: Run) -> Outlook:
 
 
 def in_order(catalog: Catalog, query: Query, oracle: Oracle, members: Ints) -> tuple[Ints, Floats]:
-    """Return the included rows, then the others by falling gain while they add anything; and the gains."""
+    """Return the included rows, then the others by falling gain if they are needed; and the gains."""
+    if len(members) <= _MOST_TRIMMED_ITEMS:
+        members = members[: trim(oracle, members, len(query.included))]
     endless = np.full(len(query.limits), np.inf)
     sacks = Knapsacks.of(catalog.costs, endless, endless, catalog.singles)
     basket, unbeatable = Basket.of(query.included, 0.0, len(members)), Basket.of(NO_ROWS, np.inf, 0)

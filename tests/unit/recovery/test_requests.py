@@ -162,3 +162,12 @@ def test_an_id_deleted_since_the_snapshot_cannot_be_included():
     recovery = Recovery(Snapshot.take(summarise(SETTINGS, SHOP)))
     with pytest.raises(InputError, match="include: 'a' was deleted"):
         recovery.recommend(Request(include=["a"]), frozenset("a"))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_item_that_the_others_make_needless_is_left_out(solver):
+    summary = Summary()
+    labels = {"middle": [2, 3, 4, 5], "left": [1, 2, 3], "right": [4, 5, 6]}
+    summary.add({"id": id_, "features": labels[id_]} for id_ in labels)
+    assert summary.recommend(solver=solver).ids == ["left", "right"]
+    assert summary.recommend(solver=solver, include=["middle"]).ids == ["middle", "left", "right"]
