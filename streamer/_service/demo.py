@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from threading import Event
 
@@ -32,16 +32,17 @@ class Demo:
 
     def run(self, first: Iterable[Batch], then: Callable[[], None], rest: Iterable[Batch]) -> None:
         """Serve until stopped. Once ready, publish `first`, call `then`, and publish `rest` slowly."""
+        service = self.server.service
 
         def publish() -> None:
             with Producer(self.broker, TOPIC) as producer:
-                for batch in first:
+                for batch in takewhile(lambda _: not service.stopping.is_set(), first):
                     producer.send_batch(batch)
                 producer.flush()
-                self.server.service.ingest().request_snapshot(timeout=3600)
-                self.server.service.recoveries.load_newest()
+                service.ingest().request_snapshot(timeout=3600)
+                service.recoveries.load_newest()
                 then()
-                _trickle(producer, rest, self.server.service.stopping)
+                _trickle(producer, rest, service.stopping)
 
         self.server.serve_until_stopped(publish)
 

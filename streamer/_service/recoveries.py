@@ -68,7 +68,9 @@ class Recoveries:
             if named:
                 self._named.pop(entry.id, None)
                 self._named[entry.id] = None
-            if entry.id not in self._loaded:
+            known = self._loaded.get(entry.id)
+            # A load that failed is tried again only on request: the cause may have passed, or may not.
+            if known is None or (named and known.done() and known.exception()):
                 self.loads += 1
                 self._loaded[entry.id] = in_thread(lambda: self._build(entry))
             return self._loaded[entry.id]

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import fields, replace
+from typing import Any
 
 import psutil
 
@@ -25,7 +26,7 @@ def status_of(service: Service, latest: Entry) -> Status:
     if not isinstance(source, Ingest):
         return replace(common, role="replica", leader=source.leader())
     report = source.status()
-    known = dict(
+    known: dict[str, Any] = dict(
         vars(report),
         bootstrap_servers=source.settings.kafka.bootstrap_servers,
         topic=source.settings.topic,
