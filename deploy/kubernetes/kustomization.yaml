@@ -4,6 +4,7 @@ resources:
   - settings.yaml
   - service.yaml
   - replicas.yaml
+  - filters.yaml
 images:
   # Add `newName` with the registry that you pushed deploy/Dockerfile's image to.
   - name: streamer

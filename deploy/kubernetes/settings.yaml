@@ -7,6 +7,7 @@ metadata:
 data:
   STREAMER_BOOTSTRAP_SERVERS: kafka:9092
   STREAMER_TOPIC: elements
+  # STREAMER_RAW_TOPIC: raw-elements # with filters.yaml; producers then publish to this one
   STREAMER_OBJECTIVE: coverage
   STREAMER_BUDGET: price=100 minutes=400
   STREAMER_MAX_ITEMS: "10"

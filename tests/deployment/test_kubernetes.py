@@ -74,3 +74,19 @@ def test_pods_answer_with_the_token_and_stop_cleanly(cluster):
         assert [item["id"] for item in answer["items"]] == ["fits"]
         pod.process.terminate()
         assert pod.process.wait(120) == 0, pod.log()
+
+
+def test_filter_pods_feed_the_service_once_a_raw_topic_is_set(apache_kafka, topic, tmp_path, monkeypatch):
+    settings = MANIFESTS["ConfigMap", "streamer"]["data"]
+    monkeypatch.setitem(settings, "STREAMER_TOPIC", f"{topic}-filtered")
+    monkeypatch.setitem(settings, "STREAMER_RAW_TOPIC", topic)
+    with Host(tmp_path) as host:
+        host.ports["kafka", 9092] = int(apache_kafka.address.rpartition(":")[2])
+        service = start_pod(host, "StatefulSet", "streamer")
+        worker = start_pod(host, "Deployment", "streamer-filters")
+        with Producer(apache_kafka.address, topic) as producer:
+            producer.send({"id": "fits", "costs": {"price": 100, "minutes": 1}, "features": ["jazz"]})
+        assert service.http.post("/v1/snapshots", headers=TOKEN).json()["size"] == 1
+        assert "\nstreamer_filter_elements_total 1.0" in worker.http.get("/metrics", headers=TOKEN).text
+        worker.process.terminate()
+        assert worker.process.wait(120) == 0, worker.log()

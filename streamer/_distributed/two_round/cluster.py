@@ -16,7 +16,10 @@ _LOCAL_SETTINGS = {
     # Dask always opens an HTTP port. With no routes it serves nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # These feed only the dashboard, and take time from the workers.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     # Dask's setting has the allocator hand memory back after each batch, only to ask for it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
 }
