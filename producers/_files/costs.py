@@ -29,13 +29,20 @@ class CostColumn:
         if self.role == "budget":
             costs[self.names[0]] = number_in(cell, self.style, self.what)
         elif self.role == "unknown":
-            with suppress(BadRow):
-                self._put(number_in(cell, self.style, self.what), costs)
+            # Most such cells are words, and an exception for each would be slow.
+            if type(cell) is not str or not cell[:1].isalpha():
+                with suppress(BadRow):
+                    self._put(number_in(cell, self.style, self.what), costs)
         elif is_blank(cell) or not self._put(self._number(cell), costs):
             warn(
                 f"{self.what} is empty or negative. A service with a budget for it will reject such rows. "
                 "Name the costs with --budget to have them checked here."
             )
+
+    def takes(self, cell: Any) -> bool:
+        costs: dict[str, float] = {}
+        self.read(cell, costs, lambda _: None)
+        return bool(costs)
 
     def _number(self, cell: Any) -> float:
         try:

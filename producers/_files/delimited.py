@@ -98,6 +98,9 @@ def rows(lines: Iterator[Line], dialect: Dialect, places: Places, report: Report
             if cells := _unless_comment(line, dialect, places, report):
                 yield number, cells
             continue
+        if '"' not in text and dialect.delimiter != " ":
+            yield number, text.split(dialect.delimiter)
+            continue
         cells, extra = _parse(text, following(), dialect.delimiter)
         while len(taken) > extra:
             returned.append(taken.pop())

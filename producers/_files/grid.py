@@ -58,10 +58,10 @@ def binary_grid(source: Source, kind: str, wanted: Wanted) -> Grid:
         with open_sheet(source, None, wanted, "Save the one that is meant in a file of its own.") as sheet:
             return Grid(sheet.places, list(sheet.rows))
     if kind == "parquet":
-        from producers._files.parquet import column_names, open_parquet, record_chunks
+        from producers._files.parquet import column_names, open_parquet, records_of, slices
 
         with open_parquet(source) as file:
-            records: list[Any] = [record for chunk, _ in record_chunks(file) for record in chunk.items]
+            records = [record for _, columns in slices(file) for record in records_of(columns)]
             rows = [column_names(file), *(list(record.values()) for record in records)]
         return Grid(Places(source.name, "row"), list(enumerate(rows)))
     array = load_array(source)

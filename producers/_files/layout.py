@@ -73,12 +73,16 @@ class Layout:
         else:
             element["features"] = self.labels.parse(content, what, warn)
         if self.meta:
-            element["meta"] = {
-                name: cell.strip() if type(cell := cells[index]) is str else as_json(cell)
-                for name, index in self.meta
-                if self.names[index] or not is_blank(cells[index])
-            }
+            element["meta"] = self.meta_of([cells[index] for _, index in self.meta])
         return element
+
+    def meta_of(self, cells: Sequence[Any]) -> dict[str, Any]:
+        """`cells` are those of the meta columns."""
+        return {
+            name: cell.strip() if type(cell) is str else as_json(cell)
+            for (name, index), cell in zip(self.meta, cells, strict=True)
+            if self.names[index] or not is_blank(cell)
+        }
 
     def _fitted(self, cells: list[Any], warn: Warn) -> list[Any]:
         width = len(self.names)

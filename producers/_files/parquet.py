@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from producers._batch import Batch
 from producers._errors import InputError
 from producers._extras import require
-from producers._files.batching import Chunk, Reading
+from producers._files.batching import Chunk, Reading, checked_batches
 from producers._files.cells import as_json
 from producers._files.records import Records
 from producers._files.source import Source
 
 _BATCH_BYTES = 1 << 20
-_BATCH_ROWS = 2048
+_BATCH_ROWS = 4096
 
 
 @contextmanager
@@ -33,37 +34,48 @@ def column_names(file: Any) -> list[str]:
     return [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
 
 
-def record_chunks(file: Any, start: int = 0, end: int | None = None) -> Iterator[tuple[Chunk, float]]:
-    """Yield the rows from `start` up to `end` as dicts, with the share of the file that each chunk is."""
-    total, position = file.metadata.num_rows, 0
-    end = total if end is None else end
+def slices(file: Any, start: int = 0, end: int | None = None) -> Iterator[tuple[int, Any]]:
+    """Yield the rows from `start` up to `end` as Arrow batches, each with the position of its first."""
+    end, position = file.metadata.num_rows if end is None else end, 0
     for index in range(file.num_row_groups):
         group = file.metadata.row_group(index)
         at, position = position, position + group.num_rows
-        if position <= start or at >= end:
+        if position <= start or at >= end or at == position:
             continue
         rows = min(_BATCH_ROWS, 1 + _BATCH_BYTES * group.num_rows // max(1, group.total_byte_size))
         for batch in file.iter_batches(rows, [index], column_names(file), use_threads=False):
             first, last = max(start, at), min(end, at + len(batch))
             if first < last:
-                records = batch.slice(first - at, last - first).to_pylist(maps_as_pydicts="strict")
-                yield Chunk(range(first + 1, last + 1), records), len(records) / total
+                yield first, batch.slice(first - at, last - first)
             if (at := at + len(batch)) >= end:
                 break
 
 
-def parquet_chunks(
+def records_of(columns: Any) -> list[Any]:
+    return list(columns.to_pylist(maps_as_pydicts="strict"))
+
+
+def parquet_batches(
     source: Source, reading: Reading, start: int = 0, end: int | None = None
-) -> Iterator[Chunk]:
+) -> Iterator[Batch]:
+    reading = reading.counting("row")
     records = Records(reading)
     with open_parquet(source) as file:
+        from producers._files.arrow import direct_batch
+
+        names = tuple(column_names(file))
         try:
-            convert = records.converter(tuple(column_names(file)))
+            shape, convert = records.shape(names), records.converter(names)
         except InputError as error:
             raise InputError(f"{source.name}: {error}") from None
-        for chunk, share in record_chunks(file, start, end):
-            reading.report.bytes_read += int(share * source.unread_bytes)
-            yield records.converted(chunk, lambda record, number: _plain(convert(record, number)))
+        for first, columns in slices(file, start, end):
+            reading.report.bytes_read += source.unread_bytes * len(columns) // file.metadata.num_rows
+            if batch := direct_batch(columns, shape, reading):
+                yield batch
+                continue
+            chunk = Chunk(range(first + 1, first + 1 + len(columns)), records_of(columns))
+            chunk = records.converted(chunk, lambda record, number: _plain(convert(record, number)))
+            yield from checked_batches([chunk], reading)
 
 
 def _plain(element: Any) -> object:

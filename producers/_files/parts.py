@@ -15,7 +15,8 @@ from producers._files.delimited import Dialect
 from producers._files.json_lines import json_line_batches
 from producers._files.layout import Layout, element_columns
 from producers._files.options import ReadOptions
-from producers._files.reading import format_of, parquet_batches, read_batches
+from producers._files.parquet import open_parquet, parquet_batches
+from producers._files.reading import format_of, read_batches
 from producers._files.report import Report
 from producers._files.source import Source, chunks_of, open_file, open_source
 from producers._files.table import open_text_table, table_chunks
@@ -113,8 +114,6 @@ def _table_cuts(source: Source, options: ReadOptions, size: int) -> list[int] | 
 
 
 def _parquet_parts(source: Source, total: int, size: int) -> list[Part]:
-    from producers._files.parquet import open_parquet
-
     with open_parquet(source) as file:
         groups = [file.metadata.row_group(index).num_rows for index in range(file.num_row_groups)]
     rows = sum(groups)

@@ -14,6 +14,7 @@ from producers._files.json_document import JsonText, json_records
 from producers._files.json_lines import json_line_batches
 from producers._files.layout import element_columns
 from producers._files.options import ReadOptions
+from producers._files.parquet import parquet_batches
 from producers._files.records import Records
 from producers._files.report import Report
 from producers._files.source import Source, open_file, open_source
@@ -72,15 +73,6 @@ def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
         case "text":
             return _text_batches(source, reading)
     raise InputError(f"{source.name} is a NumPy array, which has no ids or costs. It can serve as --targets.")
-
-
-def parquet_batches(
-    source: Source, reading: Reading, start: int = 0, end: int | None = None
-) -> Iterator[Batch]:
-    from producers._files.parquet import parquet_chunks
-
-    reading = reading.counting("row")
-    return checked_batches(parquet_chunks(source, reading, start, end), reading)
 
 
 def _json_chunks(source: Source, reading: Reading) -> Iterator[Chunk]:

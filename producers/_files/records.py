@@ -57,11 +57,11 @@ class Records:
             return record
         return self.converter(tuple(record))(record, number)
 
-    def _converter(self, names: Sequence[str]) -> Converter:
-        """Return what makes an element of a record with these fields. Raises if none could be one."""
+    def shape(self, names: Sequence[str]) -> Layout | dict[str, str]:
+        """Return a row's layout, or the name of each field of an element. Raises if neither fits."""
         options = self._reading.options
         if find_column(names, "costs") is None:
-            return partial(self._from_row, Layout.of(names, [], options, self._reading.schema))
+            return Layout.of(names, [], options, self._reading.schema)
         require_column(names, options.id_column, "Name the one with the ids by --id-column.")
         wanted = {
             "id": options.id_column,
@@ -69,12 +69,16 @@ class Records:
             "vector": options.vector_column,
         }
         found = {field: find_column(names, wanted.get(field, field)) for field in _FIELDS}
-        keys = {field: names[index] for field, index in found.items() if index is not None}
-        if "vector" not in keys:
-            require_column(
-                names, options.features_column, "Name the one with the labels by --features-column."
-            )
-        return lambda record, _: {field: record[key] for field, key in keys.items()}
+        if found["vector"] is None:
+            advice = "Name the one with the labels by --features-column."
+            require_column(names, options.features_column, advice)
+        return {field: names[index] for field, index in found.items() if index is not None}
+
+    def _converter(self, names: Sequence[str]) -> Converter:
+        shape = self.shape(names)
+        if isinstance(shape, Layout):
+            return partial(self._from_row, shape)
+        return lambda record, _: {field: record[key] for field, key in shape.items()}
 
     def _from_row(self, layout: Layout, record: dict[str, Any], number: int) -> object:
         element = layout.element(list(record.values()), partial(self._reading.warn, number))

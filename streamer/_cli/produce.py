@@ -20,6 +20,7 @@ from streamer._cli.options.values import parse_costs
 
 if TYPE_CHECKING:
     from producers import Producer
+    from producers._feeding import Census
 
 
 def produce(
@@ -54,12 +55,12 @@ def produce(
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     settings, limits, report = kafka.build(), parse_costs(budget), Report(warn)
     batches = read_all(files, reading.build(), Schema(tuple(limits) or None, for_producer=True), report)
-    with _telling_what_was_published(None, topic):
+    census, share = Census(limits), input_share(files)
+    with _telling_what_was_published(None, census, topic):
         # A file that is wrong from its start is refused before a topic is made for it.
         first = list(islice(batches, 1))
     producer = Producer(settings, topic, single=single, partitions=partitions, timeout=delivery_timeout)
-    census, share = Census(limits), input_share(files)
-    with _telling_what_was_published(producer, topic), progress("Publishing") as update, producer:
+    with _telling_what_was_published(producer, census, topic), progress("Publishing") as update, producer:
         for batch in paced(chain(first, batches), rate):
             producer.send_batch(batch)
             census.add(batch)
@@ -73,17 +74,17 @@ def produce(
 
 
 @contextmanager
-def _telling_what_was_published(producer: "Producer | None", topic: str) -> Iterator[None]:
+def _telling_what_was_published(producer: "Producer | None", census: "Census", topic: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         if producer is None or not producer.delivered:
             error.add_note("Nothing was published.")
         else:
-            error.add_note(
-                f"Already published to {quoted(topic)}: the first {counted(producer.delivered, 'element')}, "
-                "and no later one. Sending them again is safe."
-            )
+            count = counted(producer.delivered, "element")
+            # A batch goes out partition by partition, so a stop within one leaves gaps.
+            which = f"the first {count}, and no later one" if producer.delivered == census.seen else count
+            error.add_note(f"Already published to {quoted(topic)}: {which}. Sending them again is safe.")
         raise
     except KeyboardInterrupt:
         if producer is not None:
