@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from producers._batch import Batch, Ints
+from producers._check_foreign import pieces
 from streamer._ingest.decode import Messages, Tombstone, decode
-from streamer._ingest.fences import living_rows
 from streamer._ingest.state import State
 from streamer._summary.ladder import Ladder
 from streamer._transport.reader import Run
@@ -25,7 +25,7 @@ class Applied(NamedTuple):
 def apply_run(state: State, run: Run) -> Applied:
     messages = decode(run.records, state.ladder.problem.schema, state.topic_id)
     dead_before = state.fences.dead_before(run.partition)
-    batches = list(_past_fences(state.ladder, messages, dead_before))
+    batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
     hits = _interleave(state.ladder, batches, deletions)
     state.offsets = state.offsets | {run.partition: run.next_offset}
@@ -35,24 +35,33 @@ def apply_run(state: State, run: Run) -> Applied:
 def _takes_effect(tombstone: Tombstone, state: State, run: Run, dead_before: dict[bytes, int]) -> bool:
     if tombstone.deletion:
         return state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
-    # One from before a fence would hit a version that was published after it.
-    return tombstone.offset >= dead_before.get(tombstone.id.encode(), 0)
+    name = tombstone.id.encode()
+    if tombstone.offset < dead_before.get(name, 0):
+        return False  # From before a fence, it could hit a version that was published after it.
+    if len(state.offsets) > 1:
+        state.graves.add(name, run.partition, run.records[tombstone.position].timestamp)
+    return True
 
 
-def _past_fences(
-    ladder: Ladder, messages: Messages, dead_before: dict[bytes, int]
+def _living(
+    state: State, partition: int, messages: Messages, dead_before: dict[bytes, int]
 ) -> Iterator[tuple[Batch, Ints]]:
-    if not dead_before:
-        yield from zip(messages.batches, messages.origins, strict=True)
-        return
-    offsets = messages.offsets()
+    """Leave out the versions whose deletion was read first, in another partition."""
+    graves = state.graves
+
+    def is_dead(name: bytes, position: int) -> bool:
+        record = messages.records[position]
+        return record.offset < dead_before.get(name, 0) or graves.buries(name, partition, record)
+
     for batch, origins in zip(messages.batches, messages.origins, strict=True):
-        rows = living_rows(batch, offsets[origins], dead_before)
-        ladder.elements_seen += len(batch) - len(rows)
-        if len(rows) == len(batch):
-            yield batch, origins
-        elif len(rows):
+        names = pieces(batch.ids) if dead_before or graves.by_id else []
+        suspects = [row for row, name in enumerate(names) if name in dead_before or name in graves.by_id]
+        if dead := [row for row in suspects if is_dead(names[row], origins[row])]:
+            state.ladder.elements_seen += len(dead)
+            rows = np.delete(np.arange(len(batch)), dead)
             yield batch.take(rows), origins[rows]
+        else:
+            yield batch, origins
 
 
 def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]) -> int:

@@ -105,7 +105,7 @@ class Consumer:
         self.tombstones += len(messages.tombstones)
         self.rejections.note(messages)
         self.keeper.changed()
-        if deletions:
+        if messages.tombstones:
             offsets = {tombstone.id: tombstone.offset for tombstone in deletions}
             self.keeper.deleted(self.state, offsets, run.partition, hits)
 
@@ -114,6 +114,7 @@ class Consumer:
         if first is None or view is None or not self.follows(view):
             return
         self._caught_up = self._caught_up or self.has_read(first)
+        self.state.graves.forget_settled(self.state.offsets, view)
         if self.state.fences.by_token and self.watcher.connected and self.has_read(view):
             self.state.fences.drop_abandoned()
         if rebuilt := self.rebuilds.advance(self.state, view):

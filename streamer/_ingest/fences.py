@@ -9,10 +9,6 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
-
-from producers._batch import Batch, Ints
-from producers._check_foreign import pieces
 from streamer._transport.deletion import Deletion
 
 # Longer than any attempt to publish the copies.
@@ -61,9 +57,3 @@ class Fences:
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> Self:
         return cls({token: Fence(**fence) for token, fence in document.items()})
-
-
-def living_rows(batch: Batch, offsets: Ints, dead_before: dict[bytes, int]) -> Ints:
-    """Return the rows that no fence stops, given each row's offset."""
-    ends = np.array([dead_before.get(name, 0) for name in pieces(batch.ids)], np.int64)
-    return np.flatnonzero(offsets >= ends)

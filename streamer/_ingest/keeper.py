@@ -67,7 +67,7 @@ class Keeper:
                 return True
             return int(entry.description["offsets"].get(str(partition), 0)) <= offsets[element_id]
 
-        # Even an id that is not kept now may have been when the fallback checkpoint was written.
+        # Even an id that is not kept now may be in a checkpoint: kept at that time, or in a fence.
         self._stale_checkpoints = 2
         listed = self.folder.record_deletions(offsets, came_after)
         if listed or hits:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import time
 from collections import namedtuple
 from contextlib import closing
 
@@ -16,6 +17,7 @@ from streamer._ingest.state import State
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._transport.deletion import Deletion
+from streamer._transport.probe import TopicView
 from streamer._transport.reader import Run
 from tests.support.ingest import element, metas_in
 
@@ -70,7 +72,7 @@ def interleaved(rng, logs):
 def test_live_state_ends_with_the_published_catalogue_and_remembers_no_deletion(seed):
     rng = random.Random(seed)
     logs, catalogue = history(rng)
-    state = State(Ladder(ROOMY), "topic", "topic id")
+    state = State(Ladder(ROOMY), "topic", "topic id", dict.fromkeys(range(PARTITIONS), 0))
     for run in interleaved(rng, logs):
         apply_run(state, run)
     assert metas_in(state.ladder.contents()) == catalogue
@@ -95,10 +97,24 @@ def test_rebuild_finds_each_last_live_version_once(seed, tmp_path):
     assert sorted(found) == sorted(catalogue.items())
 
 
-def test_rebuild_orders_an_id_that_changed_partition_by_time(tmp_path):
-    def version(offset, time, name):
-        return Record(offset, time, None, json.dumps(element(name)).encode(), ())
+def version(offset, timestamp, name):
+    return Record(offset, timestamp, None, json.dumps(element(name)).encode(), ())
 
+
+def test_tombstone_stops_older_versions_in_another_partition_and_is_then_forgotten():
+    state = State(Ladder(ROOMY), "topic", "", {0: 0, 1: 0})
+    apply_run(state, Run(0, [Record(0, 20, b"dead", None, ()), Record(1, 20, b"reborn", None, ())], 2))
+    view = TopicView(time.monotonic(), "", {0: 0, 1: 0}, {0: 2, 1: 2}, {0: 2, 1: 2})
+    for _ in range(2):
+        state.graves.forget_settled(state.offsets, view)
+    apply_run(state, Run(1, [version(0, 10, "dead"), version(1, 30, "reborn")], 2))
+    assert metas_in(state.ladder.contents()).keys() == {"reborn"}
+    assert state.ladder.elements_seen == 2
+    state.graves.forget_settled(state.offsets, view)
+    assert not state.graves.by_id
+
+
+def test_rebuild_orders_an_id_that_changed_partition_by_time(tmp_path):
     old = decode(
         [version(0, 10, "moved"), version(1, 10, "dead"), version(2, 10, "stayed")], ROOMY.schema, ""
     )
