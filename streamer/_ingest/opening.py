@@ -29,11 +29,17 @@ def open_state(settings: IngestSettings, keeper: Keeper) -> State:
         # A checkpoint may hold elements that were deleted since, so only a fresh state is shown at once.
         empty = State(Ladder(settings.problem), settings.topic)
         keeper.snapshot(empty if state.offsets and not settings.embedded else state)
-    latest = keeper.folder.entry().description
-    offsets = {str(partition): offset for partition, offset in state.offsets.items()}
-    behind = (latest["offsets"], latest["elements_seen"]) != (offsets, state.ladder.elements_seen)
-    keeper.changed(snapshot=behind or bool(keeper.folder.entry().deleted))
+    latest = keeper.folder.entry()
+    keeper.changed(snapshot=bool(latest.deleted) or not _shows(keeper.folder.load(latest), state))
     return state
+
+
+def _shows(snapshot: Snapshot, state: State) -> bool:
+    return (
+        snapshot.offsets == state.offsets
+        and snapshot.contents.elements_seen == state.ladder.elements_seen
+        and snapshot.problem.describe() == state.ladder.problem.describe()
+    )
 
 
 def _fresh(settings: IngestSettings, keeper: Keeper) -> State:

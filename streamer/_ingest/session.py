@@ -61,6 +61,9 @@ def _dispatch(
             result = getattr(calls, call.method)(*call.arguments)
         except IngestError as error:
             result = error
+        except Exception as error:  # These threads never touch the state, so it is safe to go on.
+            log.exception("The call %s failed.", call.method)
+            result = IngestError(f"The consumer could not do this: {error!r}")
         if call.method != "filter_state":  # It changes nothing, and many workers may poll it.
             consumer.desk.run(reporter.report)
         pipe.send(Reply(call.number, result))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaProducer
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, MessageSizeTooLargeError
 
 from producers._kafka import KafkaSettings
 from producers._topics import LARGEST_RECORD_BYTES
@@ -34,8 +34,8 @@ class Sender:
         try:
             self._producer = self._producer or self._connect()
             for record in records:
-                futures.append(self._producer.send(self._topic, **record._asdict()))
-        except KafkaError as error:
+                futures.append(self._hand_over(record))
+        except (KafkaError, ValueError) as error:  # The second: a partition that it has not heard of yet.
             outcomes = [error] * (len(records) - len(futures))
         outcomes = [_outcome(future, deadline) for future in futures] + outcomes
         if any(isinstance(outcome, Exception) for outcome in outcomes):
@@ -49,6 +49,12 @@ class Sender:
             producer._sender.force_close()
             with suppress(KafkaError):
                 producer.close(timeout=1)
+
+    def _hand_over(self, record: Outgoing) -> Any:
+        try:
+            return self._producer.send(self._topic, **record._asdict())
+        except MessageSizeTooLargeError as error:
+            return error
 
     def _connect(self) -> Any:
         return connect(
@@ -64,6 +70,8 @@ class Sender:
 
 
 def _outcome(future: Any, deadline: float) -> int | Exception:
+    if isinstance(future, Exception):
+        return future
     try:
         return int(future.get(timeout=max(0.001, deadline - time.monotonic())).offset)
     except KafkaError as error:
