@@ -65,6 +65,8 @@ def _living(
 
 
 def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]) -> int:
+    if batches and deletions:
+        deletions = _able_to_hit(ladder, batches, deletions)
     positions = np.array([tombstone.position for tombstone in deletions], np.int64)
     done = hits = 0
     for batch, origins in batches:
@@ -78,6 +80,19 @@ def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: li
     if done < len(deletions):
         hits += ladder.delete([tombstone.id for tombstone in deletions[done:]])
     return hits
+
+
+def _able_to_hit(
+    ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]
+) -> list[Tombstone]:
+    """Most tombstones concern no kept element, and to cut a batch at each would cost ten times the rest."""
+    arriving = {name for batch, _ in batches for name in pieces(batch.ids)}
+    kept = ladder.keeps(tombstone.id for tombstone in deletions)
+    return [
+        found
+        for found, is_kept in zip(deletions, kept, strict=True)
+        if is_kept or found.id.encode() in arriving
+    ]
 
 
 def _cut(batch: Batch, preceding: Ints) -> Iterator[tuple[Batch, int]]:

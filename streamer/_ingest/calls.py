@@ -70,8 +70,9 @@ class Calls:
 
     def _view(self, timeout: float) -> TopicView:
         consumer = self._consumer
-        if view := consumer.watcher.fresh_view(max(timeout, _LEAST_BROKER_SECONDS)):
+        timeout = max(timeout, _LEAST_BROKER_SECONDS)
+        if view := consumer.watcher.fresh_view(timeout):
             return view
         lag = "unknown" if consumer.lag is None else f"unknown (it was {consumer.lag} messages)"
         cause = consumer.broker_error or "The broker did not answer."
-        raise BrokerUnavailable(f"The lag is {lag}, as the topic was out of reach for {timeout:g} s. {cause}")
+        raise BrokerUnavailable(f"The topic was out of reach for {timeout:g} s; the lag is {lag}. {cause}")

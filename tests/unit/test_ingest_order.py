@@ -97,6 +97,26 @@ def test_rebuild_finds_each_last_live_version_once(seed, tmp_path):
     assert sorted(found) == sorted(catalogue.items())
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_polls_of_any_size_leave_the_ladder_that_one_message_at_a_time_does(seed):
+    rng, problem = random.Random(seed), Problem(max_items=3, robustness=2)
+    expected, records = Ladder(problem), []
+    for offset in range(300):
+        name = f"id{rng.randrange(60)}"
+        if rng.random() < 0.2:
+            expected.delete([name])
+            records.append(Record(offset, 0, name.encode(), None, ()))
+        else:
+            drawn = {"id": name, "features": rng.sample(range(80), rng.randint(1, 30)), "meta": offset}
+            expected.add(build_batches([drawn])[0][0])
+            records.append(Record(offset, 0, None, json.dumps(drawn).encode(), ()))
+    state = State(Ladder(problem), "topic")
+    for run in interleaved(rng, [records]):
+        apply_run(state, run)
+    assert metas_in(state.ladder.contents()) == metas_in(expected.contents())
+    assert state.ladder.layout() == expected.layout()
+
+
 def version(offset, timestamp, name):
     return Record(offset, timestamp, None, json.dumps(element(name)).encode(), ())
 
