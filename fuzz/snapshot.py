@@ -6,22 +6,22 @@ An input is a snapshot's document, and gets a right checksum. What the reader ac
 and resumed. An input that fails is saved as crash-*. Add it to tests/unit/test_snapshot_file.py.
 """
 
+import inspect
+
 import atheris
 
 from fuzz.runner import run
-
-# Kernels cannot be instrumented, so only the modules that read and check are.
-with atheris.instrument_imports(
-    include=[
-        "streamer._problem",
-        "streamer._snapshots",
-        "streamer._summary.checks",
-        "streamer._summary.stored",
-    ]
-):
-    from tests.support.mutated_snapshots import exercise, seeds
+from streamer import _problem
+from streamer._snapshots import container, stored_contents
+from streamer._summary import checks, stored
+from tests.support.mutated_snapshots import exercise, seeds
 
 if __name__ == "__main__":
+    # numba cannot compile instrumented code, so only the modules that read and check are instrumented.
+    for module in (_problem, container, stored_contents, checks, stored):
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                atheris.instrument_func(function)
     bodies = seeds()
     for body in bodies:
         exercise(body)  # compiles
