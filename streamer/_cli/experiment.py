@@ -10,7 +10,7 @@ import typer
 
 from producers._errors import InputError
 from producers._extras import require
-from streamer._cli.frame.terminal import console, encodable, note, printable
+from streamer._cli.frame.terminal import console, note, printable, say
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from streamer._experiments.tables import Table
 
 _HEADINGS = {"paper": "The paper's protocol", "one-pass": "The service's one pass"}
-_SHOWN_REMOVALS = (100, 500)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +45,9 @@ class ExperimentProblem(ProblemOptions):
 
 
 def experiment(
-    data: Annotated[list[str], typer.Argument(help="Edge lists, MovieLens folders or element files.")],
+    data: Annotated[
+        list[str], typer.Argument(help="Edge lists, MovieLens folders or element files.", metavar="DATA...")
+    ],
     problem: ExperimentProblem,
     reading: InputOptions,
     output: Annotated[
@@ -59,13 +60,22 @@ def experiment(
         ),
     ] = "both",
     seeds: Annotated[
-        int, typer.Option(help="How many costs and orders to draw, from --seed on.", min=1, max=1000)
+        int,
+        typer.Option(help="How many costs and orders to draw, from --seed on.", metavar="N", min=1, max=1000),
     ] = 5,
     removals: Annotated[
-        int | None, typer.Option(help="Stop once so many are removed, and not when none is left.", min=0)
+        int | None,
+        typer.Option(
+            help="Stop once so many are removed. By default 1,000 for an element file, else all.",
+            metavar="N",
+            min=0,
+        ),
     ] = None,
     estimate: Annotated[
-        float | None, typer.Option(help="The paper mode's estimate of the optimum, if not Greedy's value.")
+        float | None,
+        typer.Option(
+            help="The paper mode's estimate of the optimum, if not Greedy's value.", metavar="VALUE"
+        ),
     ] = None,
     plots: Annotated[bool, typer.Option(help="Draw PNG and SVG, besides writing CSV.")] = True,
 ) -> None:
@@ -89,6 +99,7 @@ def experiment(
     runs = _with_progress(cases, Plan(modes=modes, seeds=seeds, removals=removals, estimate=estimate))
     for one in modes:
         _publish([run for run in runs if run.mode == one], output, plots)
+    note("A share is the mean, over the adversary's rounds, of the value over that on all remaining data.")
     note(f"Saved the results in {output}.")
 
 
@@ -122,7 +133,7 @@ def _with_progress(cases: list["Case"], plan: "Plan") -> list["Run"]:
 
 def _publish(runs: list["Run"], folder: Path, plots: bool) -> None:
     from streamer._experiments.means import means_of
-    from streamer._experiments.tables import share_table, size_table, write_tables
+    from streamer._experiments.tables import case_table, write_tables
 
     mode, panels = runs[0].mode, means_of(runs)
     write_tables(runs, lambda name: folder / f"{mode}-{name}.csv")
@@ -131,22 +142,17 @@ def _publish(runs: list["Run"], folder: Path, plots: bool) -> None:
 
         if not draw_figures(panels, _HEADINGS[mode], lambda name: folder / f"{mode}-{name}.png"):
             note("The font lacks some letters of a name. The PNG shows boxes for them; the SVG has the text.")
-    reached = max(run.points[-1].removed for run in runs)
-    limits = sorted({min(removals, reached) for removals in _SHOWN_REMOVALS})
-    for table in [size_table(panels), *(share_table(panels, limit) for limit in limits)]:
-        _show(table, _HEADINGS[mode])
+    for means in panels:
+        _show(case_table(means), _HEADINGS[mode])
 
 
 def _show(table: "Table", heading: str) -> None:
-    from rich import box
     from rich.table import Column, Table
 
     first, *others = table.header
-    columns = [
-        Column(first, overflow="fold"),
-        *(Column(name, justify="right", overflow="fold") for name in others),
-    ]
-    shown = Table(*columns, title=f"{heading}. {table.title}", title_justify="left", box=box.SIMPLE_HEAD)
+    shown = Table(first, *(Column(name, justify="right") for name in others), box=None, pad_edge=False)
     for row in table.rows:
-        shown.add_row(*map(encodable, row))
+        shown.add_row(*row)
+    say(f"{heading}: {table.title}")
     console().print(shown)
+    say("")

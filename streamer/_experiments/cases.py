@@ -23,6 +23,7 @@ from streamer._problem import MAX_BUDGETS, Problem
 Kind = Literal["graph", "movies", "elements"]
 
 _PAPER_BUDGET = 10
+_USUAL_REMOVALS = 1000
 
 
 class Given(NamedTuple):
@@ -52,6 +53,10 @@ class Case:
         """An element file brings its own costs and order, so it runs once."""
         is_fixed = self.kind == "elements" and not is_generated(self.path)
         return range(self.options.seed, self.options.seed + (1 if is_fixed else count))
+
+    def removals(self, asked: int | None) -> int | None:
+        """Of an element file a summary may keep nearly all, and to empty that takes thousands of rounds."""
+        return _USUAL_REMOVALS if asked is None and self.kind == "elements" else asked
 
     def read(self, seed: int, report: Report) -> list[Batch]:
         return list(read_batches(self.path, replace(self.options, seed=seed), self.problem.schema, report))

@@ -25,7 +25,7 @@ class Plan:
     modes: Sequence[Mode]
     seeds: int
     removals: int | None = None
-    """Stop at the first round with this many removed. None goes on until the summaries are empty."""
+    """Stop at the first round with this many removed. None leaves it to the case."""
     estimate: float | None = None
 
 
@@ -73,7 +73,7 @@ def _run(case: Case, mode: Mode, seed: int, data: Dataset, plan: Plan) -> Run:
     if data.pool.size == 0:
         raise InputError(f"{case.path} has no element that fits the budgets and has a value over 0.")
     protocol = PaperProtocol(data, plan.estimate) if mode == "paper" else OnePass(data)
-    sizes, points = compare(protocol, seed, plan.removals)
+    sizes, points = compare(protocol, seed, case.removals(plan.removals))
     growth = {m: {name: len(rows) for name, rows in protocol.summaries(m).items()} for m in ROBUSTNESSES}
     return Run(case, mode, seed, data.pool.size, sizes, growth, points)
 

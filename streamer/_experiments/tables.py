@@ -11,6 +11,7 @@ from streamer._experiments.evaluation import Run
 from streamer._experiments.means import Means
 
 _RUN = ("data", "knapsacks", "seed", "algorithm")
+_SHOWN_REMOVALS = (100, 500)
 
 
 class Table(NamedTuple):
@@ -20,21 +21,24 @@ class Table(NamedTuple):
 
 
 def size_table(panels: Sequence[Means]) -> Table:
-    return _by_algorithm("Elements kept", panels, lambda means, name: f"{means.sizes[name]:,.0f}")
-
-
-def share_table(panels: Sequence[Means], removals: int) -> Table:
-    title = f"Value over that on all remaining data, mean of the rounds with up to {removals} removed"
-    return _by_algorithm(title, panels, lambda means, name: f"{means.share_within(name, removals):.3f}")
-
-
-def _by_algorithm(title: str, panels: Sequence[Means], cell: Callable[[Means, str], str]) -> Table:
     names = list(dict.fromkeys(name for means in panels for name in means.sizes))
+    rows = []
+    for means in panels:
+        cells = {name: f"{size:,.0f}" for name, size in means.sizes.items()}
+        rows.append([printable(means.case.title), *(cells.get(name, "-") for name in names)])
+    return Table("Elements kept", ["", *names], rows)
+
+
+def case_table(means: Means) -> Table:
+    """Return each algorithm's size, and its mean share of the value on all remaining data."""
+    reached = max(run.points[-1].removed for run in means.runs)
+    limits = sorted({min(removals, reached) for removals in _SHOWN_REMOVALS})
     rows = [
-        [printable(means.case.title), *(cell(means, name) if name in means.sizes else "-" for name in names)]
-        for means in panels
+        [name, f"{size:,.0f}", *(f"{means.share_within(name, limit):.3f}" for limit in limits)]
+        for name, size in means.sizes.items()
     ]
-    return Table(title, ["", *names], rows)
+    header = ["", "Kept", *(f"Share, to {limit} removed" for limit in limits)]
+    return Table(printable(means.case.title), header, rows)
 
 
 def write_tables(runs: Sequence[Run], path_of: Callable[[str], Path]) -> None:

@@ -145,9 +145,12 @@ def test_bad_input_is_refused_with_its_cause(run, tmp_path, capsys, arguments, c
     assert not list(tmp_path.glob("results/*"))
 
 
-def test_sizes_on_facebook_are_within_a_quarter_of_the_authors_code(run, tmp_path, shared):
+@pytest.mark.parametrize(
+    "estimate", [[], ["--estimate", 0.9 * 4039]], ids=["by Greedy", "0.9 of the vertices"]
+)
+def test_sizes_on_facebook_are_within_a_quarter_of_the_authors_code(run, tmp_path, shared, estimate):
     graph = shared / "data" / "graphs" / "facebook_combined.txt"
-    assert run(graph, "--mode", "paper", "--removals", 0, "--no-plots") == 0
+    assert run(graph, "--mode", "paper", "--removals", 0, "--no-plots", *estimate) == 0
     rows = [row for row in table(tmp_path / "results" / "paper-sizes.csv") if row["algorithm"] == "AlgMult"]
     for knapsacks, theirs in [("1", 403), ("2", 682)]:
         sizes = [int(row["size"]) for row in rows if row["knapsacks"] == knapsacks]
