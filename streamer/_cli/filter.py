@@ -3,11 +3,11 @@
 import atexit
 import os
 import signal
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from streamer._cli.frame.daemon import run_as_daemon
+from streamer._cli.frame.daemon import LogLevel, run_as_daemon
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.problem import importable
@@ -48,9 +48,7 @@ def filter(
         list[str] | None,
         typer.Option(help="A name that this worker is reached by. Repeatable.", metavar="NAME"),
     ] = None,
-    log_level: Annotated[
-        Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
-    ] = "info",
+    log_level: LogLevel = "info",
 ) -> None:
     """Read a share of a raw topic, and forward only what the service could still keep."""
     run_as_daemon(log_level)

@@ -3,12 +3,12 @@
 import logging
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from producers._errors import InputError
-from streamer._cli.frame.daemon import run_as_daemon
+from streamer._cli.frame.daemon import LogLevel, run_as_daemon
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.consumer import ConsumerOptions
 from streamer._cli.options.kafka import KafkaOptions
@@ -44,9 +44,7 @@ def serve(
     follow_token: Annotated[
         str | None, typer.Option(help="That service's token, if it is not --token.", metavar="TEXT")
     ] = None,
-    log_level: Annotated[
-        Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
-    ] = "info",
+    log_level: LogLevel = "info",
 ) -> None:
     """Summarize a Kafka topic as it grows, and answer queries over HTTP."""
     run_as_daemon(log_level)

@@ -12,7 +12,7 @@ _ERRORS = {
     401: "The service has a token, and the request does not carry it.",
     403: "The Host or the Origin is not this service's.",
     404: "No such snapshot is kept, or the id is empty.",
-    409: "This is a read replica, or the topic does not allow a rebuild.",
+    409: "The service cannot do this: it is a read replica, or its topic or settings do not allow it.",
     413: "The body is too large.",
     422: "A field has a wrong type or value.",
     429: "Too many requests of this kind are running.",

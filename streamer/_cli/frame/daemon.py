@@ -3,8 +3,15 @@
 import logging
 import signal
 import sys
+from typing import Annotated, Literal
+
+import typer
 
 from streamer._cli.frame.terminal import printable
+
+LogLevel = Annotated[
+    Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
+]
 
 
 class _Formatter(logging.Formatter):
