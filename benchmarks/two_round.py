@@ -34,7 +34,7 @@ def measure(elements: int = ELEMENTS, workers: Sequence[int] = (0, 1, 2)) -> dic
     """Return the measurements, as JSON values."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "generated.jsonl")
-        _write(path, 1000)
+        _write(path, 50_000)
         _summarize(path, 1)  # Compiles the kernels, if no earlier run has.
         _write(path, elements)
         size, runs = path.stat().st_size, {count: _summarize(path, count) for count in workers}

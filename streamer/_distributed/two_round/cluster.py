@@ -22,6 +22,7 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.interval": "5s",
     # Dask's setting has the allocator hand memory back after each batch, only to ask for it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
 }
 
 

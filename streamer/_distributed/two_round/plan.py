@@ -15,8 +15,8 @@ from streamer._summary.rules import most_elements, rules_of
 LARGEST_SHARE = 0.045
 """The sample is measured in bytes, and rows differ in size. So this keeps it under 5% of the rows."""
 
-_PARTS = 128
-_LEAST_PART_BYTES, _MOST_PART_BYTES = 1 << 20, 64 << 20
+_PARTS = 64
+_LEAST_PART_BYTES, _MOST_PART_BYTES = 4 << 20, 64 << 20
 _PILOTS = 4
 
 
