@@ -64,7 +64,7 @@ class Ledger:
         tag = f"{epoch}-{state.ladder.revision}"
         if shown is not None and shown.tag == tag:
             shown = replace(shown, offsets=state.offsets)
-        elif shown is None or self._pace.due():
+        elif shown is None or self._pace.due(busy=False):  # Workers may be waiting for it.
             with self._pace.working():
                 shown = self._copy(state.ladder, state.offsets, tag)
         self._shown = shown

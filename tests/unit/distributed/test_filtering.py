@@ -40,7 +40,7 @@ class Service:
                 problem=self.problem, kafka=kafka, topic="raw", filtered_topic="t", state_dir=Path()
             )
         )
-        self.ledger._pace.due = lambda: True
+        self.ledger._pace.due = lambda busy: True
         self.rejected = []
 
     def screen(self):
