@@ -43,6 +43,10 @@ def id_in(cell: object, what: str) -> str:
         return str(int(cell))
     if is_blank(cell):
         raise BadRow(f"{what} is empty")
+    if isinstance(cell, list | dict):
+        raise BadRow(
+            f'{what} has many values. Write one record for each element (in pandas, orient="records")'
+        )
     raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store ids as text")
 
 

@@ -44,7 +44,9 @@ class Layout:
     ) -> "Layout":
         """Match the columns by name, and learn from the first rows how they are written."""
         advice = "Name the one with the ids by --id-column."
-        if len(names) in (2, 3) and not element_columns(options).count_in(names):
+        if len(names) == 1 and sample:
+            advice += " If the columns were not told apart, pass --delimiter."
+        elif len(names) in (2, 3) and sample and not element_columns(options).count_in(names):
             advice += " If this is an edge list, pass --format edges."
         id_ = require_column(names, options.id_column, advice)
         content, is_vector = _content_column(names, options, schema)

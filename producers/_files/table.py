@@ -9,10 +9,10 @@ from producers._files import delimited
 from producers._files.batching import Chunk, Reading, chunked
 from producers._files.cells import Row, is_blank
 from producers._files.delimited import Dialect, Header, Line
+from producers._files.doubts import warn_of_doubts
 from producers._files.header import folded, names_in, says_total
 from producers._files.layout import Layout
 from producers._files.report import BadRow
-from producers._wording import quoted
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_SIZE = 1 << 20
@@ -61,7 +61,7 @@ def open_table(
     for number, title in above:
         if sum(not is_blank(cell) for cell in title) >= max(2, sum(map(bool, names))):
             reading.warn(number, "this looks like a row, but it is above the header, so it is left out.")
-    _warn_of_repeated_ids(sample, layout, reading)
+    warn_of_doubts(sample, layout, reading)
     return layout, chain(first, rows)
 
 
@@ -105,12 +105,3 @@ def _is_total(cells: list[Any], layout: Layout) -> bool:
     if layout.content < len(cells) and not is_blank(cells[layout.content]):
         return False
     return any(map(says_total, (cells[0], *cells[layout.id : layout.id + 1])))
-
-
-def _warn_of_repeated_ids(sample: Sequence[tuple[int, list[Any]]], layout: Layout, reading: Reading) -> None:
-    seen: dict[str, list[Any]] = {}
-    for number, cells in sample:
-        id_ = cells[layout.id] if layout.id < len(cells) else None
-        if not is_blank(id_) and seen.setdefault(str(id_), cells) != cells:
-            advice = "A later row with the same id replaces the earlier one; their labels are not joined."
-            reading.warn(number, f"the id {quoted(str(id_))} comes again. {advice}")

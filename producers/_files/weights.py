@@ -1,6 +1,7 @@
 """Label weights: a JSON map, or rows of a label and its weight."""
 
 import math
+import re
 import unicodedata
 from typing import Any
 
@@ -58,6 +59,8 @@ def _pairs(grid: Grid, report: Report) -> Grid:
                 ]
             )
     rows = [(number, _trimmed(cells)) for number, cells in grid.rows]
+    if rows and all(re.fullmatch(r".+ \d+,\d+", ",".join(map(str, cells))) for _, cells in rows):
+        report.tell(f"{grid.places.name}: commas are taken to end the labels, not to be decimal marks.")
     start = next((at for at, (number, cells) in enumerate(rows) if number and is_number(cells[-1])), 0)
     if start and rows[start - 1][0]:
         report.tell(

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,6 +11,7 @@ import typer
 
 from producers._errors import InputError
 from producers._files.report import Report
+from producers._wording import quoted
 from streamer._cli.frame.terminal import print_json, warn
 from streamer._cli.options.problem import importable
 from streamer._cli.options.service import Token
@@ -89,7 +91,7 @@ def recommend(
             answer = client.recommend(snapshot=snapshot, **vars(request))
     else:
         answer = _from_file(source, snapshot, importable(function), request)
-    _warn_of_joined_ids(removals.remove or [], answer)
+    _warn_of_near_misses(request.remove, answer)
     if as_json:
         print_json(answer.to_dict())
     else:
@@ -109,8 +111,20 @@ def _from_file(path: str, wanted: str, function: str | None, request: "Request")
     return Recovery(snapshot).recommend(request)
 
 
-def _warn_of_joined_ids(removed: list[str], answer: "Answer") -> None:
-    """An id may hold a comma, so `--remove a,b` is one id. Say so if `a` or `b` is in the answer."""
-    for text in removed:
-        if {piece.strip() for piece in text.split(",")} & set(answer.ids):
-            warn(f"--remove {text!r} is taken as one id, exactly as written. For several, repeat --remove.")
+def _warn_of_near_misses(removed: Collection[str | int], answer: "Answer") -> None:
+    """Ids are compared exactly, and an unknown one is no error. Say if one seems meant for an item."""
+    if answer.removed_from_summary >= len(set(removed)):
+        return
+    by_look = {_look(id_): id_ for id_ in answer.ids}
+    for text in map(str, removed):
+        for look in map(_look, [text, *re.findall(r"[^\s,;]+", text)]):
+            if look in by_look:
+                warn(
+                    f"{quoted(by_look[look])} is in the answer, since the id to remove is {quoted(text)}. "
+                    "Ids are compared exactly. For several, repeat --remove or give each its own line."
+                )
+                return
+
+
+def _look(id_: str) -> str:
+    return id_.strip(" '\"").casefold().removesuffix(".0").lstrip("0") or "0"

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Problem")
+    return typer.Option(help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Problem")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class ProblemOptions:
         from streamer._problem import Problem
 
         return Problem(
-            objective=self.objective,
+            objective=self.objective.strip().lower(),
             budgets=parse_budgets(self.budget),
             max_items=self.max_items,
             robustness=self.robustness,

@@ -109,8 +109,10 @@ def test_an_answer_serves_as_the_next_removal_list(cli, snapshot):
     assert outcome.json()["removed_from_summary"] == 3
 
 
-def test_ids_joined_by_a_comma_are_pointed_out(cli, snapshot):
-    assert "repeat --remove" in cli("recommend", snapshot, "--remove", "007,7").err
+@pytest.mark.parametrize("text", ["007,7", "007 NA", "7.0", "'007'"])
+def test_a_removal_that_nearly_names_an_item_is_pointed_out(cli, snapshot, text):
+    assert "compared exactly" in cli("recommend", snapshot, "--remove", text).err
+    assert cli("recommend", snapshot, "--remove", "7").err == ""
 
 
 def test_the_table_shows_titles_as_text_with_the_value_and_the_budget(cli, snapshot):

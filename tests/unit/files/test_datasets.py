@@ -36,9 +36,9 @@ def test_a_vertex_covers_itself_and_its_neighbours_whatever_the_layout(tmp_path,
 
 def test_named_vertices_are_read_and_none_is_taken_for_a_header(tmp_path):
     assert covers(read(write(tmp_path, "u v\nv w\n"), ())) == {"u": {*"uv"}, "v": {*"uvw"}, "w": {*"vw"}}
-    path = write(tmp_path, "Ann Lee,Bo\n")
+    path = write(tmp_path, "Ann Lee,Bo\nBo,Cy\n")
     assert "--format edges" in refusal(read, path, ())
-    assert sorted(read(path, (), format="edges").ids) == ["Ann Lee", "Bo"]
+    assert sorted(read(path, (), format="edges").ids) == ["Ann Lee", "Bo", "Cy"]
 
 
 def test_a_table_with_misnamed_columns_is_not_taken_for_a_graph(tmp_path):

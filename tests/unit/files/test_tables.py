@@ -121,6 +121,10 @@ def test_an_id_that_starts_like_a_comment_is_kept_and_the_options_settle_it(tmp_
         ("b,1,x\nid,price,features\na,1,x\n", ["a"], "above the header"),
         ("id,price,features,title\na,1,x\n", ["a"], "taken to be empty"),
         ("id,price,features\na,1,f.py:1|f.py:2\n", ["a"], "--plain-labels"),
+        ("id,price,features\n1.23457E+12,1,x\n", ["1.23457E+12"], "rounded"),
+        ("id,price,features\na,1,#REF!\n", ["a"], "error of a spreadsheet"),
+        ("id,price,features\na,1,jazz live\n", ["a"], "--label-separator"),
+        ("id,features,price,\na,x,1,5\n", ["a"], "no heading"),
     ],
 )
 def test_a_doubtful_reading_is_not_silent(tmp_path, text, ids, words):
