@@ -7,19 +7,22 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.service import environment
 from tests.support.shop import RECORDS, shop
 
 # Whether a budget's name or an included id is known depends on the summary, which no schema can say.
 # Deleting an id again is no error, and an element is no resource that could be read back.
 _NOT_APPLICABLE = "positive_data_acceptance,use_after_free"
+SECONDS = int(os.environ.get("FUZZ_SECONDS", 0))
 
 
+@pytest.mark.timeout(600 + SECONDS)
 def test_generated_requests_get_only_the_responses_that_the_schema_describes(embedded, tmp_path, token):
-    seconds = os.environ.get("FUZZ_SECONDS")
     length = (
-        ["--max-time", seconds]
-        if seconds
+        ["--max-time", str(SECONDS)]
+        if SECONDS
         else ["--seed=1", "--max-examples=10", "--phases=examples,coverage,fuzzing"]
     )
     with shop(embedded, tmp_path / "state", token=token, records=list(RECORDS.values())[:12]) as service:
