@@ -55,22 +55,25 @@ class Beam(NamedTuple):
 @lean_kernel
 def sweep(oracle: Oracle, beam: Beam, tier: Tier, spare: Tier, size: int, effort: int, best: Basket) -> None:
     """Grow the first set of `tier`, which has `size` members, for about `effort` steps a tier."""
-    heap, count = beam.heap, 1
+    count, first_size = 1, size
     while count > 0 and size < tier.members.shape[1]:
+        # The first tiers are narrower: they cost the most gains, and have the fewest sets that differ much.
+        width = max(1, len(beam.heap.keys) * min(size - first_size + 1, 4) // 4)
+        heap = Heap(beam.heap.keys[:width], beam.heap.rows[:width])
         for place in range(len(heap.keys)):
             heap.keys[place], heap.rows[place] = np.inf, -1
         stop = oracle.steps[0] + effort
         for parent in range(count):
             if oracle.steps[0] < stop:
-                _expand(oracle, beam, tier, parent, size, best)
-        count = _make_tier(beam, tier, spare, size)
+                _expand(oracle, beam, heap, tier, parent, size, best)
+        count = _make_tier(beam, heap, tier, spare, size)
         tier, spare, size = spare, tier, size + 1
 
 
 @inlined
-def _expand(oracle: Oracle, beam: Beam, tier: Tier, parent: int, size: int, best: Basket) -> None:
+def _expand(oracle: Oracle, beam: Beam, heap: Heap, tier: Tier, parent: int, size: int, best: Basket) -> None:
     """Try the set with each candidate that could get it into the next tier, or past `best`."""
-    heap, gains, value, members = beam.heap, tier.gains[parent], tier.values[parent], tier.members[parent]
+    gains, value, members = tier.gains[parent], tier.values[parent], tier.members[parent]
     for row in members[:size]:
         add(oracle, row)
     oracle.steps[0] += len(gains)
@@ -102,9 +105,9 @@ def _digest(k: int) -> int:
 
 
 @inlined
-def _make_tier(beam: Beam, tier: Tier, children: Tier, size: int) -> int:
+def _make_tier(beam: Beam, heap: Heap, tier: Tier, children: Tier, size: int) -> int:
     """Make the sets that the heap holds, the most promising first, and return how many they are."""
-    heap, count, width = beam.heap, 0, len(beam.candidates)
+    count, width = 0, len(beam.candidates)
     for entries in range(len(heap.keys), 0, -1):
         pop(heap, entries)
     for entry in heap.rows:

@@ -13,7 +13,7 @@ from streamer._recovery.oracle import gains_over
 from streamer._recovery.query import Query
 from streamer._recovery.relaxation import MARGIN, Anchor, anchor, at_fixed_prices, by_labels
 
-_ROUNDS, _THOROUGH_ROUNDS = 16, 100
+_ROUNDS = 10
 _WITNESSES = 2
 
 
@@ -41,11 +41,11 @@ class Bound:
             best = np.argsort(least, kind="stable")[:_WITNESSES]
             return [(certificate.thresholds[w], anchor(catalog, oracle, buckets[w])) for w in best]
 
-    def on_stream(self, query: Query, answer: Ints, at_answer: Anchor, *, thorough: bool) -> float:
+    def on_stream(self, query: Query, answer: Ints, at_answer: Anchor, effort: int = 1) -> float:
         """Bound the value of every set that meets the query, whether its elements were kept or not."""
         least = at_answer.value
         if query.room[-1] >= 1:
-            least = self._by_densities(query, answer, at_answer, _THOROUGH_ROUNDS if thorough else _ROUNDS)
+            least = self._by_densities(query, answer, at_answer, _ROUNDS * effort)
             least = self._by_witnesses(query, answer, least)
         return float(math.floor(least * MARGIN) if self._catalog.formula.binary else least * MARGIN)
 

@@ -23,6 +23,8 @@ class Catalog:
         self.row_of = {kept.ids.at(row).decode(): row for row in range(kept.size)}
         self.costs = np.ascontiguousarray(np.column_stack([kept.costs, np.ones(kept.size)]))
         self.widest = self.costs.max(axis=0, initial=0)
+        self.least_sums = np.sort(kept.costs, axis=0)[: problem.max_items + 1].cumsum(axis=0)
+        """Row `k` is the least that `k + 1` elements could cost, in each budget."""
         self.sparse = sparse_rows(kept, self.formula)
         self._quickest = quickest_rows(self.sparse)
         self._custom = CustomObjective(problem, contents) if self.formula.kind == CUSTOM else None

@@ -24,7 +24,7 @@ _ROUNDS_BY_DEPTH = (301, 61, 22)
 def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
     """Improve `best`, and say whether every seed was dealt with before the deadline."""
     sacks = knapsacks(catalog, query)
-    if _count_cannot_bind(catalog, query):
+    if not query.count_may_bind:
         # The proof is for gain per unit of the one knapsack, however cheap an item is.
         sacks.units[-1] = np.inf
 
@@ -42,8 +42,3 @@ def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket
         return all(visit(node.with_row(row, rows[k + 1 :]), depth + 1) for k, row in enumerate(rows))
 
     return visit(query, 0)
-
-
-def _count_cannot_bind(catalog: Catalog, query: Query) -> bool:
-    cheapest = np.sort(catalog.costs[query.candidates, :-1], axis=0)[: int(query.room[-1]) + 1]
-    return len(cheapest) <= query.room[-1] or bool((cheapest.sum(axis=0) > query.room[:-1]).any())

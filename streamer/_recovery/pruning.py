@@ -12,7 +12,7 @@ from streamer._recovery.query import Query
 from streamer._recovery.relaxation import MARGIN, Anchor, Relaxation, at_fixed_prices, by_labels
 
 _ROUNDS_A_PROBE = 61
-_MOST_STEPS = 300_000_000
+_MOST_STEPS = 150_000_000
 """On a large summary a relaxation gets fewer rounds, so that a time limit is never far off."""
 
 

@@ -29,6 +29,8 @@ class Query:
     """The rows that are neither included nor removed."""
     candidates: Ints
     """Those of the others that fit the room."""
+    count_may_bind: bool
+    """False if the budgets alone keep every set within `max_items`."""
 
     @property
     def capacity(self) -> int:
@@ -62,10 +64,12 @@ def resolve(catalog: Catalog, request: Request, deleted: Collection[str]) -> Que
     _check_room(budgets, max_items, used, limits)
     free[included] = False
     others, room = np.flatnonzero(free), limits - used
-    candidates = (
-        others if (catalog.widest <= room).all() else others[(catalog.costs[others] <= room).all(axis=1)]
+    all_fit = (catalog.widest <= room).all()
+    candidates = others if all_fit else others[(catalog.costs[others] <= room).all(axis=1)]
+    may_bind = bool((catalog.least_sums[max_items : max_items + 1] <= limits[:-1]).all())
+    return Query(
+        budgets, max_items, catalog.costs, limits, room, included, removed, others, candidates, may_bind
     )
-    return Query(budgets, max_items, catalog.costs, limits, room, included, removed, others, candidates)
 
 
 def _rows(row_of: Mapping[str, int], ids: Collection[object]) -> list[int]:

@@ -44,11 +44,11 @@ class Recovery:
             check_expressible(catalog)
         query = resolve(catalog, request, deleted)
         with catalog.oracle() as oracle:
-            members, finished = self._solve(request.solver, query, oracle, deadline)
+            members, bound, finished = self._solve(request.solver, query, oracle, deadline)
             rows, gains = solvers.in_order(catalog, query, oracle, members)
             at_answer = anchor(catalog, oracle, rows)
         value = math.fsum(gains)
-        bound = self._bound.on_stream(query, rows, at_answer, thorough=request.solver in TIMED_SOLVERS)
+        bound = min(bound, self._bound.on_stream(query, rows, at_answer))
         used = [math.fsum(column) for column in catalog.costs[rows].T.tolist()]
         return Answer(
             snapshot=self._id,
@@ -66,18 +66,22 @@ class Recovery:
             finished=finished,
         )
 
-    def _solve(self, solver: str, query: Query, oracle: Oracle, deadline: float) -> tuple[Ints, bool]:
+    def _solve(self, solver: str, query: Query, oracle: Oracle, deadline: float) -> tuple[Ints, float, bool]:
+        """Return the best set found, a tight upper bound if there was time, and whether it finished."""
         catalog, started = self._catalog, time.monotonic()
         best = (solvers.greedy if solver == "greedy" else solvers.fast)(catalog, query, oracle)
         if solver not in TIMED_SOLVERS or len(query.candidates) == 0:
-            return best.members, True
-        if (time.monotonic() - started) * _MORE_EFFORT < (deadline - started) / 4:
+            return best.members, math.inf, True
+        bound = math.inf
+        if (time.monotonic() - started) * _MORE_EFFORT < (deadline - started) / 3:
             # The better the set to beat, the more the bounds prune.
             other = solvers.fast(catalog, query, oracle, _MORE_EFFORT)
             best = other if other.value[0] > best.value[0] * BETTER else best
+            at_best = anchor(catalog, oracle, best.members)
+            bound = self._bound.on_stream(query, best.members, at_best, _MORE_EFFORT)
         finish = solve_exactly if solver == "exact" else enumerate_seeds
         finished = finish(catalog, query, oracle, best, deadline)
-        return best.members, finished
+        return best.members, bound, finished
 
     def _item(self, row: int, gain: float) -> Item:
         kept = self._catalog.contents.kept

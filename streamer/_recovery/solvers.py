@@ -53,7 +53,8 @@ def fast(catalog: Catalog, query: Query, oracle: Oracle, effort: int = 1) -> Bas
     if 0 < len(run.rows) < len(query.candidates):
         if len(run.rows) <= _MOST_BEAM_ITEMS:
             _enumerate_best_few(catalog, query, oracle, run, effort, best)
-        gains = _GAINS_A_SWAP * len(run.rows) * min(_SWAPS_AN_ITEM * len(run.rows), len(query.candidates))
+        size = len(run.rows)
+        gains = _GAINS_A_SWAP * size * min(size * min(size // 3 + 1, _SWAPS_AN_ITEM), len(query.candidates))
         steps = min(gains * catalog.steps_a_gain, _MOST_SWAP_STEPS)
         search = Search.over(len(catalog.singles), query.capacity)
         improve(oracle, sacks, search, query.candidates, len(query.included), steps * effort, best)
@@ -61,9 +62,9 @@ def fast(catalog: Catalog, query: Query, oracle: Oracle, effort: int = 1) -> Bas
 
 
 def _greedy_runs(query: Query, oracle: Oracle, sacks: Knapsacks) -> tuple[Basket, Run]:
-    """Run Greedy+Max with the count of items as a cost, and again without, for when it does not bind."""
+    """Run Greedy+Max with the count of items as a cost, if it may bind, and without, if there are budgets."""
     best, runs = Basket.of(query.included, -1.0, query.capacity), []
-    for count_unit in (sacks.units[-1], np.inf)[: len(query.limits)]:
+    for count_unit in [sacks.units[-1]] * query.count_may_bind + [np.inf] * bool(query.budgets):
         sacks.units[-1] = count_unit
         basket = Basket.of(query.included, 0.0, query.capacity)
         complete(oracle, sacks, basket, query.candidates, best)
@@ -89,14 +90,15 @@ def _enumerate_best_few(
 
 def _outlook(catalog: Catalog, query: Query, run: Run) -> Outlook:
     """Expect room to earn what it did in the second half of a greedy run, in the knapsacks that it filled."""
-    taken = query.as_shares(catalog.costs[run.rows])
-    weights = taken.sum(axis=0) ** 4
+    knapsacks = len(query.budgets) + query.count_may_bind
+    taken = query.as_shares(catalog.costs[run.rows])[:, :knapsacks]
+    weights = taken.sum(axis=0) ** 4 + 1e-100
     weights /= weights.sum()
     half = (len(run.rows) + 1) // 2 - (len(run.rows) == 1)
     rate = run.gains[half:].sum() / max((taken[half:] @ weights).sum(), 1e-9)
-    shares = query.shares.T.copy()
+    shares = query.shares.T[:knapsacks].copy()
     # The budgets already have their allowance for rounding. The count needs one once it is divided.
-    shares[-1] /= ROUNDING
+    shares[len(query.budgets) :] /= ROUNDING
     return Outlook.of(shares, rate * (1 - _BALANCE) * weights, rate * _BALANCE)
 
 
