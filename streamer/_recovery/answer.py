@@ -49,7 +49,7 @@ class Answer:
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
         """Read what `to_dict` wrote. Fields that a newer service adds are passed over."""
         items = tuple(Item(**_known(Item, item)) for item in document["items"])
-        return cls(**_known(cls, document) | {"items": items, "binding": tuple(document["binding"])})
+        return cls(**_known(cls, {**document, "items": items, "binding": tuple(document["binding"])}))
 
 
 def _known(kind: type, document: Mapping[str, Any]) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def _exit_with_parent() -> None:
 
 
 def _load(arrays: Arrays) -> Any:
-    highs: Any = highspy.Highs()
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in (_OPTIONS | {"mip_abs_gap": float(arrays["gap"])}).items():
         highs.setOptionValue(name, value)
     width, count, upper = len(arrays["objective"]), len(arrays["costs"]), arrays["upper"]

@@ -31,6 +31,9 @@ class Entries(NamedTuple):
     labels: Ints
     weights: Floats
 
+    def take(self, positions: Ints) -> "Entries":
+        return Entries(self.places[positions], self.labels[positions], self.weights[positions])
+
 
 def program(catalog: Catalog, query: Query, rows: Ints) -> dict[str, Floats | Ints]:
     """Return the arrays that `highs_process` reads. The objective leaves out the included rows' value."""
@@ -72,20 +75,20 @@ def _entries(catalog: Catalog, rows: Ints) -> Entries:
 def _merged(entries: Entries) -> Entries:
     """Of labels that have the same weight from the same rows, keep one, with the weights of them all."""
     order = np.lexsort((entries.places, entries.labels))
-    places, labels, weights = (column[order[entries.weights[order] > 0]] for column in entries)
+    places, labels, weights = entries.take(order[entries.weights[order] > 0])
     starts = np.flatnonzero(changes(labels))
     first_like: dict[bytes, int] = {}
     copies = np.zeros(len(labels))
     for start, end in pairwise([*starts.tolist(), len(labels)]):
         first = first_like.setdefault(places[start:end].tobytes() + weights[start:end].tobytes(), start)
         copies[first : first + end - start] += 1
-    return Entries(*(column[copies > 0] for column in (places, labels, weights * copies)))
+    return Entries(places, labels, weights * copies).take(np.flatnonzero(copies))
 
 
 def _stepwise(entries: Entries, count: int) -> tuple[Floats, list[Terms]]:
     """A label has a step for each weight, reached by a row with that weight or from the step above."""
     order = np.lexsort((-entries.weights, entries.labels))
-    places, labels, weights = (column[order] for column in entries)
+    places, labels, weights = entries.take(order)
     new_step = changes(labels) | changes(weights)
     heights = weights[new_step]
     lower = np.flatnonzero(~changes(labels[new_step]))
@@ -97,7 +100,7 @@ def _stepwise(entries: Entries, count: int) -> tuple[Floats, list[Terms]]:
 
 def _saturating(entries: Entries, lacking: Floats) -> tuple[Floats, list[Terms]]:
     """A label is worth what it still lacks or, if that is less, all that the rows could give it."""
-    places, labels, weights = (column[lacking[entries.labels] > 0] for column in entries)
+    places, labels, weights = entries.take(np.flatnonzero(lacking[entries.labels] > 0))
     distinct, numbers = np.unique(labels, return_inverse=True)
     worths = np.minimum(lacking[distinct], np.bincount(numbers, weights))
     return worths, [Terms(numbers, places, -np.minimum(1.0, weights / worths[numbers]))]

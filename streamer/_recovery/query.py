@@ -66,7 +66,8 @@ def resolve(catalog: Catalog, request: Request, deleted: Collection[str]) -> Que
     others, room = np.flatnonzero(free), limits - used
     all_fit = (catalog.widest <= room).all()
     candidates = others if all_fit else others[(catalog.costs[others] <= room).all(axis=1)]
-    may_bind = bool((catalog.least_sums[max_items : max_items + 1] <= limits[:-1]).all())
+    one_too_many = catalog.least_sums[max_items : max_items + 1] <= limits[:-1] * ROUNDING
+    may_bind = not budgets or bool(len(one_too_many) and one_too_many.all())
     return Query(
         budgets, max_items, catalog.costs, limits, room, included, removed, others, candidates, may_bind
     )

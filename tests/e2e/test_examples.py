@@ -47,3 +47,11 @@ def test_the_prompt_example_finds_answers_within_its_tokens_and_hides_a_topic():
     assert "Default parameter values are evaluated" in output
     assert "[break/" not in output
     assert '"break"' in output  # another topic says it too
+
+
+def test_the_code_in_the_librarys_manual_runs_and_its_assertions_hold(tmp_path, monkeypatch):
+    manual = (CHECKOUT / "docs" / "python.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    assert len(blocks) >= 5
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks), {})

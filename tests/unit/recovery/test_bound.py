@@ -14,7 +14,7 @@ ALL = [*OBJECTIVES, "custom"]
 
 
 def assert_sound(cases):
-    """Also insist that the summary lost the best set at times: only then is the certificate put to the test."""
+    """Also insist that the summary lost the best set at times: only that tests the certificate."""
     lost = 0
     for number, case in enumerate(cases):
         best = case.optimum()

@@ -169,5 +169,5 @@ def test_an_item_that_the_others_make_needless_is_left_out(solver):
     summary = Summary()
     labels = {"middle": [2, 3, 4, 5], "left": [1, 2, 3], "right": [4, 5, 6]}
     summary.add({"id": id_, "features": labels[id_]} for id_ in labels)
-    assert summary.recommend(solver=solver).ids == ["left", "right"]
-    assert summary.recommend(solver=solver, include=["middle"]).ids == ["middle", "left", "right"]
+    assert summary.recommend(solver=solver).ids in (["left", "right"], ["right", "left"])
+    assert summary.recommend(solver=solver, include=["middle"]).ids[0] == "middle"

@@ -61,11 +61,12 @@ def test_greedy_finds_what_greedy_plus_max_finds_with_no_laziness(objective, bud
         rng = random.Random(seed)
         settings = {"objective": objective, "budgets": dict.fromkeys(budgets, 9), "max_items": 6}
         elements = uniform_elements(rng, 25, rng.choice([12, 200]), 6, budgets)
+        seven_could_fit = all(sum(sorted(e["costs"][name] for e in elements)[:7]) <= 9 for name in budgets)
         expected = max(
             plain_greedy_plus_max(
                 settings, elements, lambda e, count=count: sum(e["costs"].values()) / 9 + count
             )
-            for count in (0, 1 / 6)
+            for count in (0, seven_could_fit / 6)
         )
         assert whole_stream(settings, elements).recommend(solver="greedy").value == near(expected)
 
