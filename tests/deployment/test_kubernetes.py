@@ -86,7 +86,8 @@ def test_filter_pods_feed_the_service_once_a_raw_topic_is_set(apache_kafka, topi
         worker = start_pod(host, "Deployment", "streamer-filters")
         with Producer(apache_kafka.address, topic) as producer:
             producer.send({"id": "fits", "costs": {"price": 100, "minutes": 1}, "features": ["jazz"]})
-        assert service.http.post("/v1/snapshots", headers=TOKEN).json()["size"] == 1
+        snapshot = service.http.post("/v1/snapshots", headers=TOKEN)
+        assert snapshot.json().get("size") == 1, (snapshot.text, service.log(), worker.log())
         assert "\nstreamer_filter_elements_total 1.0" in worker.http.get("/metrics", headers=TOKEN).text
         worker.process.terminate()
         assert worker.process.wait(120) == 0, worker.log()

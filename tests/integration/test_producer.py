@@ -162,6 +162,7 @@ def test_a_port_that_never_answers_is_no_hang(protocol):
 def test_sasl_over_tls_delivers_and_not_even_a_debug_log_holds_the_password(
     sasl_kafka, topic, mechanism, caplog
 ):
+    caplog.set_level(logging.DEBUG, "kafka")  # a command that ran in this process may have muted it
     with caplog.at_level(logging.DEBUG), Producer(secured(sasl_kafka, sasl_mechanism=mechanism), topic) as p:
         p.send(GOOD)
     assert "sasl_plain_password" in caplog.text
