@@ -120,3 +120,23 @@ def test_the_bound_meets_the_value_when_everything_fits_and_nothing_was_dropped(
     case = random_case(0, objective, count=5, budgets={}, max_items=5, reserve=5)
     answer = case.snapshot.recommend()
     assert answer.upper_bound == pytest.approx(plain.value(case.settings, case.elements), rel=1e-8)
+
+
+def with_extreme_costs(seed):
+    rng = random.Random(seed)
+    settings = random_settings(rng, max_items=4, robustness=0, reserve=rng.choice([0, 4]))
+    settings["budgets"] = {name: rng.choice([1e-30, 1, 1e30]) for name in "ab"}
+    elements = random_stream(rng, settings | {"budgets": {}}, 10)
+    for element in elements:
+        # No sum of these is within rounding of a limit, unless it equals it.
+        parts = {name: rng.choice([0, 1e-280, 1e-9, 0.3, 0.45]) for name in "ab"}
+        element["costs"] = {name: parts[name] * limit for name, limit in settings["budgets"].items()}
+    summary = Summary(**settings)
+    summary.add(elements)
+    request = {"budgets": {"a": settings["budgets"]["a"] * rng.choice([1, 1, 2.5e-9, 2.5e-280, 0])}}
+    return Case(settings, elements, summary.snapshot(), request)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_bound_holds_with_costs_and_budgets_of_any_size():
+    assert_sound(map(with_extreme_costs, range(100)))
