@@ -30,9 +30,8 @@ def main() -> int:
         found = Counter(
             " ".join(filter(None, match)) for match in _VECTOR.findall(function.inspect_asm(signature))
         )
-        print(
-            f"{what}: {', '.join(f'{count} {name}' for name, count in found.most_common()) or 'not vectorised'}"
-        )
+        listed = ", ".join(f"{count} {name}" for name, count in found.most_common())
+        print(f"{what}: {listed or 'not vectorised'}")
         missing |= not found
     return int(missing)
 

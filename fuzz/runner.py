@@ -6,7 +6,7 @@ from pathlib import Path
 import atheris
 
 
-def run(check, seeds, usage):
+def run(check, seeds, usage, mutator=None):
     if len(sys.argv) < 2:
         sys.exit(usage)
     corpus = Path(sys.argv[1])
@@ -14,5 +14,5 @@ def run(check, seeds, usage):
         corpus.mkdir(parents=True, exist_ok=True)
         for number, seed in enumerate(seeds):
             (corpus / f"seed-{number}").write_bytes(seed)
-    atheris.Setup(sys.argv, check)
+    atheris.Setup(sys.argv, check, **({"custom_mutator": mutator} if mutator else {}))
     atheris.Fuzz()

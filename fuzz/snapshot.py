@@ -7,6 +7,7 @@ and resumed. An input that fails is saved as crash-*. Add it to tests/unit/test_
 """
 
 import inspect
+import random
 
 import atheris
 
@@ -14,7 +15,14 @@ from fuzz.runner import run
 from streamer import _problem
 from streamer._snapshots import container, stored_contents
 from streamer._summary import checks, stored
-from tests.support.mutated_snapshots import exercise, seeds
+from tests.support.mutated_snapshots import exercise, mutate, seeds
+
+
+def mutator(body, most, seed):
+    """A change of length nearly always breaks the msgpack, so most changes keep it."""
+    rng = random.Random(seed)
+    return mutate(rng, body) if body and rng.random() < 0.8 else atheris.Mutate(body, most)
+
 
 if __name__ == "__main__":
     # numba cannot compile instrumented code, so only the modules that read and check are instrumented.
@@ -25,4 +33,4 @@ if __name__ == "__main__":
     bodies = seeds()
     for body in bodies:
         exercise(body)  # compiles
-    run(exercise, bodies, __doc__)
+    run(exercise, bodies, __doc__, mutator)

@@ -36,7 +36,7 @@ class ProblemOptions:
     ] = None
     max_items: Annotated[int, _option("The most items in an answer.", "K")] = 100
     robustness: Annotated[int, _option("How many kept items may be removed within the guarantee.", "M")] = 20
-    epsilon: Annotated[float, _option("The step between guesses. Smaller keeps more elements.")] = 0.5
+    epsilon: Annotated[float, _option("The step between guesses. Smaller is slower, and surer.")] = 0.5
     algorithm: Annotated[
         Literal["algmult", "algnum", "algsize"], _option("algnum and algsize take one budget.")
     ] = "algmult"

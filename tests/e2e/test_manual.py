@@ -1,0 +1,85 @@
+"""The commands of the README and the quick start do what those pages show, and the docs' links lead somewhere.
+
+test_install.py runs `scripts/demo` itself, and CI runs `scripts/test`.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from streamer._transport.tether import free_port
+from tests.support.environment import CHECKOUT, program
+from tests.support.service import PATIENCE, environment, run_streamer, running
+
+README = (CHECKOUT / "README.md").read_text(encoding="utf-8")
+QUICK_START = (CHECKOUT / "docs" / "quickstart.md").read_text(encoding="utf-8")
+PAGES = [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.S | re.M)
+
+
+def shell(commands):
+    script = f'set -e; streamer() {{ {shlex.quote(sys.executable)} -m streamer "$@"; }}\n{commands}'
+    done = subprocess.run(
+        ["sh", "-c", script], env=environment(), capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def beside_the_examples(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(CHECKOUT / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_readme_names_the_two_scripts():
+    commands = [shlex.split(line, comments=True) for line in blocks(README, "sh")[0].splitlines()]
+    assert commands == [["scripts/demo", "--once"], ["scripts/test"]]
+    assert all(os.access(CHECKOUT / command[0], os.X_OK) for command in commands)
+
+
+def test_readme_shows_the_demos_real_answer(shared):
+    output = run_streamer("demo", "--once", shared / "data" / "movielens", env={"COLUMNS": "100"}).stdout
+    assert blocks(README, "text")[0] in output
+    assert re.search(r"from (\d+) of its 9,742", README)[1] == re.search(r"keeps (\d+) of 9,742", output)[1]
+
+
+@pytest.mark.usefixtures("beside_the_examples")
+def test_quick_start_from_a_file():
+    sample, shown = blocks(QUICK_START, "text")
+    assert (CHECKOUT / "examples" / "records.csv").read_text().startswith(sample)
+    assert shell(blocks(QUICK_START, "sh")[0]).endswith(shown)
+
+
+@pytest.mark.usefixtures("beside_the_examples")
+def test_quick_start_as_a_service():
+    program("curl")
+    page = QUICK_START.replace("9092", str(free_port())).replace(":8000", f":{free_port()}")
+    serve, publish, ask = blocks(page, "sh")[1:]
+    with running(*shlex.split(serve)[1:]):
+        assert "7 of 8" in shell(publish)
+        without_one, _, after_deleting = shell(ask).partition('"finished":true}')
+    assert ("sku-5" in without_one, "sku-2" in without_one) == (True, False)
+    assert ("sku-5" in after_deleting, "sku-2" in after_deleting) == (False, True)
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+    assert page.name == "README.md" or f"{page.relative_to(CHECKOUT)})" in README
