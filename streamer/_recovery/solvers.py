@@ -22,8 +22,9 @@ _MOST_BEAM_ITEMS = 48
 """In a larger set no single item matters much, and swaps do as well."""
 _GAINS_A_SET = 32
 _MOST_STEPS_A_TIER = 5_000_000
-_SWAPS_AN_ITEM, _GAINS_A_SWAP = 10, 8
-"""A swap works out about that many gains for each item of the set."""
+_SWAPS_AN_ITEM = 10
+_GAINS_A_SWAP = 8
+"""A swap works out about this many gains for each item of the set."""
 _MOST_SWAP_STEPS = 30_000_000
 _MOST_TRIMMED_ITEMS = 512
 """The time that it takes to find the items that later ones made needless grows with the square."""
@@ -53,12 +54,16 @@ def fast(catalog: Catalog, query: Query, oracle: Oracle, effort: int = 1) -> Bas
     if 0 < len(run.rows) < len(query.candidates):
         if len(run.rows) <= _MOST_BEAM_ITEMS:
             _enumerate_best_few(catalog, query, oracle, run, effort, best)
-        size = len(run.rows)
-        gains = _GAINS_A_SWAP * size * min(size * min(size // 3 + 1, _SWAPS_AN_ITEM), len(query.candidates))
-        steps = min(gains * catalog.steps_a_gain, _MOST_SWAP_STEPS)
+        steps = _swap_steps(catalog, len(run.rows), len(query.candidates))
         search = Search.over(len(catalog.singles), query.capacity)
         improve(oracle, sacks, search, query.candidates, len(query.included), steps * effort, best)
     return best
+
+
+def _swap_steps(catalog: Catalog, size: int, candidates: int) -> int:
+    """A small set gets few swaps, because the beam leaves them little to find."""
+    swaps = min(size * min(size // 3 + 1, _SWAPS_AN_ITEM), candidates)
+    return min(swaps * size * _GAINS_A_SWAP * catalog.steps_a_gain, _MOST_SWAP_STEPS)
 
 
 def _greedy_runs(query: Query, oracle: Oracle, sacks: Knapsacks) -> tuple[Basket, Run]:
@@ -90,13 +95,13 @@ def _enumerate_best_few(
 
 def _outlook(catalog: Catalog, query: Query, run: Run) -> Outlook:
     """Expect room to earn what it did in the second half of a greedy run, in the knapsacks that it filled."""
-    knapsacks = len(query.budgets) + query.count_may_bind
-    taken = query.as_shares(catalog.costs[run.rows])[:, :knapsacks]
+    binding = len(query.budgets) + query.count_may_bind
+    taken = query.as_shares(catalog.costs[run.rows])[:, :binding]
     weights = taken.sum(axis=0) ** 4 + 1e-100
     weights /= weights.sum()
     half = (len(run.rows) + 1) // 2 - (len(run.rows) == 1)
     rate = run.gains[half:].sum() / max((taken[half:] @ weights).sum(), 1e-9)
-    shares = query.shares.T[:knapsacks].copy()
+    shares = query.shares.T[:binding].copy()
     # The budgets already have their allowance for rounding. The count needs one once it is divided.
     shares[len(query.budgets) :] /= ROUNDING
     return Outlook.of(shares, rate * (1 - _BALANCE) * weights, rate * _BALANCE)

@@ -1,4 +1,6 @@
 import random
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +11,7 @@ from streamer import InputError, Summary
 from streamer._recovery import solvers
 from tests.support import plain
 from tests.support.answers import check, random_case
+from tests.support.environment import CHECKOUT
 from tests.support.ladders import OBJECTIVES
 
 LINEAR = ["coverage", "facility-location", "saturated-coverage"]
@@ -178,3 +181,20 @@ def test_swaps_improve_a_set_too_large_for_the_beam():
     answer = snapshot.recommend()
     check(settings, elements, {}, answer)
     assert answer.value > snapshot.recommend(solver="greedy").value
+
+
+def test_after_the_warm_up_no_request_compiles_anything():
+    script = """
+from streamer._recovery import beam, dual, greedy, oracle, recovery, swaps
+from tests.support.answers import OBJECTIVES, random_case
+kernels = beam.sweep, dual.descend, greedy.complete, oracle.measure, oracle.trim, swaps.improve
+recovery.warm_up()
+print([len(kernel.signatures) for kernel in kernels])
+for seed, objective in enumerate([*OBJECTIVES, "custom"] * 8):
+    random_case(seed, objective).ask("enumerate")
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=CHECKOUT, capture_output=True, text=True, check=True
+    )
+    assert done.stdout.splitlines() == [str([1] * 6)] * 2
