@@ -23,6 +23,7 @@ GROUPS = {
     "startup": "startup:startup",
     "memory": "memory:memory",
     "two-round": "two_round:two_round",
+    "filters": "filters:filters",
 }
 
 
