@@ -7,6 +7,7 @@ core for each process, and they leave out the broker's work.
 import os
 import signal
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -25,6 +26,8 @@ from tests.support.service import running, running_service
 _WARM_UP = 500_000
 _BACKLOGS = {"batch": 6_000_000, "single": 400_000}
 _PARTITIONS = 4
+# Their cost goes by the clock, and not by the element.
+_NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
 
 
 class _Round(NamedTuple):
@@ -39,6 +42,7 @@ class _Rig:
 
     def __init__(self, kafka: Any, stack: ExitStack) -> None:
         self._address, self._raw, self._stream = kafka.address, unique_topic(), skewed(None)
+        self._published = 0
         kafka.create_topic(self._raw, _PARTITIONS)
         broker, topics = (
             ["--bootstrap-servers", kafka.address],
@@ -47,7 +51,7 @@ class _Rig:
 
         def serve(*flags: str) -> Any:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
-            return stack.enter_context(running_service(folder, *PROBLEM, *broker, *flags))
+            return stack.enter_context(running_service(folder, *PROBLEM, *_NO_FILES, *broker, *flags))
 
         alone, behind = serve("--topic", self._raw, "--group", unique_topic()), serve(*topics)
         # It stands still while a backlog is published, and must stay in its group.
@@ -60,7 +64,9 @@ class _Rig:
             before = list(map(_cpu_seconds, self._processes))
             for batch in islice(self._stream, batches):
                 producer.send_batch(batch)
-        count, forwarded = batches * BATCH_SIZE, self._catch_up() - earlier
+        count = batches * BATCH_SIZE
+        self._published += count
+        forwarded = self._catch_up() - earlier
         spent = (_cpu_seconds(process) - then for process, then in zip(self._processes, before, strict=True))
         return _Round(max(1, forwarded) / count, *(count / seconds for seconds in spent))
 
@@ -68,7 +74,9 @@ class _Rig:
         """Return how many elements were forwarded so far."""
         alone, worker, behind = self._processes
         for service in alone, behind:
-            service.snapshot(timeout=250)
+            while service.metrics()["streamer_elements_total"] < self._published:
+                worker.metrics()  # Fails, if the worker has.
+                time.sleep(0.5)
         return float(worker.metrics()["streamer_filter_forwarded_elements_total"])
 
 

@@ -63,10 +63,11 @@ class Calls:
         except TimeoutError:
             raise BrokerUnavailable("The consumer has not reached the topic yet. Try again.") from None
 
-    def filter_state(self, known: str) -> bytes:
+    def filter_state(self, known: str, epoch: str) -> bytes:
         consumer, filters = self._consumer, self._consumer.filters
         assert filters is not None
-        return self._desk.run(lambda: filters.show(consumer.state, known)).to_bytes()
+        shown = self._desk.run(lambda: filters.show(consumer.state, known, epoch))
+        return shown.to_bytes() if shown else b""
 
     def _view(self, timeout: float) -> TopicView:
         consumer = self._consumer

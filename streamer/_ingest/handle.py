@@ -105,9 +105,9 @@ class Ingest:
         status: RebuildStatus = self._call(Call(next(self._numbers), "rebuild", (timeout,)), timeout)
         return status
 
-    def filter_state(self, known: str) -> bytes:
-        """Return the ladder for filter workers, unless `known` is its tag. Raises BrokerUnavailable."""
-        data: bytes = self._call(Call(next(self._numbers), "filter_state", (known,)), 0)
+    def filter_state(self, known: str, epoch: str) -> bytes:
+        """Return the state for filter workers, or nothing while `epoch` lasts. Raises BrokerUnavailable."""
+        data: bytes = self._call(Call(next(self._numbers), "filter_state", (known, epoch)), 0)
         return data
 
     def _call(self, call: Call, timeout: float) -> Any:

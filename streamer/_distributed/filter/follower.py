@@ -17,6 +17,8 @@ from streamer._transport.quiet import QuietLog
 log = logging.getLogger(__name__)
 
 _USUAL_SECONDS, _HURRIED_SECONDS = 1.0, 0.1
+_OLDEST_SECONDS = 10.0
+"""A ladder that lets little through is kept this long: a new one may be tens of megabytes."""
 _REQUEST_SECONDS = 30.0
 _NOT_FILTERED = 409
 
@@ -35,6 +37,8 @@ class Follower:
     def __init__(self, settings: FilterSettings) -> None:
         self.screen: Screen | None = None
         self.connected = False
+        self.is_stale = False
+        """Set by the reader while the ladder lets enough through to be worth replacing."""
         self.failure: Exception | None = None
         """A mistake in the settings, which waiting will not mend."""
         self._settings = settings
@@ -51,19 +55,21 @@ class Follower:
     def _run(self) -> None:
         try:
             while True:
+                hurried = self._wanted.is_set()
                 self._wanted.clear()
-                self._attempt()
+                self._attempt(hurried)
                 time.sleep(_HURRIED_SECONDS if self.connected else _USUAL_SECONDS / 2)
                 self._wanted.wait(_USUAL_SECONDS - _HURRIED_SECONDS)
         except Exception as error:
             self.failure = error
 
-    def _attempt(self) -> None:
+    def _attempt(self, hurried: bool) -> None:
         asked_at, url = time.monotonic(), self._connection.url
         try:
-            known = {"known": self.screen.tag} if self.screen else {}
-            response = self._connection.send("GET", "/v1/filter-state", params=known)
-            state = read_filter_state(response.content, f"The answer of {url}")
+            question = self._question(hurried)
+            answer = self._connection.send("GET", "/v1/filter-state", params=question).content
+            unchanged = "epoch" in question and not answer
+            state = None if unchanged else read_filter_state(answer, f"The answer of {url}")
         except (ServiceError, InputError) as error:
             # Once it has worked, a refusal may come from a proxy, or from a service that is being changed.
             mistaken = isinstance(error, InputError) or error.status == _NOT_FILTERED
@@ -72,11 +78,19 @@ class Follower:
             self.connected = False
             self._log.warning("%s Trying again.", error)
             return
-        self._check(state)
-        self.screen = Screen(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
+        if state is not None:
+            self._check(state)
+            self.screen = Screen(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
         if not self.connected:
             log.info("Following the service at %s.", url)
         self.connected = True
+
+    def _question(self, hurried: bool) -> dict[str, str]:
+        if (screen := self.screen) is None:
+            return {}
+        if hurried or self.is_stale or time.monotonic() - screen.asked_at > _OLDEST_SECONDS:
+            return {"known": screen.tag}
+        return {"epoch": screen.epoch}
 
     def _check(self, state: FilterState) -> None:
         settings = self._settings

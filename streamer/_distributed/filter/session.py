@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.1
 _FLUSH_SECONDS = 0.25
 _PATIENCE_SECONDS = 20.0
+_STALE_RECENT = 100
 _LEAST_RECENT, _MOST_RECENT = 2_000, 100_000
 
 
@@ -50,6 +51,7 @@ class Session:
     def step(self, screen: Screen) -> None:
         reading = [self._steer(partition, screen) for partition in self._group.partitions]
         self._counts.partitions, self._counts.waiting = len(reading), reading.count(False)
+        self._follower.is_stale = sum(len(lane.recent) for lane in self._lanes.values()) >= _STALE_RECENT
         if not all(reading):
             self._follower.hurry()
         runs = self._group.poll(_POLL_SECONDS)

@@ -47,12 +47,13 @@ class FilteredFeed(Feed):
             self._moved_at = time.monotonic()
         return runs
 
-    def show(self, state: State, known: str) -> FilterState:
+    def show(self, state: State, known: str, epoch: str) -> FilterState | None:
+        """Return None to a worker that only asks whether its `epoch` still lasts, if it does."""
         self._asked_at = time.time()
         if self._reader is None:
             cause = self._watcher.error or self.error or "Try again."
             raise BrokerUnavailable(f"The service is not reading {self._topic} yet. {cause}")
-        return self._ledger.show(state, known)
+        return None if epoch == self._ledger.epoch_of(state) else self._ledger.show(state, known)
 
     @property
     def trouble(self) -> str | None:

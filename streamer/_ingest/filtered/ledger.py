@@ -41,7 +41,7 @@ class Ledger:
         offsets, admitted = dict(state.offsets), []
         for message in arrived:
             at = offsets.get(message.partition)
-            if message.epoch != self._epoch_of(state):
+            if message.epoch != self.epoch_of(state):
                 self.outdated += 1
             elif at is not None and message.end <= at:
                 self.repeats += 1
@@ -60,7 +60,7 @@ class Ledger:
 
     def show(self, state: State, known: str) -> FilterState:
         """Return the state for workers. Copying a large ladder is paced, so it may be a little behind."""
-        epoch, shown = self._epoch_of(state), self._shown
+        epoch, shown = self.epoch_of(state), self._shown
         tag = f"{epoch}-{state.ladder.revision}"
         if shown is not None and shown.tag == tag:
             shown = replace(shown, offsets=state.offsets)
@@ -82,7 +82,7 @@ class Ledger:
             ladder=ladder.state(),
         )
 
-    def _epoch_of(self, state: State) -> str:
+    def epoch_of(self, state: State) -> str:
         if state.ladder is not self._ladder:
             self._epoch, self._ladder, self._shown = secrets.token_hex(8), state.ladder, None
             self.epochs += 1
