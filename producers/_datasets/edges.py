@@ -1,7 +1,8 @@
-"""Edge lists: one edge to a line, as the first two cells."""
+"""Edge lists: one edge to a line, as the two cells that a header names, or else the first two."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from producers._batch import Batch
 from producers._files.batching import Reading
@@ -31,8 +32,9 @@ def is_edge_list(source: Source, header: Header | None, head: Sequence[Line], op
         return False
     delimiter = _delimiter(head, options)
     rows = [cells for _, cells in _rows(head, delimiter)]
-    if _header_position(rows) is not None:
-        return True
+    if (position := _header_position(rows)) is not None:
+        # A table of trips has "from" and "to" too, after a column of its own.
+        return not any(rows[position][: _end_column(rows[position])])
     rows = rows[_first_edge(rows, titles_only=True) :]
     if not rows or max(map(len, rows)) > 4 + rows[0].count(""):
         return False
@@ -49,10 +51,14 @@ def vertex_batches(head: Sequence[Line], lines: Iterable[Line], reading: Reading
     if head and head[0][1].startswith("%%MatrixMarket"):
         start += 1  # its first row is the size of the matrix
     last_skipped = first[start - 1][0] if 0 < start <= len(first) else 0
-    if last_skipped and not _is_header(first[start - 1][1]):
+    column = _end_column(first[start - 1][1]) if last_skipped else None
+    if last_skipped and column is None:
         reading.warn(last_skipped, "the edges are taken to start below this line.")
-    numbered = 2 * sum(_is_numbered(cells) for _, cells in first) > len(first)
-    rows = (row for row in _rows(lines, delimiter) if row[0] > last_skipped)
+    numbered = 2 * sum(_is_numbered(cells[column:]) for _, cells in first) > len(first)
+    if not last_skipped and not numbered and _stands_apart([cells for _, cells in first]):
+        reading.warn(first[0][0], "this is read as an edge. If it is a header, put a # before it.")
+    below = (line for line in lines if line[0] > last_skipped)
+    rows = ((number, cells[column:]) for number, cells in _rows(below, delimiter, reading))
     return dominating_set(_edges(rows, numbered, reading), reading)
 
 
@@ -68,7 +74,7 @@ def _edges(
             continue
         if not wide and any(cells[2:]):
             wide = True
-            reading.warn(number, "only the first two cells of a row are read, as an edge.")
+            reading.warn(number, "cells after the two vertices of an edge are not read.")
         if numbered and not (cells[0].isdigit() and cells[1].isdigit()):
             odd = cells[cells[0].isdigit()]
             reading.warn(
@@ -85,13 +91,30 @@ def _delimiter(head: Sequence[Line], options: ReadOptions) -> str:
     return " " if delimiter == "\t" and all(_is_numbered(text.split()) for text in texts[-3:]) else delimiter
 
 
-def _rows(lines: Iterable[Line], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    lines: Iterable[Line], delimiter: str, reading: Reading | None = None
+) -> Iterator[tuple[int, list[str]]]:
+    """With `reading`, a line such as "#jazz #live" is an edge or a comment as its options say."""
     starts = (*COMMENT_STARTS, "%")
     for number, text in lines:
-        if not text.lstrip().startswith(starts):
-            cells = list(map(str.strip, split_line(text.partition(" # ")[0], delimiter) or [text]))
-            if any(cells):
-                yield number, cells
+        is_comment = text.lstrip().startswith(starts)
+        cells = list(map(str.strip, split_line(text.partition(" # ")[0], delimiter) or [text]))
+        if is_comment and reading and not reading.options.comments and _may_be_edge(cells):
+            is_comment = reading.options.comments is None
+            if is_comment:
+                reading.warn(number, "this is left out as a comment. If it is an edge, pass --no-comments.")
+        if any(cells) and not is_comment:
+            yield number, cells
+
+
+def _may_be_edge(cells: Sequence[str]) -> bool:
+    name = cells[0].lstrip("#/%`")
+    return len(cells) == 2 and bool(name[:1].strip() and cells[1]) and _end_column([name, cells[1]]) is None
+
+
+def _stands_apart(rows: Sequence[list[str]]) -> bool:
+    """Say whether the first row shares no vertex with those below, as a header does not."""
+    return len(rows) > 2 and not {cell for row in rows[1:] for cell in row[:2]} & set(rows[0][:2])
 
 
 def _first_edge(rows: Sequence[list[str]], *, titles_only: bool) -> int:
@@ -109,17 +132,21 @@ def _first_edge(rows: Sequence[list[str]], *, titles_only: bool) -> int:
 def _header_position(rows: Sequence[list[str]]) -> int | None:
     """Vertices may be named u and v, or node1 and node2, so a header has to differ from the rows below it."""
     for position, cells in enumerate(rows[:20]):
-        if _is_header(cells):
-            below = {cell for row in rows[position + 1 :] for cell in row[:2]}
+        if (column := _end_column(cells)) is not None:
+            below = {cell for row in rows[position + 1 :] for cell in row[column : column + 2]}
             is_first = all(len(list(filter(None, row))) != len(cells) for row in rows[:position])
-            is_plain = folded(cells[0]).startswith(("source", "src", "from"))
+            is_plain = any(
+                folded(cell).startswith(("source", "src", "from")) for cell in cells[column : column + 2]
+            )
             numbers_follow = all(map(_INTEGER.fullmatch, below))
             return position if numbers_follow or (is_plain and is_first) else None
     return None
 
 
-def _is_header(cells: Sequence[str]) -> bool:
-    return len(cells) >= 2 and all(_END.fullmatch(folded(cell)) for cell in cells[:2])
+def _end_column(cells: Sequence[str]) -> int | None:
+    """Return where a header names an edge's two ends. An index or a weight may come before them."""
+    ends = [bool(_END.fullmatch(folded(cell))) for cell in cells]
+    return next((column for column, pair in enumerate(pairwise(ends)) if all(pair)), None)
 
 
 def _is_numbered(cells: Sequence[str]) -> bool:

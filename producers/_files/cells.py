@@ -50,6 +50,11 @@ def id_in(cell: object, what: str) -> str:
     raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store ids as text")
 
 
+def is_rounded_id(id_: str) -> bool:
+    """Say whether `id_` is a long number as a spreadsheet shortens it: 1.23457E+12."""
+    return "E+" in id_ and bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", id_))
+
+
 def number_in(cell: object, style: NumberStyle, what: str) -> float:
     if isinstance(cell, str):
         return style.parse(cell, what)
@@ -78,7 +83,7 @@ def vector_in(cell: object, what: str) -> object:
         return cell
     text = cell.strip().strip("[]()").strip()
     if "|" in text or ";" in text:
-        entries = re.split("[|;]", text.replace(",", "."))
+        entries = re.split("[|;]", text if "." in text else text.replace(",", "."))
     else:
         entries = text.split("," if "," in text else None)
     if "," in text and any(len(entry.split()) > 1 for entry in entries):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, dropwhile, islice
@@ -72,7 +73,14 @@ def _find_header(head: Sequence[Line], wanted: Wanted, delimiters: Iterable[str]
                 seen.append(Header(cells, delimiter, number, number + extra))
                 if wanted.all_in(cells):
                     return seen[-1]
-    return max(seen, key=lambda header: wanted.likeness(header.cells), default=None)
+    # Under the right delimiter, the rows are as wide as their header.
+    shapes = Counter((header.delimiter, len(header.cells)) for header in seen)
+
+    def rank(header: Header) -> tuple[int, ...]:
+        named, is_words, filled = wanted.likeness(header.cells)
+        return named, is_words, shapes[header.delimiter, len(header.cells)] * (filled > 1), filled
+
+    return max(seen, key=rank, default=None)
 
 
 def split_line(text: str, delimiter: str) -> list[str] | None:
@@ -131,9 +139,17 @@ def _unless_comment(line: Line, dialect: Dialect, places: Places, report: Report
     """Return the cells of a line that starts like a comment but is a row, as with the id "#1"."""
     number, text = line
     cells = None if dialect.comments else split_line(text, dialect.delimiter)
-    if cells is None or len(cells) != dialect.width or not any(map(str.strip, cells[1:])):
+    if cells is None or not any(map(str.strip, cells[1:])):
         return None
     is_comment = text.lstrip(" ").lstrip("#/").startswith(" ")
+    if len(cells) != dialect.width:
+        if not is_comment:
+            report.warn_once(
+                ("uneven comment", places.name),
+                f"{places(number)} is left out as a comment, as are others like it. If it is a row, "
+                "pass --no-comments.",
+            )
+        return None
     if (topic := ("comment", places.name, is_comment)) not in report.told:
         taken_as, other = ("a comment", "--no-comments") if is_comment else ("a row", "--comments")
         report.warn_once(

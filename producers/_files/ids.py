@@ -9,7 +9,7 @@ from typing import Any
 
 from producers._errors import InputError
 from producers._files import delimited
-from producers._files.cells import id_in, is_blank
+from producers._files.cells import id_in, is_blank, is_rounded_id
 from producers._files.delimited import DELIMITERS, Dialect, Line
 from producers._files.formats import kind_of
 from producers._files.grid import Grid, binary_grid, json_values, text_grid
@@ -44,6 +44,10 @@ def read_ids(
             ids = _column(binary_grid(source, kind, Wanted([[column]])), column)
     if not ids:
         source.report.tell(f"{source.name} lists no ids.")
+    if rounded := next(filter(is_rounded_id, ids), None):
+        source.report.tell(
+            f"{source.name}: {quoted(rounded)} looks like an id that a spreadsheet has rounded."
+        )
     return ids
 
 

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 
 from producers._errors import InputError
 from producers._files.cells import id_in, is_blank, literal_in, shown
+from producers._files.delimited import split_line
 from producers._files.numbers import NumberStyle, infer_styles, is_number
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow
 from producers._wording import quoted
 
 _COLONS = "If colons are part of the labels, pass --plain-labels"
+_QUOTED_START = re.compile(r"""[\[{]\s*(?:[\w.]+\()?['"]""")
+_BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class LabelStyle:
     weighted: bool | None = None
     """Whether a colon starts a weight. None leaves it to each cell."""
     numbers: NumberStyle = field(default_factory=NumberStyle)
+    doubt_commas: bool = False
+    """Whether each cell is checked for other separators, as there were no first rows to judge by."""
 
     @classmethod
     def infer(cls, cells: Sequence[object], options: ReadOptions, place: str) -> "LabelStyle":
@@ -28,24 +33,54 @@ class LabelStyle:
         if options.label_separator is None:
             _refuse_other_separators(texts, place)
         separator = options.label_separator or "|"
+        doubt_commas = not cells and options.label_separator is None
         if options.plain_labels:
-            return cls(separator, weighted=False)
+            return cls(separator, weighted=False, doubt_commas=doubt_commas)
         labels = [label for text in texts if ":" in text for label in text.split(separator)[:20]]
         weights = [tail for label in labels if ":" in label and is_number(tail := label.rpartition(":")[2])]
-        return cls(separator, bool(weights) or None, infer_styles({0: weights}, options.decimal)[0])
+        numbers = infer_styles({0: weights}, options.decimal)[0]
+        return cls(separator, bool(weights) or None, numbers, doubt_commas)
 
     def parse(self, cell: object, what: str, warn: Callable[[str], None]) -> object:
         if not isinstance(cell, str):
             return _typed(cell, what)
         text = cell.strip()
-        if text.startswith(("[", "{")) and (literal := literal_in(text)) is not None:
+        if not text.startswith(("[", "{")):
+            entries = [] if text == "set()" else self._split(text)
+            if self.doubt_commas and "|" not in text and (mark := _other_separator(text)):
+                warn(
+                    f"all of {quoted(text)} is one label. If it is several, pass --label-separator '{mark}'."
+                )
+        elif (literal := literal_in(text)) is not None:
             return literal
-        labels = list(filter(None, map(str.strip, text.split(self.separator))))
+        else:
+            entries = self._bracketed(text, what)
+        labels = list(filter(None, map(str.strip, entries)))
         if ":" not in text or self.weighted is False:
             return labels
         if self.weighted or any(":" in label and is_number(label.rpartition(":")[2]) for label in labels):
             return self._weights(labels, what, warn)
         return labels
+
+    def _split(self, text: str) -> list[str]:
+        return text.replace("\n", self.separator).split(self.separator)
+
+    def _bracketed(self, text: str, what: str) -> list[str]:
+        """Split a list as PostgreSQL ({a,"b c"}), Spark ([a, b]) or numpy ([1 2]) prints it."""
+        inner, has_quotes = text[1:-1].replace("\n", " "), _QUOTED_START.match(text)
+        if not _BRACKETED.fullmatch(text):
+            entries = None if has_quotes else self._split(text)
+        elif "..." in inner.replace(",", " ").split() or (has_quotes and not text.startswith('{"')):
+            entries = None
+        elif re.fullmatch(r"[\d\s]+", inner):
+            entries = inner.split()
+        elif self.separator in inner and '"' not in inner:
+            entries = self._split(inner)
+        else:
+            entries = split_line(inner, ",")
+        if entries is None:
+            raise BadRow(f"{what} is {quoted(text)}, a list that is cut short or not of plain labels")
+        return entries
 
     def _weights(self, entries: list[str], what: str, warn: Callable[[str], None]) -> dict[str, float]:
         weights: dict[str, float] = {}
@@ -78,11 +113,16 @@ def _typed(cell: object, what: str) -> object:
         raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store labels as text") from None
 
 
+def _other_separator(text: str) -> str | None:
+    without_weight = re.sub(r":\s*\d+,\d+$", "", text)
+    return next((mark for mark in ";," if mark in without_weight), None)
+
+
 def _refuse_other_separators(texts: Sequence[str], place: str) -> None:
     if any("|" in text for text in texts):
         return
     for mark in ",;":
-        holders = [text for text in texts if mark in re.sub(r":\s*\d+,\d+$", "", text)]
+        holders = [text for text in texts if _other_separator(text) == mark]
         if len(holders) > len(texts) / 10:
             raise InputError(
                 f"{place} has cells such as {quoted(holders[0])}, and none with a |. If that is several "

@@ -85,7 +85,7 @@ def infer_styles(
         shown = marks[key] or anywhere
         currency = next((sign for cell in cells for sign in _CURRENCIES if sign in cell), "")
         decimal = stated or (min(shown) if len(shown) == 1 else None)
-        styles[key] = NumberStyle(decimal, currency, semicolons or "," in shown)
+        styles[key] = NumberStyle(decimal, currency, semicolons or "," in shown or currency == "€")
     return styles
 
 

@@ -21,10 +21,11 @@ def numeric_cells(grid: Grid, report: Report) -> Grid:
         report.tell(f"{grid.places(rows.pop()[0])}: this row of totals is left out.")
     width = max((len(cells) for _, cells in rows), default=0)
     columns = [[cells[index] for _, cells in rows if index < len(cells)] for index in range(width)]
-    for index, cells in enumerate(columns):
-        if any(map(_is_vector, cells[:1])):
-            return grid._replace(rows=[(number, (row + [""] * width)[index]) for number, row in rows])
     header = grid.rows[start - 1][1] if start else []
+    for index, cells in enumerate(columns):
+        is_named = any(folded(name) in ("vector", "embedding") for name in header[index : index + 1])
+        if any(map(_is_vector, cells[:1])) or (is_named and not is_numeric(cells[:200])):
+            return grid._replace(rows=[(number, (row + [""] * width)[index]) for number, row in rows])
     kept = [i for i, cells in enumerate(columns) if not _heads_names(header, i) and is_numeric(cells[:200])]
     # Names and empty cells may flank the numbers. A column of text between them is a fault.
     first, last = (kept[0], kept[-1]) if kept else (0, width)
@@ -51,7 +52,10 @@ def _first_target(grid: Grid, report: Report) -> int:
             return position + 1
         # One number short may be a target with a fault, which has to be refused rather than passed over.
         is_only_numbers = _numbers(cells) == sum(not is_blank(cell) for cell in cells)
-        if is_only_numbers or _numbers(cells) >= max(1, usual - 1) or any(map(_is_vector, cells)):
+        has_gaps = any(folded(cell) in ("nan", "inf") for cell in cells)
+        if is_only_numbers or has_gaps or _numbers(cells) >= max(1, usual - 1) or any(map(_is_vector, cells)):
+            if len(cells) > 2 and [str(cell).strip() for cell in cells] == list(map(str, range(len(cells)))):
+                report.tell(f"{grid.places(number)} is taken as a target. If it is a header, delete it.")
             return position
     return len(grid.rows)
 

@@ -34,7 +34,7 @@ def summarize(
 ) -> None:
     """Summarize files in one pass, with no broker, and save a snapshot."""
     built, options, report = problem.build(), reading.build(), Report(warn)
-    _check_paths(files, output)
+    _check_paths([*files, *map(str, filter(None, (problem.targets, problem.label_weights)))], output)
     if not cluster.given:
         _finish(_one_pass(files, built, options, report), report.skipped, output, as_json)
         return

@@ -17,8 +17,14 @@ if TYPE_CHECKING:
     from streamer._problem import Problem
 
 
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Problem")
+def _option(text: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Problem", **more)
+
+
+def _objectives() -> list[str]:
+    from streamer._problem import OBJECTIVES
+
+    return list(OBJECTIVES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,7 @@ class ProblemOptions:
             "What makes a set good: coverage, facility-location, feature-sqrt, feature-log1p, "
             "saturated-coverage or custom.",
             "NAME",
+            autocompletion=_objectives,
         ),
     ] = "coverage"
     budget: Annotated[

@@ -157,6 +157,7 @@ def test_the_shell_completes_commands_and_options():
 
     assert complete("streamer summ").split() == ["summarize"]
     assert complete("streamer recommend --sol").split() == ["--solver"]
+    assert complete("streamer summarize --objective fac").split() == ["facility-location"]
 
 
 @pytest.mark.parametrize(

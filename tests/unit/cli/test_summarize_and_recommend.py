@@ -151,3 +151,10 @@ def test_the_movies_file_of_movielens_works_as_it_is(cli, shared):
     answer = cli("recommend", "s", "--json").json()
     assert answer["value"] >= 19  # of 19 genres and "(no genres listed)"
     assert all(item["meta"]["title"] for item in answer["items"])
+
+
+def test_targets_are_not_overwritten_and_not_ignored_in_silence(cli, snapshot, tmp_path):
+    (tmp_path / "targets.csv").write_text("0.5,1\n")
+    arguments = ("summarize", "catalog.csv", "--targets", "targets.csv")
+    assert "would be overwritten" in cli(*arguments, "-o", "targets.csv").err
+    assert "--targets has no effect" in cli(*arguments).err

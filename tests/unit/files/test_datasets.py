@@ -99,3 +99,23 @@ def test_a_generated_stream_has_the_length_and_the_costs_asked_for():
     assert result.elements != read("generated:skewed:50", ("c3",), seed=5).elements
     assert '"price"' in refusal(read, "generated:catalogue:5", ("cost",))
     assert 'Did you mean "catalogue"?' in refusal(read, "generated:catalog:5")
+
+
+def test_the_ends_of_an_edge_are_the_columns_that_the_header_names(tmp_path):
+    rows = "5,1,2\n6,10,1\n7,10,007\n"
+    assert covers(read(write(tmp_path, ",source,target\n" + rows), ())) == COVERS
+    path = write(tmp_path, "trip,from,to\n" + rows)
+    assert "--format edges" in refusal(read, path, ())
+    assert covers(read(path, (), format="edges")) == COVERS
+
+
+def test_a_first_edge_that_may_be_a_header_gets_a_warning(tmp_path):
+    assert "header" in read(write(tmp_path, "follower followee\nann bo\nbo cy\n"), ()).warnings[0]
+    assert not read(write(tmp_path, "cy ann\nann bo\nbo cy\n"), ()).warnings
+
+
+def test_an_edge_that_starts_like_a_comment_is_not_dropped_in_silence(tmp_path):
+    path = write(tmp_path, "# tags\n#source target\n#jazz live\nlive folk\n")
+    assert ["line 3" in warning for warning in read(path, ()).warnings] == [True]
+    assert sorted(read(path, (), comments=False).ids) == ["#jazz", "folk", "live"]
+    assert not read(path, (), comments=True).warnings

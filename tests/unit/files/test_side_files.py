@@ -161,3 +161,24 @@ def test_label_weights_are_read_from_pairs_in_any_form(tmp_path, text):
 )
 def test_a_faulty_weight_is_refused_with_its_line(tmp_path, text, words):
     assert words in refusal(read_label_weights, write(tmp_path, text))
+
+
+def test_a_removal_list_with_ids_that_a_spreadsheet_rounded_gets_a_warning(tmp_path):
+    told = []
+    read_ids(write(tmp_path, "17\n9.78031E+12\n"), Report(told.append))
+    assert "rounded" in told[0]
+
+
+def test_a_first_target_with_gaps_is_refused_and_not_taken_for_a_header(tmp_path):
+    assert "line 1" in refusal(read_targets, write(tmp_path, "nan,nan,0.3\n0.1,0.2,0.3\n0.4,0.5,0.6\n"))
+
+
+def test_a_column_named_vector_holds_the_targets_whatever_numbers_are_beside_it(tmp_path):
+    path = write(tmp_path, "id,price,vector\na,1,0.5 2\nb,2,3 4\n")
+    assert read_targets(path).tolist() == [[0.5, 2], [3, 4]]
+
+
+def test_a_first_target_that_may_number_the_columns_gets_a_warning(tmp_path):
+    told = []
+    assert len(read_targets(write(tmp_path, "0,1,2\n1,0,0\n"), Report(told.append))) == 2
+    assert "header" in told[0]

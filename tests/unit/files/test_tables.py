@@ -125,6 +125,9 @@ def test_an_id_that_starts_like_a_comment_is_kept_and_the_options_settle_it(tmp_
         ("id,price,features\na,1,#REF!\n", ["a"], "error of a spreadsheet"),
         ("id,price,features\na,1,jazz live\n", ["a"], "--label-separator"),
         ("id,features,price,\na,x,1,5\n", ["a"], "no heading"),
+        ("id,price,features\na,1,NULL\n", ["a"], "leave the cell empty"),
+        ("id,price,features\na,1,09:00|11:30\n", ["a"], "--plain-labels"),
+        ("id,price,features\n#1,1,x,\na,1,x\n", ["a"], "--no-comments"),
     ],
 )
 def test_a_doubtful_reading_is_not_silent(tmp_path, text, ids, words):
@@ -210,3 +213,48 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
     path = write_parquet(tmp_path, [{"id": "a", "features": "x"}])
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert 'pip install ".[tables]"' in refusal(read, path, ())
+
+
+@pytest.mark.parametrize(
+    ("cell", "labels"),
+    [
+        ('{""hip hop"",jazz}', ["hip hop", "jazz"]),
+        ("{jazz}", ["jazz"]),
+        ("[hip hop, jazz]", ["hip hop", "jazz"]),
+        ("[hip hop|jazz]", ["hip hop", "jazz"]),
+        ("[ 1 20\n 3]", ["1", "20", "3"]),
+        ("[live]|[remix]", ["[live]", "[remix]"]),
+        ("hip hop\njazz", ["hip hop", "jazz"]),
+        ("set()", []),
+    ],
+)
+def test_a_list_as_another_program_prints_it_is_not_one_long_label(tmp_path, cell, labels):
+    assert features(tmp_path, cell) == [dict.fromkeys(labels, 1)]
+
+
+@pytest.mark.parametrize("cell", ["['a' 'b' ... 'z']", "[1 2 ... 9]", "['a', 'b", "[np.str_('a')]"])
+def test_a_list_that_is_cut_short_or_holds_code_is_refused(tmp_path, cell):
+    assert "cut short" in refusal(features, tmp_path, cell)
+
+
+def test_labels_joined_by_commas_in_typed_records_get_a_warning(tmp_path):
+    lines = write(tmp_path, '{"id": "a", "price": 1, "features": "jazz, live"}\n')
+    for path in lines, write_parquet(tmp_path, [{"id": "a", "price": 1, "features": "jazz, live"}]):
+        assert "--label-separator ','" in read(path).warnings[0]
+        assert read(path, label_separator=",")[:2] == (
+            [{"id": "a", "costs": {"price": 1}, "features": {"jazz": 1, "live": 1}}],
+            [],
+        )
+
+
+def test_a_point_before_three_digits_is_doubted_in_euros(tmp_path):
+    assert "--decimal" in refusal(read, write(tmp_path, "id,price,features\na,1.234 €,x\n"))
+
+
+def test_a_comma_in_a_vector_with_decimal_points_groups_thousands(tmp_path):
+    assert read(write(tmp_path, 'id,vector\na,"1,200|2.5"\n'), ()).elements[0]["vector"] == [1200, 2.5]
+
+
+def test_a_missing_column_is_reported_at_the_header_though_a_row_has_more_bars_than_it_has_commas(tmp_path):
+    path = write(tmp_path, "movieId,title,genres\n1,Up,Drama\n2,It,Action|Crime|Drama|Horror|War\n")
+    assert 'line 1: there is no column "id". Did you mean "movieId"?' in refusal(read, path, ())
