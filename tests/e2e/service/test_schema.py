@@ -15,6 +15,12 @@ from tests.support.shop import RECORDS, shop
 # Whether a budget's name or an included id is known depends on the summary, which no schema can say.
 # Deleting an id again is no error, and an element is no resource that could be read back.
 _NOT_APPLICABLE = "positive_data_acceptance,use_after_free"
+# On a busy machine a generated timeout of a second or two runs out, and the service rightly says so.
+_CONFIG = """
+[[operations]]
+include-name = "POST /v1/snapshots"
+checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "503", "504"]
+"""
 SECONDS = int(os.environ.get("FUZZ_SECONDS", 0))
 
 
@@ -25,6 +31,7 @@ def test_generated_requests_get_only_the_responses_that_the_schema_describes(emb
         if SECONDS
         else ["--seed=1", "--max-examples=10", "--phases=examples,coverage,fuzzing"]
     )
+    (tmp_path / "schemathesis.toml").write_text(_CONFIG)
     with shop(embedded, tmp_path / "state", token=token, records=list(RECORDS.values())[:12]) as service:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", *length]
         command += ["--checks=all", f"--exclude-checks={_NOT_APPLICABLE}", "--suppress-health-check=all"]
