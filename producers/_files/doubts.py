@@ -57,7 +57,7 @@ def _warn_of_labels(cells: Sequence[tuple[int, Any]], reading: Reading) -> None:
 
 def _warn_of_spaces(texts: Sequence[tuple[int, str]], reading: Reading) -> None:
     spaced = [
-        (number, text) for number, text in texts if " " in text and "\n" not in text and text[0] not in "[{"
+        (number, text) for number, text in texts if " " in text and "\n" not in text and text[0] not in "[{("
     ]
     if 2 * len(spaced) > len(texts) and not any("|" in text for _, text in texts):
         number, text = spaced[0]

@@ -28,7 +28,7 @@ class LabelStyle:
 
     @classmethod
     def infer(cls, cells: Sequence[object], options: ReadOptions, place: str) -> "LabelStyle":
-        texts = [cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()]
+        texts = [_tidy(cell) for cell in cells if isinstance(cell, str) and cell.strip()]
         texts = [text for text in texts if text[0] not in "[{"]
         if options.label_separator is None:
             _refuse_other_separators(texts, place)
@@ -44,7 +44,7 @@ class LabelStyle:
     def parse(self, cell: object, what: str, warn: Callable[[str], None]) -> object:
         if not isinstance(cell, str):
             return _typed(cell, what)
-        text = cell.strip()
+        text = _tidy(cell)
         if not text.startswith(("[", "{")):
             entries = [] if text == "set()" else self._split(text)
             if self.doubt_commas and "|" not in text and (mark := _other_separator(text)):
@@ -98,6 +98,12 @@ class LabelStyle:
                 warn(f"{what} gives {quoted(label)} several weights, and the largest counts. {_COLONS}.")
                 weights[label] = max(weight, weights[label])
         return weights
+
+
+def _tidy(cell: str) -> str:
+    """Strip a cell, and spell a printed tuple of texts as a list."""
+    text = cell.strip()
+    return f"[{text[1:-1]}]" if text.startswith(("('", '("')) and text.endswith(")") else text
 
 
 def _typed(cell: object, what: str) -> object:

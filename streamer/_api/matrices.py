@@ -27,6 +27,8 @@ def matrix_chunks(
         )
     if labels is None and schema.dimension is None and is_table(matrix):
         labels = matrix.columns
+        if "id" in labels:
+            raise InputError('The column "id" would count as a label. Drop it, or name the labels.')
     matrix = _matrix(matrix)
     count, width = matrix.shape
     names = _texts("ids", ids, count, "rows")
@@ -56,6 +58,8 @@ def _matrix(matrix: Any) -> Any:
 
 
 def _numbers(what: str, values: Any) -> Any:
+    if np.ma.is_masked(values):
+        raise InputError(f"{what} has masked entries. Say what they stand for, as with .filled(0).")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":

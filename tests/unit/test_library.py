@@ -277,3 +277,12 @@ def test_what_a_custom_objective_raises_during_a_query_reaches_the_caller_and_sp
             summary.recommend(solver=solver)
     calls_left[0] = 10**9
     assert summary.recommend(solver=solver) == answer
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [(np.ma.masked_equal(np.eye(2), 1), "masked"), (pd.DataFrame({"id": [5, 6], "jazz": [1, 0]}), '"id"')],
+)
+def test_numbers_in_a_matrix_that_are_no_weights_are_refused(matrix, words):
+    with pytest.raises(streamer.InputError, match=words):
+        streamer.Summary().add_matrix(matrix, ids=[5, 6])

@@ -226,6 +226,8 @@ def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
         ("[live]|[remix]", ["[live]", "[remix]"]),
         ("hip hop\njazz", ["hip hop", "jazz"]),
         ("set()", []),
+        ("('hip hop', 'jazz')", ["hip hop", "jazz"]),
+        ("(no genres listed)", ["(no genres listed)"]),
     ],
 )
 def test_a_list_as_another_program_prints_it_is_not_one_long_label(tmp_path, cell, labels):
