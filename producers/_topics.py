@@ -34,7 +34,7 @@ def ensure_topic(
         if not _partition_count(admin, topic):
             _create(admin, topic, partitions)
             admin.wait_for_topics([topic], timeout_ms=max(timeout, CONNECT_SECONDS) * 1000)
-        configs = _configs(admin, topic)
+        configs = topic_configs(admin, topic)
         limit = configs.get("max.message.bytes")
         compacted = "compact" in (configs.get("cleanup.policy") or "")
         return Topic(_partition_count(admin, topic), int(limit) if limit else None, compacted)
@@ -62,7 +62,7 @@ def _create(admin: Any, topic: str, partitions: int) -> None:
             admin.create_topics({topic: options | {"configs": {}}})
 
 
-def _configs(admin: Any, topic: str) -> dict[str, str | None]:
+def topic_configs(admin: Any, topic: str) -> dict[str, str | None]:
     """An answer of "not allowed" reads as no settings at all."""
     found = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
     return {name: config["value"] for name, config in found.get("topic", {}).get(topic, {}).items()}

@@ -27,7 +27,11 @@ def apply_run(state: State, run: Run) -> Applied:
     dead_before = state.fences.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
-    hits = _interleave(state.ladder, batches, deletions)
+    state.origins.forget(batches)
+    due = [found for found in deletions if not state.origins.outlives(found, run.partition)]
+    hits = _interleave(state.ladder, batches, due)
+    if len(state.offsets) > 1:
+        state.origins.note(state.ladder, run, state.offsets.get(run.partition, 0), batches)
     state.offsets = state.offsets | {run.partition: run.next_offset}
     return Applied(messages, deletions, hits)
 

@@ -1,9 +1,11 @@
 """The consumer's loop: read, apply, answer calls, persist. Its thread is the only writer of the ladder."""
 
 import logging
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from producers._errors import InputError
 from streamer._ingest.apply import apply_run
 from streamer._ingest.desk import Desk
 from streamer._ingest.errors import DiskError
@@ -26,6 +28,8 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
 _LAST_COMMIT_SECONDS = 5.0
+_LAST_LOOK_SECONDS = 5.0
+_DRAIN_SECONDS = 20.0
 
 
 class Consumer:
@@ -68,12 +72,22 @@ class Consumer:
         self._look_ahead()
         self.keeper.write_what_is_due(self.state, busy=bool(runs), caught_up=self._caught_up)
 
+    def drain(self) -> None:
+        """Read what is published by now. An embedded broker ends with the service, and its messages too."""
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        view = self.watcher.fresh_view(_LAST_LOOK_SECONDS) or self.watcher.view
+        while view and not self.has_read(view) and self.watcher.connected and time.monotonic() < deadline:
+            self.step()
+        if self.lag:
+            log.warning("Stopping with %d messages unread. The embedded broker loses them.", self.lag)
+
     def finish(self) -> None:
         self.rebuilds.cancel()
         try:
             self.keeper.finish(self.state, caught_up=self._caught_up)
         except DiskError as error:
-            log.error("%s The next start reads on from the last checkpoint.", error)
+            fate = "is lost with the embedded broker" if self.settings.embedded else "will be read again"
+            log.error("%s What came after the last checkpoint %s.", error, fate)
         self._committer.wait(_LAST_COMMIT_SECONDS)
 
     def delete(self, element_id: str, deletion: Deletion, copies: dict[int, int]) -> None:
@@ -82,6 +96,9 @@ class Consumer:
         if not any(state.offsets.get(partition, 0) > offset for partition, offset in copies.items()):
             state.fences.meet(element_id, deletion)
             self.keeper.deleted(state, {element_id: 0}, None, state.ladder.delete([element_id]))
+        if self.settings.embedded and self.keeper.disk_error:
+            # The tombstones will not outlive the service, so only a checkpoint makes this last.
+            self.keeper.checkpoint(state)
 
     def follows(self, view: TopicView) -> bool:
         """Say whether the state's offsets count in the topic that the view shows."""
@@ -100,7 +117,15 @@ class Consumer:
         return self.watcher.error or self.feed.error
 
     def _apply(self, run: Run) -> None:
-        messages, deletions, hits = apply_run(self.state, run)
+        try:
+            messages, deletions, hits = apply_run(self.state, run)
+        except (
+            InputError
+        ) as error:  # From a custom objective. The ladder is half changed, so it is not saved.
+            raise InputError(
+                f"{str(error).rstrip('.')}. Reading stopped in partition {run.partition}, at or after offset "
+                f"{self.state.offsets[run.partition]}. Mend the cause, then start again."
+            ) from error
         self.messages += len(run.records)
         self.tombstones += len(messages.tombstones)
         self.rejections.note(messages)
@@ -117,6 +142,7 @@ class Consumer:
         self.state.graves.forget_settled(self.state.offsets, view)
         if self.state.fences.by_token and self.watcher.connected and self.has_read(view):
             self.state.fences.drop_abandoned()
+        self.rebuilds.warn_ahead(self.state, view, self.watcher.retention)
         if rebuilt := self.rebuilds.advance(self.state, view):
             self.state = rebuilt
             self.keeper.replaced()

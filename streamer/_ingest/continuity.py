@@ -4,6 +4,7 @@ import logging
 
 from streamer._ingest.errors import HistoryLost
 from streamer._ingest.fences import Fences
+from streamer._ingest.origins import Origins
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import State
 from streamer._transport.probe import TopicView
@@ -56,7 +57,7 @@ def _accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
 
 
 def _start_over(state: State, view: TopicView) -> None:
-    state.offsets, state.fences = dict(view.starts), Fences()
+    state.offsets, state.fences, state.origins = dict(view.starts), Fences(), Origins()
 
 
 def _made_anew(settings: IngestSettings, state: State, view: TopicView) -> str | None:

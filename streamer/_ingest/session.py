@@ -37,6 +37,8 @@ def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
         while not stop.is_set():
             consumer.step()
             reporter.report_if_due()
+        if settings.embedded:
+            consumer.drain()
     except HistoryLost:
         # What was read since the last checkpoint may never be read again.
         consumer.finish()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from streamer._ingest.fences import Fences
 from streamer._ingest.graves import Graves
+from streamer._ingest.origins import Origins
 from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
 
@@ -20,7 +21,8 @@ class State:
     missing_history: str | None = None
     """Why the topic alone cannot give this summary again, if so."""
     graves: Graves = field(default_factory=Graves)
-    """The one part that no checkpoint holds."""
+    origins: Origins = field(default_factory=Origins)
+    """This and `graves` are in no checkpoint."""
 
     def has_read(self, view: TopicView) -> bool:
         return all(self.offsets.get(partition, 0) >= end for partition, end in view.published.items())

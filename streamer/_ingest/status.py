@@ -37,6 +37,8 @@ class RebuildStatus:
     """Why it was refused, or failed."""
     completed: int = 0
     """How many rebuilds were swapped in."""
+    warning: str | None = None
+    """Why automatic rebuilds, which are on, will be refused: now, or once retention sets in."""
 
     @property
     def running(self) -> bool:

@@ -9,6 +9,9 @@ from kafka.protocol.consumer import FetchRequest, OffsetSpec
 from kafka.record import MemoryRecords
 from kafka.structs import OffsetAndMetadata
 
+from producers._topics import topic_configs
+from streamer._transport.retention import retention_limit
+
 _PEEK_BYTES = 2**20
 
 
@@ -56,6 +59,9 @@ class Probe:
             elif stable[p].offset < ends[p] and self._undecided(leader, p, stable[p].offset, ends[p]):
                 published[p] = stable[p].offset
         return TopicView(asked_at, str(topic.get("topic_id") or ""), starts, ends, published)
+
+    def retention(self) -> str | None:
+        return retention_limit(topic_configs(self._admin, self._topic))
 
     def commit(self, group: str, offsets: Mapping[int, int]) -> None:
         named = {TopicPartition(self._topic, p): OffsetAndMetadata(at, "", -1) for p, at in offsets.items()}

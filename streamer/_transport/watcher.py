@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from contextlib import suppress
 
 from kafka.errors import KafkaError
 
@@ -15,6 +16,7 @@ from streamer._transport.quiet import QuietLog
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 1.0
+_RETENTION_SECONDS = 30.0
 _CONNECT_SECONDS = 3.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
 
@@ -28,6 +30,9 @@ class Watcher:
         self.failure: BrokerRefused | None = None
         """A refusal before any success: a mistake in the settings, which waiting will not mend."""
         self.missing_since: float | None = None
+        self.retention: str | None = None
+        """When the topic drops old messages, in words, if it does."""
+        self._retention_due = 0.0
         self._kafka, self._topic, self._partitions = kafka, topic, partitions
         self._may_create = False
         self._pause = _FIRST_PAUSE
@@ -75,6 +80,7 @@ class Watcher:
         while True:
             self._wanted.clear()
             if view := probe.look():
+                self._ask_retention(probe)
                 self._found(probe, view)
             elif self._may_create:
                 ensure_topic(self._kafka, self._topic, partitions=self._partitions)
@@ -86,6 +92,12 @@ class Watcher:
                 self.probe, self.error = None, f"The topic {self._topic} does not exist."
                 self.missing_since = self.missing_since or time.monotonic()
             self._wanted.wait(_LOOK_SECONDS)
+
+    def _ask_retention(self, probe: Probe) -> None:
+        if time.monotonic() >= self._retention_due:
+            self._retention_due = time.monotonic() + _RETENTION_SECONDS
+            with suppress(KafkaError):  # It serves only a warning, which is no reason to stop reading.
+                self.retention = probe.retention()
 
     def _found(self, probe: Probe, view: TopicView) -> None:
         if self.view and self.view.topic_id == view.topic_id != "" and len(view.ends) < len(self.view.ends):

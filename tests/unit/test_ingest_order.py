@@ -65,7 +65,7 @@ def interleaved(rng, logs):
         partition = rng.choice(unread)
         records = logs[partition][positions[partition] :][: rng.choice([1, 3, 30])]
         positions[partition] += len(records)
-        yield Run(partition, records, positions[partition])
+        yield Run(partition, records, records[-1].offset + 1)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -77,6 +77,33 @@ def test_live_state_ends_with_the_published_catalogue_and_remembers_no_deletion(
         apply_run(state, run)
     assert metas_in(state.ladder.contents()) == catalogue
     assert not state.fences.by_token
+
+
+def compacted(log):
+    last = {record.key: record.offset for record in log}
+    return [record for record in log if last[record.key] == record.offset]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_id_published_again_outlives_a_deletion_whose_own_copy_was_compacted(seed):
+    rng, logs, catalogue = random.Random(seed), [[] for _ in range(PARTITIONS)], {}
+    for step in range(60):
+        number = rng.randrange(9)
+        name, home = f"id{number}", logs[number % PARTITIONS]
+        if rng.random() < 0.6:
+            catalogue[name] = step
+            home.append(
+                Record(len(home), step, name.encode(), json.dumps(element(name, meta=step)).encode(), ())
+            )
+        else:
+            catalogue.pop(name, None)
+            header = Deletion(1, str(step), "topic id", [len(log) for log in logs]).header()
+            for log in logs:
+                log.append(Record(len(log), step, name.encode(), None, [header]))
+    state = State(Ladder(ROOMY), "topic", "topic id", dict.fromkeys(range(PARTITIONS), 0))
+    for run in interleaved(rng, [compacted(log) if rng.random() < 0.8 else log for log in logs]):
+        apply_run(state, run)
+    assert metas_in(state.ladder.contents()) == catalogue
 
 
 @pytest.mark.parametrize("seed", range(30))

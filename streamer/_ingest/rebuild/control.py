@@ -28,6 +28,8 @@ class Rebuilds:
     def __init__(self, settings: IngestSettings) -> None:
         self._settings = settings
         self._status = RebuildStatus()
+        self._warning: str | None = None
+        self._warned_of_loss = False
         self._awaited: TopicView | None = None
         self._job: Job | None = None
         self._job_began = self._rests_until = 0.0
@@ -36,8 +38,8 @@ class Rebuilds:
 
     @property
     def status(self) -> RebuildStatus:
-        job = self._job
-        return replace(self._status, phase=job.phase, progress=job.progress) if job else self._status
+        job, status = self._job, replace(self._status, warning=self._warning)
+        return replace(status, phase=job.phase, progress=job.progress) if job else status
 
     @property
     def wants_stillness(self) -> bool:
@@ -73,6 +75,24 @@ class Rebuilds:
                 self.request(live, view, automatic=True)
         return None
 
+    def warn_ahead(self, live: State, view: TopicView, retention: str | None) -> None:
+        """A summary may wear out only after months. To learn then that the history is gone is too late."""
+        warning = None
+        if cause := _lost_history(live, view):
+            warning = f"Automatic rebuilds are on, but will be refused: {cause}."
+        elif retention and not self._settings.embedded:
+            warning = (
+                f"Automatic rebuilds need the whole history, but the topic {live.topic} drops messages "
+                f"{retention}. From then on every rebuild is refused, and deletions wear the summary out "
+                "for good. Set retention.ms=-1 and retention.bytes=-1 on the topic, or pass "
+                "--no-auto-rebuild if elements are never deleted or changed."
+            )
+        if self._settings.auto_rebuild:
+            # Retention moves the topic's start again and again, which is no news.
+            if warning and (self._warning is None or bool(cause) != self._warned_of_loss):
+                log.warning("%s", warning)
+            self._warning, self._warned_of_loss = warning, bool(cause)
+
     def cancel(self) -> None:
         if self._job:
             self._job.cancelled.set()
@@ -99,7 +119,7 @@ class Rebuilds:
         ahead = live.fences.by_token.keys() - rebuilt.fences.by_token.keys()
         rebuilt.ladder.delete(live.fences.by_token[token].id for token in ahead)
         rebuilt.ladder.elements_seen = live.ladder.elements_seen
-        return replace(live, ladder=rebuilt.ladder)
+        return replace(live, ladder=rebuilt.ladder, origins=rebuilt.origins)
 
     def _end(self, error: IngestError | None) -> None:
         took = time.monotonic() - self._job_began if self._job else 0.0
@@ -121,11 +141,15 @@ def _worn(ladder: Ladder) -> bool:
     return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (stats.robustness_left + stats.spent)
 
 
-def _refusal(live: State, view: TopicView | None = None) -> RebuildRefused | None:
+def _lost_history(live: State, view: TopicView | None) -> str | None:
     cause = live.missing_history
     for partition, start in view.starts.items() if view else ():
         if start > 0:
             cause = cause or f"retention has taken partition {partition}'s messages before offset {start}"
-    if cause is None:
+    return cause
+
+
+def _refusal(live: State, view: TopicView | None = None) -> RebuildRefused | None:
+    if (cause := _lost_history(live, view)) is None:
         return None
     return RebuildRefused(f"Cannot rebuild, as the topic does not hold the whole history: {cause}.")
