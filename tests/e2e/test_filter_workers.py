@@ -111,7 +111,6 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
         publish(50)
         described = service.snapshot(timeout=200)
         read, forwarded = (now - then for now, then in zip(totals(), before, strict=True))
-        print(f"{forwarded:.0f} of {read:.0f} forwarded, after {unfiltered.elements_seen - 100_000}")
         assert read >= 100_000
         assert forwarded < 0.02 * 100_000
         assert metric(late, "elements_total") > 0
@@ -120,7 +119,6 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
         reference, removed = Recovery(Snapshot.take(unfiltered)), []
         for _ in range(4):
             answer, best = service.recommend(remove=removed), reference.recommend(Request(remove=removed))
-            print(f"{answer['value']} against {best.value}, bound {answer['upper_bound']}")
             assert answer["value"] >= 0.99 * best.value
             assert answer["upper_bound"] >= best.value
             removed += ids_of(answer)

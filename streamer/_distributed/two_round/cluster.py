@@ -1,6 +1,7 @@
 """A Dask cluster to run on: one started here, or one that is already there."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -74,9 +75,15 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
+            preload=[__name__],
         ) as cluster,
     ):
         yield cluster
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C reaches them all, and the driver then stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _connect(distributed: Any, address: str) -> Any:

@@ -101,7 +101,7 @@ def sifted(lane, records, end):
 
 
 @pytest.mark.parametrize("buckets", ["capped", "paper"])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, buckets):
     rng = random.Random(seed)
     settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]))

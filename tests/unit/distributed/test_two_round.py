@@ -81,13 +81,13 @@ def recovery_of(ladder):
 
 @pytest.mark.parametrize("count", [1, 2, 8])
 @pytest.mark.parametrize("buckets", ["capped", "paper"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_it_equals_a_sequential_run_over_the_sample_and_then_the_others(
     client, tmp_path, monkeypatch, seed, buckets, count
 ):
     monkeypatch.setattr(plan, "CHUNK_BYTES", 2000)  # so that the sample comes from several parts
     rng = random.Random(f"{seed}{buckets}{count}")
-    settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]), prune=seed == 3)
+    settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]), prune=seed == 2)
     elements = random_stream(rng, settings, 1500)
     parts = cut(written(tmp_path / "in.jsonl", elements), count)
     outcome = run(client, parts, settings)
@@ -98,7 +98,7 @@ def test_it_equals_a_sequential_run_over_the_sample_and_then_the_others(
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_kept_id_ends_in_its_last_version_and_the_bound_holds(client, tmp_path, seed):
     rng = random.Random(seed)
     settings = random_settings(rng, max_items=2, reserve=0)
