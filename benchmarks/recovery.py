@@ -6,41 +6,19 @@ knapsack: under two it gets each element's larger cost, so that its answer fits 
 """
 
 import functools
-import inspect
 import statistics
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest import mock
 
-import numpy as np
 from apricot import FacilityLocationSelection, MaxCoverageSelection
-from apricot.functions import facilityLocation, maxCoverage
 
+from benchmarks.for_apricot import AS_SHIPPED, COMPILED_ONCE, inputs, kernels
 from benchmarks.measure import Plan, Ratio, in_turn, over, seconds
 from benchmarks.quality import case_settings
-from benchmarks.sieve import _matrix
 from benchmarks.streams import case_elements
 from streamer import Summary
 from tests.support import plain
 from tests.support.shared import expected
-
-_AS_SHIPPED = {
-    (module, name): inspect.unwrap(getattr(module, name))
-    for module in (maxCoverage, facilityLocation)
-    for name in dir(module)
-    if name.startswith("calculate_gains")
-}
-_COMPILED_ONCE = {place: functools.cache(make) for place, make in _AS_SHIPPED.items()}
-
-
-@contextmanager
-def _kernels(makers: dict[Any, Any]) -> Iterator[None]:
-    """Set the functions by which apricot makes its kernels, whatever an earlier benchmark left there."""
-    with ExitStack() as stack:
-        for (module, name), make in makers.items():
-            stack.enter_context(mock.patch.object(module, name, make))
-        yield
 
 
 def _lazy_greedy(case: dict[str, Any], matrix: Any, costs: Any) -> Any:
@@ -56,17 +34,16 @@ def _one_case(name: str, case: dict[str, Any], plan: Plan) -> Iterator[Ratio]:
     elements, summary = case_elements(name), Summary(**case_settings(case))
     summary.add(elements)
     summary.recommend()
-    matrix = _matrix(elements) if case["objective"] == "coverage" else _matrix(elements).toarray()
-    costs = np.array([max(element["costs"].values()) for element in elements])
+    matrix, costs = inputs(case["objective"], elements)
     ours, theirs, theirs_warm, values = [], [], [], []
     for step in case["steps"]:
         left = [row for row, element in enumerate(elements) if element["id"] not in step["remove"]]
         ask = functools.partial(summary.recommend, step["remove"])
         select = functools.partial(_lazy_greedy, case, matrix[left], costs[left])
-        with _kernels(_AS_SHIPPED):
+        with kernels(AS_SHIPPED):
             slow, quick = in_turn(plan.rounds, *(functools.partial(seconds, work) for work in (select, ask)))
         theirs, ours = theirs + slow, ours + quick
-        with _kernels(_COMPILED_ONCE):
+        with kernels(COMPILED_ONCE):
             chosen = [elements[left[row]] for row in select()]
             theirs_warm.append(seconds(select))
         values.append(round(ask().value / plain.value(case, chosen), 9))

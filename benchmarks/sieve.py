@@ -4,40 +4,21 @@ apricot compiles its kernels anew in every `partial_fit`. Warm means that they a
 and that both sides are handed their input ready made.
 """
 
-import functools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
-import scipy.sparse
 from apricot import FacilityLocationSelection, MaxCoverageSelection
-from apricot.functions import base, facilityLocation, maxCoverage
+from apricot.functions import base
 
 from benchmarks.engine import summarise
+from benchmarks.for_apricot import COMPILED_ONCE, inputs, kernels
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
+from benchmarks.quality import case_settings
 from benchmarks.streams import case_elements
 from producers._validate import build_batches
 from streamer._problem import Problem
 from tests.support.shared import expected
-
-
-@functools.cache
-def _keep_compiled() -> None:
-    for module in (maxCoverage, facilityLocation):
-        for name in dir(module):
-            if name.startswith("calculate_gains"):
-                setattr(module, name, functools.cache(getattr(module, name)))
-
-
-def _matrix(elements: list[dict[str, Any]]) -> Any:
-    columns: dict[str, int] = {}
-    rows = [
-        e["features"] if isinstance(e["features"], dict) else dict.fromkeys(e["features"], 1)
-        for e in elements
-    ]
-    indices = [columns.setdefault(label, len(columns)) for row in rows for label in row]
-    weights = [float(weight) for row in rows for weight in row.values()]
-    return scipy.sparse.csr_matrix((weights, indices, np.cumsum([0, *map(len, rows)])))
 
 
 def _sieve(objective: str, matrix: Any, costs: Any, count: int) -> None:
@@ -52,17 +33,12 @@ def _sieve(objective: str, matrix: Any, costs: Any, count: int) -> None:
 
 
 def reference_cases(plan: Plan) -> Iterator[Ratio]:
-    _keep_compiled()
     for name, case in expected().items():
-        elements = case_elements(name)
-        problem = Problem(**{key: case[key] for key in ("objective", "budgets", "max_items", "robustness")})
-        ours = functools.partial(summarise, problem, build_batches(elements, problem.schema)[0])
-        matrix = _matrix(elements) if problem.objective == "coverage" else _matrix(elements).toarray()
-        costs = np.array([max(element["costs"].values()) for element in elements])
-        theirs = functools.partial(_sieve, problem.objective, matrix, costs, problem.max_items)
-        ours(), theirs()
-        slow, quick = in_turn(
-            plan.rounds, functools.partial(seconds, theirs), functools.partial(seconds, ours)
-        )
+        elements, problem = case_elements(name), Problem(**case_settings(case))
+        ours = partial(summarise, problem, build_batches(elements, problem.schema)[0])
+        theirs = partial(_sieve, problem.objective, *inputs(problem.objective, elements), problem.max_items)
+        with kernels(COMPILED_ONCE):
+            ours(), theirs()
+            slow, quick = in_turn(plan.rounds, partial(seconds, theirs), partial(seconds, ours))
         detail = f"{rate(len(elements), quick)} beside {rate(len(elements), slow)}"
         yield Ratio(f"engine rate, {name}", "apricot's sieve", over(slow, quick), detail, at_least=300)

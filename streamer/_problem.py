@@ -45,7 +45,7 @@ class Problem:
     buckets: str | None = None
     """None means `capped` for AlgMult, and `paper` for the other two."""
     reserve: int | None = None
-    """None means `8 * (robustness + 5)` under the capped rule, and 0 under the paper's."""
+    """None means `max(200, 10 * robustness)` under the capped rule, and 0 under the paper's."""
     prune: bool = False
     removal_cost: float | None = None
     max_memory: int = 1024**3
@@ -73,7 +73,7 @@ class Problem:
             checked["saturation"] = _number("saturation", saturation, SMALLEST, LARGEST)
         if self.removal_cost is not None:
             checked["removal_cost"] = _number("removal_cost", self.removal_cost, 0, LARGEST)
-        usual_reserve = 8 * (self.robustness + 5) if checked["buckets"] == "capped" else 0
+        usual_reserve = max(200, 10 * self.robustness) if checked["buckets"] == "capped" else 0
         reserve = usual_reserve if self.reserve is None else self.reserve
         checked["reserve"] = _whole("reserve", reserve, 0, 10 * MAX_ROBUSTNESS)
         for name, value in checked.items():

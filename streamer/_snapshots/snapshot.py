@@ -104,7 +104,7 @@ class Snapshot:
             snapshot = cls(
                 document["id"], problem, from_document(problem, document["contents"]), offsets, state
             )
-        except (KeyError, TypeError, AttributeError) as error:
+        except (LookupError, TypeError, AttributeError) as error:
             raise container.DamagedFile(
                 f"{place} is damaged: a part is missing or malformed: {error}."
             ) from None

@@ -74,7 +74,7 @@ def from_document(
         state = State(tally, densities, store, _rungs(rules, document, store))
         names = names_of(document, store.labels, needed=problem.objective == "custom")
         return _completed(rules, problem, state), names
-    except (KeyError, TypeError, OverflowError) as error:
+    except (LookupError, TypeError, OverflowError) as error:
         raise ValueError(f"the ladder's state is malformed ({type(error).__name__}: {error})") from None
 
 

@@ -1,4 +1,4 @@
-"""The commands of the README and the quick start do what those pages show, and the docs' links lead somewhere.
+"""The README's and the quick start's commands do what those pages show, and links lead somewhere.
 
 test_install.py runs `scripts/demo` itself, and CI runs `scripts/test`.
 """

@@ -15,6 +15,10 @@ from tests.support.ladders import feed, random_settings, random_stream, summaris
 _HEADER = struct.Struct("<8s16sIQ")
 
 
+def body_of(data):
+    return data[_HEADER.size : -4]
+
+
 def seeds():
     """Return the documents of a few small snapshots."""
     bodies = []
@@ -22,9 +26,7 @@ def seeds():
         rng = random.Random(seed)
         settings = random_settings(rng)
         stream = [e | {"meta": {"n": e["id"]}} for e in random_stream(rng, settings, 3 * seed, labels=8)]
-        bodies.append(
-            Snapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes()[_HEADER.size : -4]
-        )
+        bodies.append(body_of(Snapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes()))
     return bodies
 
 

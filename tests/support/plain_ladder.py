@@ -89,7 +89,7 @@ class PlainLadder:
         self.low = 0 if self.fixed else None
         self.top, self.pinned, self.deleted = [], [], []
         self.arrivals = 0
-        usual = 8 * (settings.get("robustness", 20) + 5) if self.capped else 0
+        usual = max(200, 10 * settings.get("robustness", 20)) if self.capped else 0
         self.room = 0 if self.fixed else settings.get("reserve", usual)
         self.reserve, self.bar = [], 0
 

@@ -5,6 +5,7 @@ import os
 import random
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from producers._errors import InputError
@@ -14,7 +15,7 @@ from streamer._snapshots import container
 from streamer._snapshots.snapshot import KIND, VERSION, Snapshot
 from streamer._summary.ladder import Ladder
 from tests.support.ladders import feed, kept_ids, random_settings, random_stream, summarise
-from tests.support.mutated_snapshots import exercise, mutate, seeds
+from tests.support.mutated_snapshots import body_of, exercise, mutate, seeds
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "snapshot-v1.streamer"
 
@@ -107,3 +108,23 @@ def test_altered_files_with_a_right_checksum_are_refused_or_answer():
     rng, bodies = random.Random(0), seeds()
     outcomes = [exercise(mutate(rng, rng.choice(bodies))) for _ in range(1500)]
     assert 50 < sum(outcomes) < 1450
+
+
+def parts(document):
+    for name, part in document.items():
+        yield document, name
+        if isinstance(part, dict):
+            yield from parts(part)
+
+
+@pytest.mark.parametrize(
+    "other", [np.zeros(3), np.zeros((), np.int64), None, "text", [], {}, -1, 1e300], ids=repr
+)
+def test_any_part_replaced_by_another_kind_of_value_is_refused_or_answers(other):
+    _, document = container.unpack(SAMPLE.read_bytes(), KIND, VERSION, "sample")
+    accepted = []
+    for parent, name in list(parts(document)):
+        original, parent[name] = parent[name], other
+        accepted.append(exercise(body_of(container.pack(KIND, VERSION, document))))
+        parent[name] = original
+    assert sum(accepted) < len(accepted) / 4

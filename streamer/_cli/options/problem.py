@@ -53,7 +53,7 @@ class ProblemOptions:
     ] = None
     reserve: Annotated[
         int | None,
-        _option("Also keep this many of the densest elements. The capped rule's default is 8(M + 5).", "N"),
+        _option("Also keep this many of the densest elements. If capped, 10 M and at least 200.", "N"),
     ] = None
     prune: Annotated[bool, _option("Shrink snapshots by a second pass over the kept elements.")] = False
     removal_cost: Annotated[
