@@ -71,6 +71,8 @@ class Problem:
         if self.objective == "saturated-coverage":
             saturation = 1 if self.saturation is None else self.saturation
             checked["saturation"] = _number("saturation", saturation, SMALLEST, LARGEST)
+        if not isinstance(self.prune, bool):
+            raise InputError(f"prune is {self.prune!r}, not true or false.")
         if self.removal_cost is not None:
             checked["removal_cost"] = _number("removal_cost", self.removal_cost, 0, LARGEST)
         usual_reserve = max(200, 10 * self.robustness) if checked["buckets"] == "capped" else 0

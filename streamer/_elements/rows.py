@@ -12,6 +12,7 @@ from streamer._problem import Problem
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
+_PRODUCT_ROWS = 64
 _DENSE_CELLS = 1 << 19
 """Vectors become weights this many numbers at a time, which bounds the memory that it takes."""
 
@@ -86,7 +87,7 @@ class RowMaker:
         step = max(1, _DENSE_CELLS // max(1, batch.content.shape[1], 0 if targets is None else len(targets)))
         for start in range(0, len(batch), step):
             vectors = batch.content[start : start + step].astype(np.float64, copy=False)
-            weights = vectors if targets is None else vectors @ targets.T
+            weights = vectors if targets is None else _product(vectors, targets)
             indptr = np.arange(len(weights) + 1) * weights.shape[1]
             yield make_rows(
                 _part(batch.ids, start, step),
@@ -109,6 +110,13 @@ class RowMaker:
         if features.weights is not None:
             weights *= features.weights > 0 if self._problem.objective == "coverage" else features.weights
         return Features(features.indptr, keys, weights, NO_TEXTS)
+
+
+def _product(vectors: Floats, targets: Floats) -> Floats:
+    """Multiply whole blocks of rows. BLAS rounds a few stray rows differently, which would break ties."""
+    if stray := len(vectors) % _PRODUCT_ROWS:
+        return (np.pad(vectors, ((0, _PRODUCT_ROWS - stray), (0, 0))) @ targets.T)[: len(vectors)]
+    return vectors @ targets.T
 
 
 def _side_by_side(columns: list[Floats], length: int) -> Floats:

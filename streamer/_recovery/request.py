@@ -59,6 +59,8 @@ def id_texts(field: str, ids: Iterable[object]) -> tuple[str, ...]:
     """Return ids as text. A lone string is refused, because it would be read as one id a letter."""
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
         raise RequestError(field, f"{brief(ids)} is not a list of ids. Put a single id in a list.")
+    if getattr(ids, "ndim", 1) > 1:  # A pandas table would be read as the names of its columns.
+        raise RequestError(field, "this is a table, not a list of ids. Give its column of ids.")
     given = tuple(ids)
     if not set(map(type, given)) <= {str, int}:
         for place, id_ in enumerate(given):

@@ -13,7 +13,7 @@ from streamer._objectives.formula import CUSTOM
 from streamer._problem import Problem
 from streamer._summary import feed
 from streamer._summary.contents import Kept
-from streamer._summary.guesses import exponent_under, reaching
+from streamer._summary.guesses import exponent_under, reaching, with_guesses
 from streamer._summary.leaders import list_leaders
 from streamer._summary.oracle import Oracle
 from streamer._summary.packing import empty_state, kept_of, pack
@@ -26,6 +26,7 @@ from streamer._summary.store import find_all
 
 _NO_MARKS = np.empty(0, np.bool_)
 _NO_NEED = Room()
+_USUAL_WIDTH, _MOST_WIDTH_KEPT = 1 << 10, 1 << 16
 
 
 def rows_of(kept: Kept) -> Rows:
@@ -44,7 +45,12 @@ class Engine:
         self._problem = problem
         self._rules = rules
         self._least = first_room(problem.max_memory)
-        self._width = 1024
+        self._width = _USUAL_WIDTH
+        if not self._could_hold(_NO_NEED):
+            raise InputError(
+                f"max_memory is {problem.max_memory:,} bytes, too little for even an empty summary with "
+                "these settings. Raise it, or lower robustness."
+            )
         self.oracle = Oracle(problem, names) if rules.formula.kind == CUSTOM else None
         self._lay_out(packed)
 
@@ -82,7 +88,10 @@ class Engine:
         list_leaders(self.state, self._lookup)
 
     def tidy(self) -> None:
-        """Give memory back once most of the stored elements are dead."""
+        """Give memory back once most of the stored elements are dead, or after a very wide one."""
+        if self._width > _MOST_WIDTH_KEPT:
+            self._width = _USUAL_WIDTH
+            self._scratch = make_scratch(self.state, self._width)
         tally = self.state.tally[0]
         if tally["elements"] > max(2 * tally["size"], self._least.elements):
             self._lay_out(pack(self.state))
@@ -112,22 +121,27 @@ class Engine:
         self._lay_out(reaching(packed, reach, self._problem.epsilon))
 
         kept = kept_of(held.store, np.arange(len(held.store.elements)))
-        self.run(rows_of(kept), 0, kept.size, feed.HOLD)
+        try:
+            self.run(rows_of(kept), 0, kept.size, feed.HOLD)
+        except BaseException:  # a custom objective's
+            self._lay_out(held)
+            raise
         pinned = self.find(kept.ids)[held.store.elements["pinned"]]
         self.state.store.elements["pinned"][pinned[pinned >= 0]] = True
 
     def _make_room(self, rows: Rows, row: int) -> bool:
-        """Make room for the candidate, unless it alone would take over a quarter of the cap."""
+        """Make room for the candidate, unless it is too large for the cap."""
         candidate = self._scratch.candidate[0]
         text = len(rows.ids.at(row)) + len(_meta(rows, row))
-        if 4 * (16 * candidate["size"] + text) > self._problem.max_memory:
+        choices = int(candidate["choices"])
+        need = Room(1, int(candidate["size"]), text, choices, choices)
+        if not self._could_hold(need):
             return False
         packed = pack(self.state)
         reach = candidate["value"] / candidate["cost"] * self._rules.partitions["divisor"][-1]
         if np.isfinite(packed.rungs.guesses[-1]):
             packed = reaching(packed, reach, self._problem.epsilon)
-        choices = int(candidate["choices"])
-        self._lay_out(packed, Room(1, int(candidate["size"]), text, choices, choices))
+        self._lay_out(packed, need)
         return True
 
     def _revise(self, rows: Rows, row: int) -> None:
@@ -137,8 +151,8 @@ class Engine:
         if same_content(self._problem, self.state.store, slots[0], rows.costs[row], self._scratch, meta):
             if replace_meta(self.state, slots[0], meta):
                 return
-            if 4 * len(meta) <= self._problem.max_memory:
-                self._lay_out(pack(self.state), Room(text=len(id_only.at(0)) + len(meta)))
+            if self._could_hold(need := Room(text=len(id_only.at(0)) + len(meta))):
+                self._lay_out(pack(self.state), need)
                 self.run(rows, row, row + 1)
                 return
         self.delete(slots)
@@ -150,12 +164,7 @@ class Engine:
         while True:
             room = self._affordable(packed, need)
             if room is None:
-                if (smaller := shed(self._rules, packed)) is None:
-                    raise InputError(
-                        f"max_memory is {self._problem.max_memory:,} bytes, too little for even an empty "
-                        "summary with these settings. Raise it, or lower robustness."
-                    )
-                packed = smaller
+                packed = shed(self._rules, packed)
                 continue
             state, lookup = allocate(self._rules, packed, room)
             self._scratch = make_scratch(state, self._width)
@@ -165,6 +174,11 @@ class Engine:
                 packed.tally[name] = np.maximum(packed.tally[name], state.tally[name])
         self.state, self._lookup = state, lookup
         self.bytes = bytes_of(self._rules, packed, room)
+
+    def _could_hold(self, need: Room) -> bool:
+        """Say whether four times the need would fit once all else is shed."""
+        bare = with_guesses(empty_state(self._rules._replace(reserve=0)), [1, 2])
+        return bytes_of(self._rules, bare, room_for(bare, need, self._least, 4)) <= self._problem.max_memory
 
     def _affordable(self, packed: State, need: Room) -> Room | None:
         # Less spare room than a quarter would mean laying out again too often.

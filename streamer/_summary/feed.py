@@ -12,7 +12,7 @@ from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import choose, place
 from streamer._summary.candidate import load, within_budgets
 from streamer._summary.floor import raise_floor
-from streamer._summary.index import insert
+from streamer._summary.index import insert, would_take
 from streamer._summary.leaders import rank, reserve
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.rules import Rules
@@ -23,7 +23,7 @@ from streamer._summary.store import append, find, has_room, is_repeat, note_drop
 OFFER = 0
 SCREEN = 1  # only mark those that this state, or any later one, could accept
 HOLD = 2  # rank them among the top values, whether or not a guess accepts them
-PIN = 3  # keep them for good
+PIN = 3  # keep them for good, in no bucket, so that another update freezes none
 SHED = 4  # drop them unseen
 
 # Why it stopped.
@@ -40,6 +40,16 @@ _LAY_OUT_BLOCKS = 500_000
 
 SINGLETON = -1
 """In place of a bucket, asks the custom objective for the value of a row alone."""
+
+
+@inlined
+def _too_wide_for_buckets(rules: Rules, lookup: Lookup, scratch: Scratch) -> bool:
+    """Say whether indexing the candidate would crowd out the rest. The reserve may still keep it."""
+    candidate = scratch.candidate[0]
+    if candidate.choices == 0 or rules.formula.kind == CUSTOM:
+        return False
+    keys = scratch.labels[: candidate.size]
+    return would_take(rules.formula, lookup.by_label, keys, candidate.choices, rules.largest)
 
 
 @inlined
@@ -112,9 +122,12 @@ def feed(
             return REINDEX, row
         candidate.choices = 0
         density = candidate.value / candidate.cost
-        beyond = density >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
-        if mode != SHED and not beyond:
+        offered = mode not in (PIN, SHED)
+        beyond = offered and density >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
+        if offered and not beyond:
             choose(rules, state, lookup, scratch, oracle, mode == SCREEN)
+        if mode != SCREEN and _too_wide_for_buckets(rules, lookup, scratch):
+            candidate.choices, tally.shed = 0, True
         if math.isnan(candidate.value):
             return FAILED, row
         wanted = candidate.choices > 0 or beyond or density > tally.bar

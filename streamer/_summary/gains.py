@@ -20,8 +20,10 @@ from streamer._summary.records import Index, Record, Scratch, State
 
 _ROUNDING = (RUN + 3) * 2.0**-24
 """The most that a run's sum in single precision is off by, as a share of the candidate's value."""
-_SMALLEST, _LARGEST = 1e-20, 1e35
-"""Outside these values, single precision says nothing."""
+_UNDERFLOW = 2.0**-125
+"""The most that it loses of a tiny weight."""
+_LARGEST = 1e35
+"""Near this value and over, it overflows."""
 
 
 @inlined
@@ -83,9 +85,9 @@ def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> 
             read += _count_shared(index, keys, scratch, buckets)
         elif formula.kind != LARGEST_WEIGHT:
             read += _add_losses(formula, index, keys, weights, scratch.lost)
-        elif _SMALLEST < candidate.value < _LARGEST:
+        elif candidate.value < _LARGEST:
             read += _add_minima(index, keys, weights, scratch, buckets)
-            candidate.doubt = _ROUNDING * candidate.value
+            candidate.doubt = _ROUNDING * candidate.value + _UNDERFLOW * candidate.size
         else:
             candidate.doubt = math.inf
     if not formula.binary or buckets > BITS:

@@ -12,10 +12,12 @@ from streamer._compile import inlined
 from streamer._elements.keys import home, onward
 from streamer._objectives.formula import LARGEST_WEIGHT, Formula, merge
 from streamer._summary.lanes import BITS, SINGLES, WORDS, prefetch
-from streamer._summary.records import Index, Record, Records, Small, Store
+from streamer._summary.records import LABEL, Index, Record, Records, Small, Store
 
 RUN = 255
 """Labels are taken this many at a time: few enough to fetch ahead, and to count in one byte."""
+BLOCK_BYTES = 4 + 8 * WORDS
+_LABEL_BYTES = LABEL.itemsize
 _CACHED_LABELS = 1000
 _BITS_SHIFT, _SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (BITS, SINGLES, WORDS))
 
@@ -39,6 +41,16 @@ def fetch_ahead(index: Index, tally: Record, keys: Ints) -> None:
             start = index.labels[home(key, len(index.labels))].start
             prefetch(index.tiles, start)
             prefetch(index.words, start * WORDS)
+
+
+@inlined
+def would_take(formula: Formula, index: Index, keys: Ints, buckets: int, most: int) -> bool:
+    """Say whether the labels new to the index could take over `most` bytes, spare room included."""
+    each = 2 * (2 * _LABEL_BYTES + (1 if formula.binary else buckets) * BLOCK_BYTES)
+    new = 0
+    for k in range(len(keys) if len(keys) * each > most else 0):
+        new += entry(index.labels, keys[k]).count == 0
+    return new * each > most
 
 
 @inlined

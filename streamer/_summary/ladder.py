@@ -108,7 +108,7 @@ class Ladder:
         """Return the rows that this state or any later one could accept, or whose id is kept.
 
         The ladder does not change. One that is given those rows, and absorbs the rest, ends as if it
-        had been given them all.
+        had been given them all. The caller must also pass on each later version of an id that passed.
         """
         engine = self._engine
         state = engine.state._replace(

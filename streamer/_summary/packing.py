@@ -52,7 +52,7 @@ def pack(state: State) -> State:
 
     # What the index will need is only an estimate: the share of its present size that is still live.
     indexed = store.elements["size"][places["element"]].sum()
-    used["index_labels"] = min(used["index_labels"], len(store.labels))
+    used["index_labels"] = min(used["index_labels"], len(store.labels), indexed)
     used["index_blocks"] = max(
         used["index_labels"], used["index_blocks"] * min(1, indexed / max(1, used["indexed"]))
     )

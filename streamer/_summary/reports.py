@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streamer._elements.budgets import ROUNDING
 from streamer._summary.contents import Certificate
 from streamer._summary.packing import live_slots, renumbering
 from streamer._summary.records import State
@@ -85,7 +86,8 @@ def certificate(rules: Rules, state: State, *, witnessed: bool) -> Certificate:
         & (buckets["partition"] == len(rules.partitions) - 1)
         & (buckets["guess"] >= tally["low"] + tally["closed"])
         & (buckets["rank"] < rules.partitions["initial"][-1])
-        & ~(buckets["frozen"] | buckets["saturated"])
+        & ~buckets["frozen"]
+        & (rungs.loads[: len(buckets)].max(axis=1) * ROUNDING < rules.max_items)
     )
     chosen = np.flatnonzero(witnesses)
     chosen = chosen[np.argsort(buckets["guess"][chosen], kind="stable")]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamer._compile import lean_kernel
 from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import link
-from streamer._summary.index import insert
+from streamer._summary.index import BLOCK_BYTES, insert
 from streamer._summary.lanes import BITS, WORDS
 from streamer._summary.leaders import list_leaders
 from streamer._summary.packing import widened
@@ -78,7 +78,7 @@ def bytes_of(rules: Rules, packed: State, room: Room) -> int:
         + room.buckets * (BUCKET.itemsize + 8 * knapsacks + 4)
         + room.places * PLACE.itemsize
         + _table(2 * room.index_labels) * LABEL.itemsize
-        + room.index_blocks * (4 + 8 * WORDS)
+        + room.index_blocks * BLOCK_BYTES
         + (rules.top_size + int(packed.tally[0]["most_reserved"])) * 4
     )
 

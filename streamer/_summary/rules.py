@@ -31,6 +31,8 @@ class Rules(NamedTuple):
     """How many of the largest singleton values set the floor: one more than can be removed."""
     floor_factor: float
     reserve: int
+    largest: int
+    """The most bytes that one element may add to the index."""
 
 
 def rules_of(problem: Problem) -> Rules:
@@ -52,6 +54,7 @@ def rules_of(problem: Problem) -> Rules:
         closes=capped,
         most_buckets=most_buckets,
         top_size=top_size,
+        largest=problem.max_memory // 4,
         reserve=problem.reserve or 0,
         floor_factor=1.0 if capped else {"algmult": 4.0, "algnum": 17.5, "algsize": 13.0}[problem.algorithm],
     )

@@ -6,32 +6,32 @@ from producers._batch import Ints
 from streamer._summary.floor import sweep
 from streamer._summary.packing import pack
 from streamer._summary.records import Records, State
+from streamer._summary.reports import live_guesses
 from streamer._summary.rules import Rules
 
 
-def shed(rules: Rules, packed: State) -> State | None:
-    """Return a smaller packed state, or None if nothing is left to give up.
+def shed(rules: Rules, packed: State) -> State:
+    """Return a smaller packed state.
 
-    First go the spare buckets, which only stand in for removed ones. Then the lowest guess, which holds
-    the weakest elements. Last go the weakest of the elements that are kept outside any bucket. The
-    reserve loses a quarter at every step.
+    First go the spare buckets, which only stand in for removed ones. Then the lowest guesses, which hold
+    the weakest elements. The elements kept outside any bucket go last, since they need no index.
     """
-    tally, elements = packed.tally[0], packed.store.elements
-    deepest = int(packed.rungs.shelves["opened"].max())
+    tally, elements, rungs = packed.tally[0], packed.store.elements, packed.rungs
+    deepest, tabled = int(rungs.shelves["opened"].max()), len(rungs.guesses)
     if deepest > 1:
         tally["most_buckets"] = deepest * 3 // 4
-    elif len(packed.rungs.guesses) > 2 and (deepest == 1 or len(elements) == 0):
-        tally["low"], tally["closed"] = 1, False
-    elif len(elements) > 0:
+    elif tabled > 2 and (deepest == 1 or rungs.shelves.nbytes > sum(part.nbytes for part in packed.store)):
+        tally["low"], tally["closed"] = max(1, (len(live_guesses(packed)) or tabled) // 4), False
+    elif deepest == 1:
+        rungs.buckets["alive"], rungs.shelves[...] = False, 0
+    elif len(elements) > 0 or tally["most_reserved"] > 0:
+        tally["most_reserved"] = tally["most_reserved"] * 3 // 4
         weakest = _densest_first(elements, np.arange(len(elements)))[len(elements) * 3 // 4 :]
         elements["ranked"][weakest] = elements["reserved"][weakest] = elements["pinned"][weakest] = False
-        packed.rungs.buckets["alive"] = False
-        packed.rungs.shelves[...] = 0
-    elif tally["most_reserved"] == 0:
-        return None
-    tally["most_reserved"] = tally["most_reserved"] * 3 // 4
-    reserved = _densest_first(elements, np.flatnonzero(elements["reserved"]))
-    elements["reserved"][reserved[tally["most_reserved"] :]] = False
+        reserved = _densest_first(elements, np.flatnonzero(elements["reserved"]))
+        elements["reserved"][reserved[tally["most_reserved"] :]] = False
+    else:
+        raise MemoryError("The summary is empty, and still over its cap.")
     tally["shed"] = True
     sweep(rules, packed)
     return pack(packed)

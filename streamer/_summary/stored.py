@@ -138,7 +138,7 @@ def _completed(rules: Rules, problem: Problem, state: State) -> State:
     tally["index_labels"] = min(tally["index_labels"], tally["labels"])
     tally["index_blocks"] = min(tally["index_blocks"], 4 * tally["indexed"])
     if not tally["started"]:
-        held = store.elements["ranked"].all() and len(store.elements) < rules.top_size
+        held = store.elements["ranked"].all() and len(store.elements) <= rules.top_size
         require(held and len(rungs.guesses) == 1 and not tally["closed"] and not len(rungs.buckets), "tally")
         return state
     require((1 + problem.epsilon) ** int(tally["base"]) > 0, "tally")

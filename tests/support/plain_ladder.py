@@ -127,7 +127,7 @@ class PlainLadder:
         if old is not None:
             self.pinned.append(e)
         if self.low is not None:
-            self.offer(e)
+            self.offer(e, pinned=old is not None)
             return
         self.top.append(e)
         if len(self.top) == self.hold:
@@ -157,11 +157,13 @@ class PlainLadder:
     def density(self, e):
         return self.f([e]) / max(self.costs(e))
 
-    def offer(self, e, held=False):
+    def offer(self, e, held=False, pinned=False):
         if self.room > 0 and self.density(e) > self.bar:
             self.reserve = sorted([*self.reserve, e], key=lambda x: -self.density(x))[: self.room]
             if len(self.reserve) == self.room:
                 self.bar = self.density(self.reserve[-1])
+        if pinned:
+            return
         if not self.fixed:
             # No guess above these could take the element.
             for j in range(self.low, self.exponent_under(self.f([e]) * self.K * (1 + 2 * self.d)) + 2):

@@ -286,3 +286,10 @@ def test_what_a_custom_objective_raises_during_a_query_reaches_the_caller_and_sp
 def test_numbers_in_a_matrix_that_are_no_weights_are_refused(matrix, words):
     with pytest.raises(streamer.InputError, match=words):
         streamer.Summary().add_matrix(matrix, ids=[5, 6])
+
+
+def test_a_table_in_place_of_a_list_of_ids_is_refused():
+    summary, table = streamer.Summary(), pd.DataFrame({"id": ["a"]})
+    for call in (summary.recommend, summary.delete):
+        with pytest.raises(streamer.InputError, match="Give its column of ids"):
+            call(table)

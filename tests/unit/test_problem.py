@@ -39,7 +39,7 @@ def test_differences_name_what_changed_and_ignore_what_may():
         Problem(budgets={"b": 2, "a": 1}, targets=[[1, 2]], prune=True, max_memory=2**20).differences(before)
         == []
     )
-    robustness, _, targets = Problem(budgets={"a": 1, "b": 2}, targets=[[1, 3]], robustness=5).differences(
+    robustness, targets = Problem(budgets={"a": 1, "b": 2}, targets=[[1, 3]], robustness=5).differences(
         before
     )
     assert robustness == "robustness is 5, and was 20"

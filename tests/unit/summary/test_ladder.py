@@ -144,6 +144,51 @@ def test_one_element_too_large_for_the_cap_does_not_evict_the_rest():
     assert ladder.stats().shed
 
 
+def test_an_element_too_wide_to_index_is_kept_outside_the_buckets():
+    settings = {"budgets": {"a": 10}, "max_items": 10, "max_memory": 2**24}
+    ladder = summarise(settings, churn(1000))
+    before = set(kept_ids(ladder))
+    feed(ladder, [element("wide", list(range(150_000)))])
+    assert len(before - set(kept_ids(ladder))) <= 1
+    assert "wide" in kept_ids(ladder)
+    assert ladder.stats().shed
+
+
+def test_meta_too_large_for_what_the_cap_leaves_drops_only_its_element():
+    settings = {"budgets": {"a": 10}, "robustness": 12_000, "reserve": 0, "max_memory": 2**16}
+    stream = [element("before", ["x"]), element("wordy", ["y"], meta="." * 15_000), element("after", ["z"])]
+    assert kept_ids(summarise(settings, stream)) == ["before", "after"]
+
+
+def test_an_id_that_is_updated_often_freezes_buckets_only_once():
+    def frozen():
+        shelves = [partition for guess in ladder.layout() for partition in guess["partitions"]]
+        return sum(bucket["frozen"] for shelf in shelves for bucket in shelf["buckets"])
+
+    ladder = summarise({"budgets": {"a": 10}, "max_items": 10}, [element("hot", list(range(9))), *churn(30)])
+    feed(ladder, [element("hot", list(range(9)), 2)])
+    once = frozen()
+    feed(ladder, [element("hot", list(range(9)), 1 + k / 100) for k in range(50)])
+    assert 0 < frozen() == once
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_equal_vectors_tie_the_same_way_however_the_stream_is_cut(seed):
+    rng = np.random.default_rng(seed)
+    settings = {"objective": "facility-location", "targets": rng.normal(size=(33, 96)), "max_items": 3}
+    vectors = rng.normal(size=(12, 96)).tolist()
+    stream = [{"id": k, "costs": {}, "vector": vectors[rng.integers(12)]} for k in range(400)]
+    assert kept_ids(summarise(settings, stream, random.Random(seed))) == kept_ids(summarise(settings, stream))
+
+
+def test_a_custom_function_that_raises_as_the_ladder_starts_loses_no_held_element():
+    settings = {"objective": "custom", "function": lambda elements: 1 / (2 - len(elements)), "robustness": 3}
+    ladder = Ladder(Problem(**settings))
+    with pytest.raises(InputError):
+        feed(ladder, [element(id_, []) for id_ in "abcd"])
+    assert kept_ids(Ladder.restore(ladder.problem, ladder.state())) == list("abcd")
+
+
 def test_restoring_under_a_smaller_cap_sheds():
     settings = {"objective": "facility-location", "budgets": {"a": 10}}
     ladder = Ladder.restore(Problem(**settings, max_memory=2**17), summarise(settings, churn(2000)).state())
