@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -23,6 +24,11 @@ def pytest_sessionstart(session):
     if session.config.pluginmanager.has_plugin("dsession"):
         for compiler in [subprocess.Popen([sys.executable, "-c", code], cwd=CHECKOUT) for code in WARM_UPS]:
             compiler.wait()  # a failure is for the tests to report
+
+
+def pytest_configure():
+    # A background job ignores Ctrl-C, and so would the commands that tests send it to.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
