@@ -1,6 +1,7 @@
 """The engine on generated streams, beside the least that reading them costs."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
 from producers import _generated as generated
 from producers._batch import Batch, Features
+from producers._columns import NO_TEXTS
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder, warm_up
 
 BATCH = 65_536
-LARGE = {"max_items": 200, "robustness": 200}
+LARGE = {"max_items": 200, "robustness": 200, "max_memory": 2**32}
 
 
 @numba.njit(fastmath=True)
@@ -48,6 +50,8 @@ def summarise(problem: Problem, batches: Sequence[Batch]) -> Ladder:
     ladder = Ladder(problem)
     for batch in batches:
         ladder.add(batch)
+    if ladder.stats().shed:
+        raise RuntimeError("The summary met its memory cap, and so did less work.")
     return ladder
 
 
@@ -91,9 +95,14 @@ def long_streams(plan: Plan) -> Iterator[Ratio]:
     warm_up()
     skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2))
     for d in (1, 2):
-        yield _beside_floor(plan, f"skewed coverage, d = {d}", problem_with(d), skewed, 3)
-    yield _beside_floor(plan, "skewed coverage, K = m = 200", problem_with(1, **LARGE), skewed, 3)
+        yield _beside_floor(plan, f"skewed coverage, sizes to 10,000, d = {d}", problem_with(d), skewed, 3)
+    yield _beside_floor(
+        plan, "skewed coverage, sizes to 10,000, K = m = 200", problem_with(1, **LARGE), skewed, 3
+    )
     yield _scaling(plan, problem_with(1), skewed)
+    skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2, largest=300))
+    for d in (1, 2):
+        yield _beside_floor(plan, f"skewed coverage, sizes to 300, d = {d}", problem_with(d), skewed, 3)
     del skewed
     vectors = list(generated.vectors(plan.of(500_000), knapsacks=2))
     for d in (1, 2):
@@ -101,10 +110,19 @@ def long_streams(plan: Plan) -> Iterator[Ratio]:
         yield _beside_floor(plan, f"384-dimensional vectors, d = {d}", problem, vectors, 3)
 
 
+def _dense_features(count: int, **options: int) -> Iterator[Batch]:
+    for batch in generated.dense(count, **options):
+        weights = np.asarray(batch.content, np.float64)
+        rows, width = weights.shape
+        labels = np.tile(np.arange(width), rows)
+        yield replace(batch, content=Features(np.arange(rows + 1) * width, labels, weights.ravel(), NO_TEXTS))
+
+
 def hard_streams(plan: Plan) -> Iterator[Ratio]:
     warm_up()
     for what, stream, count, objective in [
-        ("uniform dense", generated.dense, 300_000, "facility-location"),
+        ("uniform dense, labels and weights", _dense_features, 200_000, "facility-location"),
+        ("uniform dense, float32 vectors", generated.dense, 200_000, "facility-location"),
         ("rising values", generated.rising, 2_000_000, "facility-location"),
         ("heavy overlap", generated.overlapping, 2_000_000, "coverage"),
     ]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 
 import msgpack
+import psutil
 from kafka import KafkaConsumer, TopicPartition
 
 from producers import Producer
@@ -15,8 +16,19 @@ from tests.support.brokers import unique_topic
 
 @contextmanager
 def apache_kafka() -> Iterator[ApacheKafka]:
-    with ApacheKafka(jvm=("-Xmx1g",)) as kafka:
+    with ApacheKafka({"broker.session.timeout.ms": 60_000}, jvm=("-Xmx1g",)) as kafka:
         yield kafka
+
+
+@contextmanager
+def broker_paused() -> Iterator[None]:
+    """Hold our broker still, so that a service can start without reading anything yet."""
+    [broker] = [child for child in psutil.Process().children(recursive=True) if child.name() == "java"]
+    broker.suspend()
+    try:
+        yield
+    finally:
+        broker.resume()
 
 
 def filled_topic(kafka: ApacheKafka, batches: Iterable[Batch], *, single: bool) -> tuple[str, int]:
@@ -29,16 +41,15 @@ def filled_topic(kafka: ApacheKafka, batches: Iterable[Batch], *, single: bool) 
 
 
 def poll_and_unpack(address: str, topic: str, count: int) -> float:
-    """Return the messages a second, from the end of the first poll that brings any."""
-    with closing(KafkaConsumer(bootstrap_servers=address, max_poll_records=10_000)) as consumer:
+    """Return the messages a second, from the first word with the broker to the last message."""
+    start = time.perf_counter()
+    with closing(KafkaConsumer(bootstrap_servers=address)) as consumer:
         consumer.assign([TopicPartition(topic, 0)])
         consumer.seek_to_beginning()
-        seen, first, start = 0, 0, 0.0
+        seen = 0
         while seen < count:
             for records in consumer.poll(1000).values():
                 for record in records:
                     msgpack.unpackb(record.value)
                 seen += len(records)
-            if not first:
-                first, start = seen, time.perf_counter()
-        return (count - first) / (time.perf_counter() - start)
+        return count / (time.perf_counter() - start)

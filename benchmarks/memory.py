@@ -3,12 +3,13 @@
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import psutil
 
-from benchmarks.kafka_loops import apache_kafka, filled_topic
+from benchmarks.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.measure import Plan, Ratio, in_turn, over
 from benchmarks.processes import peak_while, watched
 from benchmarks.streams import PROBLEM, write_json_lines
@@ -34,7 +35,9 @@ def _command(*arguments: object) -> float:
 
 def _serve(address: str, topic: str, count: int) -> float:
     arguments = ["--bootstrap-servers", address, "--topic", topic, *_PROBLEM]
-    with tempfile.TemporaryDirectory() as folder, running_service(folder, *arguments) as service:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        with broker_paused():
+            service = stack.enter_context(running_service(folder, *arguments))
         processes = [psutil.Process(service.process.pid), *service.children()]
         return peak_while(processes, lambda: service.status()["summary"]["elements_seen"] < count)
 

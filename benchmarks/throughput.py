@@ -5,10 +5,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from benchmarks.kafka_loops import apache_kafka, filled_topic, poll_and_unpack
+from benchmarks.kafka_loops import apache_kafka, broker_paused, filled_topic, poll_and_unpack
 from benchmarks.measure import Plan, Ratio, in_turn, over, per_second, rate, seconds
 from benchmarks.streams import PROBLEM, write_json_lines
 from producers import _generated as generated
@@ -21,16 +22,15 @@ _NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
 
 
 def _serve(address: str, topic: str, count: int, options: list[str]) -> float:
-    """Return the elements a second of a new service, from the first status that shows any."""
+    """Return the elements a second of a new service, from its first word with the broker to a snapshot."""
     arguments = ["--bootstrap-servers", address, "--topic", topic, *options]
-    with tempfile.TemporaryDirectory() as folder, running_service(folder, *arguments) as service:
-        stale = service.status()["summary"]["elements_seen"]
-        marks: dict[int, float] = {}
-        while count not in marks:
-            marks.setdefault(service.status()["summary"]["elements_seen"], time.perf_counter())
-            time.sleep(0.03)
-        first = min(seen for seen in marks if seen > stale) if len(marks) > 2 else stale
-        return (count - first) / (marks[count] - marks[first])
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        with broker_paused():
+            service = stack.enter_context(running_service(folder, *arguments))
+        start = time.perf_counter()
+        if service.snapshot(timeout=600)["elements_seen"] != count:
+            raise RuntimeError("The snapshot has not seen every element.")
+        return count / (time.perf_counter() - start)
 
 
 def service(plan: Plan) -> Iterator[Ratio]:

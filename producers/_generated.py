@@ -34,12 +34,18 @@ def catalogue(count: int | None, *, seed: int = 0, batch_size: int = BATCH_SIZE)
 
 
 def skewed(
-    count: int | None, *, seed: int = 0, batch_size: int = BATCH_SIZE, knapsacks: int = 1, labels: int = 10**6
+    count: int | None,
+    *,
+    seed: int = 0,
+    batch_size: int = BATCH_SIZE,
+    knapsacks: int = 1,
+    labels: int = 10**6,
+    largest: int = 10_000,
 ) -> Iterator[Batch]:
     """Coverage in random order. Sizes follow a power law with a mean near 14, like degrees in a graph."""
 
     def content(rng: Generator, numbers: Ints) -> Features:
-        sizes = np.minimum(5 * (1 + rng.pareto(1.5, len(numbers))), 10_000).astype(np.int64)
+        sizes = np.minimum(5 * (1 + rng.pareto(1.5, len(numbers))), largest).astype(np.int64)
         return _rows(sizes, (labels * rng.random(sizes.sum()) ** 2).astype(np.int64))
 
     return _stream(content, count, seed, batch_size, knapsacks)
