@@ -21,9 +21,9 @@ GROUPS = {
     "latency": "latency:latency",
     "recovery": "recovery:recovery",
     "startup": "startup:startup",
-    "memory": "memory:memory",
     "two-round": "two_round:two_round",
     "filters": "filters:filters",
+    "memory": "memory:memory",
 }
 
 
@@ -38,11 +38,9 @@ def main() -> int:
         parser.error(f"no group {unknown[0]!r}; there are {', '.join(GROUPS)}")
 
     print(report.HEADER)
-    ratios = []
+    plan, ratios = Plan(arguments.rounds, arguments.share), []
     for group in arguments.groups or GROUPS:
-        for ratio in pkgutil.resolve_name(f"benchmarks.{GROUPS[group]}")(
-            Plan(arguments.rounds, arguments.share)
-        ):
+        for ratio in pkgutil.resolve_name(f"benchmarks.{GROUPS[group]}")(plan):
             print(report.row(ratio), flush=True)
             ratios.append(ratio)
     if arguments.plot:

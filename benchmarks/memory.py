@@ -18,11 +18,11 @@ from tests.support.brokers import unique_topic
 from tests.support.service import running_service
 
 _PROBLEM = [*PROBLEM, "--objective", "facility-location"]
-_ROUNDS = 3
 
 
-def _growth(what: str, counts: list[int], runs: list[Callable[[], float]], rounds: int) -> Ratio:
-    long, short = in_turn(min(rounds, _ROUNDS), *runs)
+def _growth(what: str, counts: list[int], runs: list[Callable[[], float]]) -> Ratio:
+    """Memory hardly varies from run to run, so each side runs once."""
+    long, short = in_turn(1, *runs)
     detail = f"{statistics.median(long) / 1e6:.0f} MB beside {statistics.median(short) / 1e6:.0f} MB"
     return Ratio(
         f"peak memory, {what}, {counts[0]:,}", f"{counts[1]:,}", over(long, short), detail, at_most=1.25
@@ -46,16 +46,12 @@ def memory(plan: Plan) -> Iterator[Ratio]:
     counts = [plan.of(10**7), plan.of(10**6)]
     with apache_kafka() as kafka, tempfile.TemporaryDirectory() as folder:
         topics = [filled_topic(kafka, rising(count), single=False) for count in counts]
-        yield _growth(
-            "service", counts, [partial(_serve, kafka.address, *topic) for topic in topics], plan.rounds
-        )
+        yield _growth("service", counts, [partial(_serve, kafka.address, *topic) for topic in topics])
 
         paths = [Path(folder, f"{count}.jsonl") for count in counts]
         for path, count in zip(paths, counts, strict=True):
             write_json_lines(path, rising(count))
         summarize = [partial(_command, "summarize", path, *_PROBLEM, "--json") for path in paths]
-        yield _growth("summarize", counts, summarize, plan.rounds)
+        yield _growth("summarize", counts, summarize)
         publishing = ["--bootstrap-servers", kafka.address, "--topic", unique_topic()]
-        yield _growth(
-            "produce", counts, [partial(_command, "produce", path, *publishing) for path in paths], 1
-        )
+        yield _growth("produce", counts, [partial(_command, "produce", path, *publishing) for path in paths])

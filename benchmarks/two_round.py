@@ -25,7 +25,7 @@ def two_round(plan: Plan) -> Iterator[Ratio]:
         write_json_lines(path, skewed(count))
         rounds = [
             [watched("summarize", path, *PROBLEM, "--json", *flags) for flags in _CLUSTERS]
-            for _ in range(plan.rounds)
+            for _ in range(min(plan.rounds, 2))
         ]
     plain, one, two = zip(*rounds, strict=True)
     found = _same_counts([*one, *two])

@@ -39,7 +39,7 @@ class Reader:
             # A poll takes all that was fetched. If it left some, the next fetch would name only the
             # idle partitions, and the busy one would wait for it. A larger message still comes whole.
             max_poll_records=2**30,
-            max_partition_fetch_bytes=2**20,
+            max_partition_fetch_bytes=4 * 2**20,
             fetch_max_bytes=4 * 2**20,
             fetch_max_wait_ms=100,
         )
