@@ -1,8 +1,8 @@
 """Brokers and reference data for all tests. Each starts or loads only when a test asks for it."""
 
+import signal
 import subprocess
 import sys
-import signal
 from contextlib import ExitStack
 
 import pytest
