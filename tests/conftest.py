@@ -14,7 +14,7 @@ from tests.support.cli import cli as cli
 from tests.support.environment import CHECKOUT, required
 
 WARM_UPS = (
-    "from streamer._summary.ladder import Problem, warm_up; warm_up(Problem())",
+    "from streamer._summary.ladder import warm_up; warm_up()",
     "from streamer._recovery.recovery import warm_up; warm_up()",
 )
 

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
     settings: IngestSettings = inbox.get()
     consumer = Consumer(settings, pipe.send)
-    warm_up(settings.problem)
+    warm_up()
     consumer.watcher.start()
     reporter = Reporter(consumer, pipe.send)
     log.info(

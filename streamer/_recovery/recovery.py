@@ -113,7 +113,7 @@ class Recovery:
         )
 
 
-def warm_up(problem: Problem | None = None) -> None:
+def warm_up() -> None:
     """Compile the kernels, or load them, so that no request waits. Every problem uses the same ones."""
     names = Texts.of([b"a", b"b"])
     kept = Kept(names, Texts.of([b"", b""]), np.zeros((2, 0)), np.arange(3), np.arange(2), np.ones(2))

@@ -188,7 +188,7 @@ class Ladder:
         return most_elements(self._rules, self.problem.epsilon)
 
 
-def warm_up(problem: Problem | None = None) -> None:
+def warm_up() -> None:
     """Compile the kernels, or load them, so that the first batch does not wait. Any problem uses the same."""
     ladder = Ladder(Problem(robustness=0, label_weights={"a": 2}))
     ladder.add(Batch(Texts.of([b"a"]), {}, Features(np.arange(2), np.arange(1), None, Texts.of([]))))

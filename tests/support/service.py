@@ -13,7 +13,8 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-CHECKOUT = Path(__file__).resolve().parents[2]
+from tests.support.environment import CHECKOUT
+
 STREAMER = [sys.executable, "-m", "streamer"]
 # Long enough for a first compilation of the kernels on a busy machine.
 PATIENCE = 300

@@ -112,7 +112,7 @@ class Follower:
         try:
             problem = Problem(**settings, function=function if custom else None)
             if self.screen is None:
-                warm_up(problem)
+                warm_up()
             return Ladder.restore(problem, state.ladder or {})
         except InputError:
             raise

@@ -65,7 +65,7 @@ class _Run:
         client, parts, ladder = self._client, self._parts, self.outcome.ladder
         pilots = plan.pilots_of(parts)
         counting = [client.submit(tasks.count, self._job, part, pure=False) for part in pilots]
-        warm_up(ladder.problem)
+        warm_up()
         count = plan.estimated_count(parts, pilots, [future.result() for future in counting])
         shares = plan.head_shares(parts, plan.sampling_share(ladder.problem, count))
         calls = [(self._job, part, share) for part, share in zip(parts, shares, strict=True) if share]
