@@ -49,9 +49,7 @@ class Recoveries:
             return ready[1], ready[0].deleted
         entry = self._folder.entry(snapshot_id)
         future = self._load(entry, named=snapshot_id != "latest")
-        if future.done():
-            return future.result(), entry.deleted
-        recovery = await asyncio.wrap_future(future)
+        recovery = future.result() if future.done() else await asyncio.wrap_future(future)
         self._forget()
         return recovery, self._folder.entry(entry.id).deleted
 

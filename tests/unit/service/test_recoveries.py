@@ -73,7 +73,15 @@ def test_damaged_snapshot_is_reported_by_name_and_spoils_no_other(folder):
     assert answering(recoveries, newer.id) == newer.id
 
 
-def test_only_the_snapshots_named_last_stay_in_memory(folder):
+def finished(call):
+    future = in_thread(call)
+    future.result()
+    return future
+
+
+@pytest.mark.parametrize("start", [in_thread, finished])
+def test_only_the_snapshots_named_last_stay_in_memory(folder, monkeypatch, start):
+    monkeypatch.setattr("streamer._service.recoveries.in_thread", start)
     first, *others, _ = [folder.add() for _ in range(NAMED_SNAPSHOTS_IN_MEMORY + 2)]
     recoveries = Recoveries(folder)
     recoveries.load_newest()
