@@ -3,8 +3,6 @@
 A command's module imports its heavy parts inside the function, so that `--help` stays quick.
 """
 
-import atexit
-import gc
 import sys
 from collections.abc import Sequence
 
@@ -28,10 +26,6 @@ COMMANDS: list[str] = [
     "broker",
     "experiment",
 ]  # fmt: skip
-
-
-# The collector would walk all of numba's objects as Python exits, which takes up to half a second.
-atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,7 +1,5 @@
 """streamer filter"""
 
-import atexit
-import os
 import signal
 from typing import Annotated
 
@@ -77,6 +75,3 @@ def filter(
         signal.signal(number, lambda *_: worker.stop())
     say(start_monitor(worker, http))
     worker.run()
-    if worker.follower.screen is None:
-        # A thread may still be inside the compiler. Python's own clean-up would crash under it.
-        atexit.register(os._exit, 0)

@@ -1,8 +1,6 @@
 """Start-up and shut-down."""
 
-import atexit
 import logging
-import os
 import signal
 import socket
 import sys
@@ -11,7 +9,6 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from producers._errors import InputError
 from streamer._ingest.settings import IngestSettings
 from streamer._service.app import build_app
 from streamer._service.limits import MAX_HEAD_BYTES
@@ -67,12 +64,8 @@ class Server(uvicorn.Server):
         finally:
             self.service.stopping.set()
             self.service.source.stop()
-        failure = self.service.failure
-        if not self.service.ready.is_set() or self.service.solving.heavy.running:
-            # A thread is still inside the compiler or a solver. Python's own clean-up would crash under it.
-            atexit.register(os._exit, 0 if failure is None else 2 if isinstance(failure, InputError) else 1)
-        if failure:
-            raise failure
+        if self.service.failure:
+            raise self.service.failure
 
     def stop(self) -> None:
         self.should_exit = True
