@@ -64,6 +64,21 @@ def text_key(data: Bytes, start: int, end: int) -> np.int64:
 
 
 @inlined
+def id_hash(data: Bytes, start: np.uint64, end: np.uint64) -> np.uint64:
+    """A quicker hash than `text_key`, for tables in memory only. Its high bits are the good ones."""
+    eight, mixed = np.uint64(8), np.uint64(0)
+    while start + eight < end:
+        mixed = (mixed ^ _eight_bytes(data, start)) * _GOLDEN
+        mixed ^= mixed >> np.uint64(32)
+        start += eight
+    if start < end and end >= eight:
+        last = _eight_bytes(data, end - eight) >> eight * (start + eight - end)
+    else:
+        last = _word(data, np.int64(start), np.int64(end)) if start < end else np.uint64(0)
+    return (mixed ^ last) * _GOLDEN
+
+
+@inlined
 def label_key(names: Texts, name: int) -> np.int64:
     start, end = names.offsets[name], names.offsets[name + 1]
     decimal = 0 < end - start <= _MOST_DIGITS and (names.data[start] != _ZERO or end - start == 1)

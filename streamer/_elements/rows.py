@@ -28,6 +28,7 @@ class Rows(NamedTuple):
     ids: Texts
     metas: Texts
     costs: Floats
+    """A row for each budget, so that one cost of many elements is read at once."""
     indptr: Ints
     labels: Ints
     weights: Floats
@@ -56,7 +57,7 @@ def make_rows(ids: Texts, metas: Texts | None, costs: Floats, features: Features
     return Rows(
         frozen_texts(ids),
         frozen_texts(NO_TEXTS if metas is None else metas),
-        frozen(costs),
+        frozen(np.ascontiguousarray(costs)),
         frozen(features.indptr),
         frozen(features.labels),
         frozen(_NO_WEIGHTS if features.weights is None else features.weights),
@@ -79,7 +80,7 @@ class RowMaker:
 
     def __call__(self, batch: Batch) -> Iterator[Rows]:
         """Yield the batch's elements in order, in one piece or several."""
-        costs = _side_by_side([batch.costs[name] for name in self._problem.budgets], len(batch))
+        costs = _stacked([batch.costs[name] for name in self._problem.budgets], len(batch))
         if isinstance(batch.content, Features):
             yield make_rows(batch.ids, batch.metas, costs, self._weigh(batch.content))
             return
@@ -92,7 +93,7 @@ class RowMaker:
             yield make_rows(
                 _part(batch.ids, start, step),
                 None if batch.metas is None else _part(batch.metas, start, step),
-                costs[start : start + step],
+                costs[:, start : start + step],
                 self._weigh(Features(indptr, _NO_LABELS, weights.ravel(), NO_TEXTS)),
             )
 
@@ -119,10 +120,10 @@ def _product(vectors: Floats, targets: Floats) -> Floats:
     return vectors @ targets.T
 
 
-def _side_by_side(columns: list[Floats], length: int) -> Floats:
+def _stacked(columns: list[Floats], length: int) -> Floats:
     if len(columns) == 1:
-        return columns[0].reshape(length, 1)
-    return np.column_stack(columns) if columns else np.empty((length, 0))
+        return columns[0].reshape(1, length)
+    return np.stack(columns) if columns else np.empty((0, length))
 
 
 def _part(texts: Texts, start: int, count: int) -> Texts:

@@ -48,7 +48,7 @@ class Dataset:
         objective = weighted if problem.objective == "coverage" else problem.objective
         problem = replace(problem, objective=objective, targets=None, label_weights=None)
 
-        costs = np.concatenate([np.zeros((0, len(problem.budgets))), *(part.costs for part in parts)])
+        costs = np.concatenate([np.zeros((0, len(problem.budgets))), *(part.costs.T for part in parts)])
         usable = (costs <= limits(problem) * ROUNDING).all(axis=1) & _last_versions(parts)
         entries = _all_entries(parts, without_own_label)
         entries = _distinct(entries.take(np.flatnonzero(usable[entries.rows] & (entries.weights > 0))))

@@ -3,48 +3,36 @@ that has room and in which `gain / cost >= guess / divisor`."""
 
 import math
 
+import numpy as np
+
+from producers._batch import Floats
 from streamer._compile import inlined
-from streamer._objectives.callback import call
-from streamer._objectives.formula import CUSTOM
-from streamer._summary.gains import exact_gain, measure
 from streamer._summary.records import Lookup, Record, Rungs, Scratch, State
 from streamer._summary.rules import Rules
+from streamer._summary.takers import first_taker
 
 NEW = -1
 _NOWHERE = -2
 
 
 @inlined
-def _fits(rungs: Rungs, bucket: int, scratch: Scratch, most: float) -> bool:
-    fits = not rungs.buckets[bucket].frozen
-    for knapsack in range(len(scratch.costs)):
-        fits &= rungs.loads[bucket, knapsack] + scratch.costs[knapsack] <= most
-    return fits
+def fits(rungs: Rungs, bucket: int, costs: Floats, most: float) -> bool:
+    at = np.uint64(bucket)
+    room = not rungs.buckets[at].frozen
+    for knapsack in range(len(costs)):
+        room &= rungs.loads[at, knapsack] + costs[knapsack] <= most
+    return room
 
 
 @inlined
-def _falls_short(scratch: Scratch, bucket: int, threshold: float, doubt: float) -> bool:
-    candidate = scratch.candidate[0]
-    return bool((candidate.value - scratch.lost[bucket] + doubt) / candidate.cost < threshold)
-
-
-@inlined
-def _gains_enough(
-    rules: Rules, state: State, lookup: Lookup, scratch: Scratch, bucket: int, threshold: float, oracle: int
-) -> bool:
-    candidate = scratch.candidate[0]
-    if rules.formula.kind == CUSTOM:
-        gain = call(oracle, bucket, 0)
-        if math.isnan(gain):
-            candidate.value = gain
-        return bool(gain / candidate.cost >= threshold)
-    if not candidate.measured:
-        measure(rules.formula, lookup.by_label, state.tally[0], scratch)
-    if _falls_short(scratch, bucket, threshold, candidate.doubt):
-        return False
-    if not _falls_short(scratch, bucket, threshold, -candidate.doubt):
-        return True
-    return bool(exact_gain(rules.formula, state, scratch, bucket) / candidate.cost >= threshold)
+def _with_room(rungs: Rungs, lookup: Lookup, scratch: Scratch, guess: int, i: int, most: float) -> int:
+    """List in `fitting` the shelf's buckets that the candidate fits, and return how many."""
+    count, bucket = np.uint64(0), lookup.first[guess, i]
+    while bucket >= 0:
+        scratch.fitting[count] = bucket
+        count += np.uint64(fits(rungs, bucket, scratch.costs, most))  # A branch would be a coin toss.
+        bucket = lookup.following[np.uint64(bucket)]
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @inlined
@@ -52,19 +40,11 @@ def _first_fit(
     rules: Rules, state: State, lookup: Lookup, scratch: Scratch, guess: int, i: int, oracle: int
 ) -> int:
     """Return the first open bucket of one shelf that takes the candidate, or `_NOWHERE`."""
-    candidate, partition = scratch.candidate[0], rules.partitions[i]
+    partition = rules.partitions[i]
     threshold = state.rungs.guesses[guess] / partition.divisor
-    bucket: int = lookup.first[guess, i]
-    while bucket >= 0:
-        # Once the gains are known, they are the cheaper test.
-        if (
-            not (candidate.measured and _falls_short(scratch, bucket, threshold, candidate.doubt))
-            and _fits(state.rungs, bucket, scratch, partition.most)
-            and _gains_enough(rules, state, lookup, scratch, bucket, threshold, oracle)
-        ):
-            return bucket
-        bucket = lookup.following[bucket]
-    return _NOWHERE
+    buckets = scratch.fitting[: _with_room(state.rungs, lookup, scratch, guess, i, partition.most)]
+    taker = first_taker(rules.formula, state, lookup, scratch, buckets, threshold, oracle)
+    return int(buckets[taker]) if taker < len(buckets) else _NOWHERE
 
 
 @inlined
@@ -99,14 +79,15 @@ def choose(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, oracle:
 
 
 @inlined
-def link(lookup: Lookup, record: Record, bucket: int) -> None:
-    """Put a bucket at the end of its shelf's list."""
-    lookup.following[bucket] = -1
-    if lookup.first[record.guess, record.partition] < 0:
-        lookup.first[record.guess, record.partition] = bucket
-    else:
-        lookup.following[lookup.last[record.guess, record.partition]] = bucket
-    lookup.last[record.guess, record.partition] = bucket
+def _relink(lookup: Lookup, record: Record, old: int, new: int) -> None:
+    """In the list of a bucket's shelf, point at `new` where it pointed at `old`. -1 is the end."""
+    bucket = lookup.first[record.guess, record.partition]
+    if bucket == old:
+        lookup.first[record.guess, record.partition] = new
+        return
+    while lookup.following[bucket] != old:
+        bucket = lookup.following[bucket]
+    lookup.following[bucket] = new
 
 
 @inlined
@@ -117,7 +98,8 @@ def _open(rungs: Rungs, tally: Record, lookup: Lookup, guess: int, i: int) -> in
     record.alive, record.frozen, record.saturated = True, False, False
     for knapsack in range(rungs.loads.shape[1]):
         rungs.loads[bucket, knapsack] = 0.0
-    link(lookup, record, bucket)
+    lookup.following[bucket] = -1
+    _relink(lookup, record, -1, bucket)
     shelf.opened += 1
     tally.buckets += 1
     return bucket
@@ -139,15 +121,15 @@ def _allocate(rules: Rules, rungs: Rungs, scratch: Scratch, guess: int, i: int) 
 
 
 @inlined
-def place(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, slot: int) -> int:
-    """Carry out the choices, and list their buckets. Return the highest guess that closes, or -1."""
+def place(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, slot: int) -> tuple[int, int]:
+    """Carry out the choices. Return how many of their buckets still have room, which `chosen` lists,
+    and the highest guess that closes, or -1."""
     tally, rungs = state.tally[0], state.rungs
-    closing = -1
+    count, closing = 0, -1
     for k in range(scratch.candidate[0].choices):
         guess, i, bucket = scratch.choices[k, 0], scratch.choices[k, 1], scratch.choices[k, 2]
         if bucket == NEW:
             bucket = _open(rungs, tally, lookup, guess, i)
-        scratch.chosen[k] = bucket
         rungs.places[tally.places].element, rungs.places[tally.places].bucket = slot, bucket
         tally.places += 1
         state.store.elements[slot].places += 1
@@ -159,7 +141,13 @@ def place(rules: Rules, state: State, lookup: Lookup, scratch: Scratch, slot: in
             if not record.saturated and rungs.loads[bucket, knapsack] >= rules.partitions[i].scale:
                 record.saturated = True
                 shelf.saturated += 1
+        record.full = not fits(rungs, bucket, lookup.cheapest, rules.partitions[i].most)
+        if record.full:
+            _relink(lookup, record, bucket, lookup.following[bucket])
+        else:
+            scratch.chosen[count] = bucket
+            count += 1
         _allocate(rules, rungs, scratch, guess, i)
         if rules.closes and shelf.saturated >= tally.most_buckets:
             closing = guess
-    return closing
+    return count, closing

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from producers._batch import Floats
+from producers._batch import Floats, Ints
 from streamer._compile import inlined
-from streamer._elements.keys import home, label_key, onward
+from streamer._elements.keys import label_key
 from streamer._elements.rows import Rows
-from streamer._objectives.formula import CUSTOM, gain
-from streamer._summary.records import Scratch
+from streamer._objectives.formula import CUSTOM, LARGEST_WEIGHT, gain
+from streamer._summary.cover import spread
+from streamer._summary.marks import mark_labels
+from streamer._summary.records import Lookup, Scratch
 from streamer._summary.rules import Rules
 
 
@@ -26,78 +28,70 @@ def normalised(rules: Rules, costs: Floats, row: int, budget: int) -> float:
 
 
 @inlined
-def _key(rows: Rows, k: int, start: int) -> np.int64:
+def _copy_keys(rows: Rows, start: int, keys: Ints) -> None:
+    labels = rows.labels[start:]
     if len(rows.labels) == 0:
-        return np.int64(k - start)
-    label: np.int64 = rows.labels[k]
-    if label < 0 and len(rows.name_keys) > 0:
-        name = -1 - int(label)
-        if rows.name_keys[name] == 0:
-            rows.name_keys[name] = label_key(rows.names, name)
-        label = rows.name_keys[name]
-    return label
+        for k in range(len(keys)):
+            keys[k] = k
+    elif len(rows.name_keys) == 0:
+        for k in range(len(keys)):
+            keys[k] = labels[k]
+    else:
+        for k in range(len(keys)):
+            keys[k], name = labels[k], -1 - labels[k]
+            if name >= 0:
+                if rows.name_keys[name] == 0:
+                    rows.name_keys[name] = label_key(rows.names, name)
+                keys[k] = rows.name_keys[name]
 
 
 @inlined
-def mark_of(scratch: Scratch, label: np.int64) -> np.uint64:
-    """Return the label's place in `marks`, or the free one where it belongs.
-
-    A mark is the stamp plus the label's position in the candidate. One under the stamp is from an
-    earlier element, so the table never needs clearing.
-    """
-    stamp, slots = scratch.candidate[0].stamp, scratch.candidate[0].slots
-    position = home(label, slots)
-    while scratch.marks[position] >= stamp and scratch.labels[scratch.marks[position] - stamp] != label:
-        position = onward(position, slots)
-    return position
-
-
-@inlined
-def mark_labels(scratch: Scratch, size: int) -> int:
-    """Mark the candidate's labels, and keep each once, with its largest weight. Return how many are left."""
-    candidate = scratch.candidate[0]
-    candidate.stamp += len(scratch.labels)
-    candidate.slots = 16
-    while candidate.slots < 4 * size:
-        candidate.slots *= 2
-    distinct = 0
-    for k in range(size):
-        label, weight = scratch.labels[k], scratch.weights[k]
-        position = mark_of(scratch, label)
-        earlier = scratch.marks[position] - candidate.stamp
-        if earlier >= 0:
-            scratch.weights[earlier] = max(scratch.weights[earlier], weight)
-        else:
-            scratch.marks[position] = candidate.stamp + distinct
-            scratch.labels[distinct], scratch.weights[distinct] = label, weight
-            distinct += 1
-    return distinct
+def _copy_row(rules: Rules, rows: Rows, row: int, scratch: Scratch) -> int:
+    """Copy the labels that are present, with their weights if the objective has any. Return how many."""
+    start, end = rows.indptr[row], rows.indptr[row + 1]
+    keys, weights = scratch.labels[: end - start], rows.weights[start:end]
+    _copy_keys(rows, start, keys)
+    if len(weights) == 0:
+        for k in range(0 if rules.formula.binary else len(keys)):
+            scratch.weights[k] = 1.0
+        return len(keys)
+    present = 0
+    for k in range(len(weights)):
+        scratch.weights[k] = weights[k]
+        present += weights[k] > 0
+    size = np.uint64(0)
+    for k in range(len(keys) if present < len(keys) else 0):
+        keys[size], scratch.weights[size] = keys[k], weights[k]
+        size += np.uint64(weights[k] > 0)
+    return present
 
 
 @inlined
-def load(rules: Rules, rows: Rows, row: int, scratch: Scratch) -> None:
-    candidate = scratch.candidate[0]
-    start, size = rows.indptr[row], 0
-    for k in range(start, rows.indptr[row + 1]):
-        weight = rows.weights[k] if len(rows.weights) > 0 else 1.0
-        scratch.labels[size] = _key(rows, k, start)
-        scratch.weights[size] = 1.0 if rules.formula.binary else weight
-        size += weight > 0
-    rising = True
+def _weigh(rules: Rules, scratch: Scratch, size: int) -> None:
+    candidate, rising = scratch.candidate[0], True
     for k in range(1, size):
         rising &= scratch.labels[k - 1] < scratch.labels[k]
     candidate.size = size if rising else mark_labels(scratch, size)
-
     value = 0.0
-    if rules.formula.binary:
-        value = float(candidate.size)
+    if rules.formula.kind == LARGEST_WEIGHT:
+        for k in range(candidate.size):
+            value += scratch.weights[k]
     elif rules.formula.kind != CUSTOM:
         for k in range(candidate.size):
             value += gain(rules.formula, 0.0, scratch.weights[k])
     candidate.value = value
-    candidate.measured = False
+
+
+@inlined
+def load(rules: Rules, lookup: Lookup, rows: Rows, row: int, scratch: Scratch) -> None:
+    candidate, size = scratch.candidate[0], _copy_row(rules, rows, row, scratch)
+    if rules.formula.binary:
+        candidate.value = candidate.size = spread(lookup.cover, scratch, size)
+    else:
+        _weigh(rules, scratch, size)
+    candidate.measured = candidate.sketched = False
 
     candidate.cost = 1.0
     for budget in range(len(rules.limits)):
-        scratch.costs[budget] = normalised(rules, rows.costs, row, budget)
+        scratch.costs[budget] = normalised(rules, rows.costs.T, row, budget)
         candidate.cost = max(candidate.cost, scratch.costs[budget])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._batch import Features, Ints, Texts
+from producers._batch import Features, Floats, Ints, Texts
 from producers._errors import InputError
 from streamer._elements.budgets import removal_charge
 from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows
@@ -19,7 +19,16 @@ from streamer._summary.oracle import Oracle
 from streamer._summary.packing import empty_state, kept_of, pack
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.revisions import remove, replace_meta, same_content
-from streamer._summary.room import Room, allocate, bytes_of, fill, first_room, make_scratch, room_for
+from streamer._summary.room import (
+    Room,
+    allocate,
+    bytes_of,
+    fill,
+    first_room,
+    make_scratch,
+    room_for,
+    room_in_use,
+)
 from streamer._summary.rules import Rules
 from streamer._summary.shedding import shed
 from streamer._summary.store import find_all
@@ -27,11 +36,16 @@ from streamer._summary.store import find_all
 _NO_MARKS = np.empty(0, np.bool_)
 _NO_NEED = Room()
 _USUAL_WIDTH, _MOST_WIDTH_KEPT = 1 << 10, 1 << 16
+_GROWTHS = ((4, 1 / 8), (2, 1), (1.5, 1), (1.25, 1))
+"""How much room to make for what is in use, and the share of the cap that it may take. With less than a
+quarter spare, layouts would come too often."""
+_COST_STEPS = 8
+"""The cheapest cost falls from 1 to 0 in this many steps at most, since each means a new layout."""
 
 
 def rows_of(kept: Kept) -> Rows:
     return make_rows(
-        kept.ids, kept.metas, kept.costs, Features(kept.indptr, kept.labels, kept.weights, NO_TEXTS)
+        kept.ids, kept.metas, kept.costs.T, Features(kept.indptr, kept.labels, kept.weights, NO_TEXTS)
     )
 
 
@@ -46,6 +60,7 @@ class Engine:
         self._rules = rules
         self._least = first_room(problem.max_memory)
         self._width = _USUAL_WIDTH
+        self._cheapest = np.ones(len(rules.limits) + 1)
         if not self._could_hold(_NO_NEED):
             raise InputError(
                 f"max_memory is {problem.max_memory:,} bytes, too little for even an empty summary with "
@@ -60,6 +75,9 @@ class Engine:
             if event == feed.READY:
                 self._start()
             elif event == feed.REINDEX:
+                self._lay_out(pack(self.state))
+            elif event == feed.CHEAP:
+                self._expect(self._scratch.costs[:-1])
                 self._lay_out(pack(self.state))
             elif event == feed.CRAMPED and not self._make_room(rows, start):
                 self.state.tally["shed"] = True
@@ -91,9 +109,9 @@ class Engine:
         """Give memory back once most of the stored elements are dead, or after a very wide one."""
         if self._width > _MOST_WIDTH_KEPT:
             self._width = _USUAL_WIDTH
-            self._scratch = make_scratch(self.state, self._width)
+            self._scratch = make_scratch(self.state, self._lookup, self._width)
         tally = self.state.tally[0]
-        if tally["elements"] > max(2 * tally["size"], self._least.elements):
+        if tally["elements"] > max(4 * tally["size"], self._least.elements):
             self._lay_out(pack(self.state))
 
     def _feed(
@@ -106,8 +124,13 @@ class Engine:
             self.oracle.check()
         if event == feed.WIDE:
             self._width = 2 * int(rows.indptr[row + 1] - rows.indptr[row])
-            self._scratch = make_scratch(self.state, self._width)
+            self._scratch = make_scratch(self.state, self._lookup, self._width)
         return event, row
+
+    def _expect(self, costs: Floats) -> None:
+        """From the next layout on, allow for candidates with these normalised costs."""
+        steps = np.floor(costs * _COST_STEPS) / _COST_STEPS
+        self._cheapest = np.minimum(self._cheapest, np.append(steps, 1))
 
     def _start(self) -> None:
         """Set the floor by the held elements, and run them through the ladder."""
@@ -148,7 +171,7 @@ class Engine:
         """Bring a kept id up to date with the candidate."""
         id_only = Texts(rows.ids.data, rows.ids.offsets[row : row + 2])
         slots, meta = self.find(id_only), _meta(rows, row)
-        if same_content(self._problem, self.state.store, slots[0], rows.costs[row], self._scratch, meta):
+        if same_content(self._problem, self.state.store, slots[0], rows.costs[:, row], self._scratch, meta):
             if replace_meta(self.state, slots[0], meta):
                 return
             if self._could_hold(need := Room(text=len(id_only.at(0)) + len(meta))):
@@ -161,13 +184,14 @@ class Engine:
     def _lay_out(self, packed: State, need: Room = _NO_NEED) -> None:
         """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
         self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
+        self._expect(packed.store.costs.min(axis=0, initial=np.inf) * self._rules.scales)
         while True:
             room = self._affordable(packed, need)
             if room is None:
                 packed = shed(self._rules, packed)
                 continue
-            state, lookup = allocate(self._rules, packed, room)
-            self._scratch = make_scratch(state, self._width)
+            state, lookup = allocate(self._rules, packed, room, self._cheapest)
+            self._scratch = make_scratch(state, lookup, self._width)
             if fill(self._rules, state, lookup, self._scratch):
                 break
             for name in ("index_labels", "index_blocks"):
@@ -178,13 +202,16 @@ class Engine:
     def _could_hold(self, need: Room) -> bool:
         """Say whether four times the need would fit once all else is shed."""
         bare = with_guesses(empty_state(self._rules._replace(reserve=0)), [1, 2])
-        return bytes_of(self._rules, bare, room_for(bare, need, self._least, 4)) <= self._problem.max_memory
+        return (
+            bytes_of(self._rules, bare, room_for(room_in_use(bare), need, self._least, 4))
+            <= self._problem.max_memory
+        )
 
     def _affordable(self, packed: State, need: Room) -> Room | None:
-        # Less spare room than a quarter would mean laying out again too often.
-        for growth in (2, 1.5, 1.25):
-            room = room_for(packed, need, self._least, growth)
-            if bytes_of(self._rules, packed, room) <= self._problem.max_memory:
+        used = room_in_use(packed)
+        for growth, share in _GROWTHS:
+            room = room_for(used, need, self._least, growth)
+            if bytes_of(self._rules, packed, room) <= share * self._problem.max_memory:
                 return room
         return None
 

@@ -12,12 +12,12 @@ from streamer._objectives.formula import CUSTOM
 from streamer._summary.buckets import choose, place
 from streamer._summary.candidate import load, within_budgets
 from streamer._summary.floor import raise_floor
-from streamer._summary.index import insert, would_take
 from streamer._summary.leaders import rank, reserve
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.rules import Rules
 from streamer._summary.skim import skim
 from streamer._summary.store import append, find, has_room, is_repeat, note_dropped, register
+from streamer._summary.takers import take, too_wide
 
 # What to do with the rows.
 OFFER = 0
@@ -34,6 +34,7 @@ CRAMPED = 3  # the candidate needs more room, or higher guesses
 WIDE = 4  # it has more labels than the scratch space
 REVISED = 5  # its id is kept, with other content
 FAILED = 6  # the custom objective raised
+CHEAP = 7  # it may fit buckets that were taken for full
 
 _LAY_OUT_BLOCKS = 500_000
 """About how many blocks can be read in the time that it takes to lay out a small state anew."""
@@ -43,13 +44,13 @@ SINGLETON = -1
 
 
 @inlined
-def _too_wide_for_buckets(rules: Rules, lookup: Lookup, scratch: Scratch) -> bool:
-    """Say whether indexing the candidate would crowd out the rest. The reserve may still keep it."""
-    candidate = scratch.candidate[0]
-    if candidate.choices == 0 or rules.formula.kind == CUSTOM:
-        return False
-    keys = scratch.labels[: candidate.size]
-    return would_take(rules.formula, lookup.by_label, keys, candidate.choices, rules.largest)
+def _undercuts(rules: Rules, state: State, lookup: Lookup, scratch: Scratch) -> bool:
+    """Say whether the candidate is cheaper than any before it, and passes the lowest threshold."""
+    tally, candidate, cheaper = state.tally[0], scratch.candidate[0], False
+    for knapsack in range(len(scratch.costs)):
+        cheaper |= scratch.costs[knapsack] < lookup.cheapest[knapsack]
+    lowest = state.rungs.guesses[tally.low + tally.closed] / rules.partitions[-1].divisor
+    return bool(cheaper and candidate.value / candidate.cost >= lowest)
 
 
 @inlined
@@ -63,11 +64,8 @@ def _keep(
     slot = append(state.store, tally, rows, row, scratch)
     register(state.store, lookup, slot)
     state.store.elements[slot].pinned = mode == PIN
-    closing = place(rules, state, lookup, scratch, slot)
-    indexed = True
-    if choices > 0 and rules.formula.kind != CUSTOM:
-        chosen = scratch.chosen[:choices]
-        indexed = insert(rules.formula, lookup.by_label, tally, state.store, slot, chosen, scratch.positions)
+    count, closing = place(rules, state, lookup, scratch, slot)
+    indexed = take(rules.formula, state, lookup, scratch, slot, scratch.chosen[:count], True)
     if choices > 0 or mode == HOLD or not tally.started:
         rank(rules, state, lookup, slot)
     if not tally.started:
@@ -94,14 +92,14 @@ def feed(
     """Go through the rows from `start` up to `end`. Return why it stopped, and the next row to do."""
     tally, candidate = state.tally[0], scratch.candidate[0]
     skimming = tally.started and mode <= SCREEN and rules.formula.kind != CUSTOM
-    row = start - 1
+    row, candidate.surveyed = start - 1, start
     while True:
-        row = skim(rules, state, lookup, rows, row + 1, end) if skimming else row + 1
+        row = skim(rules, state, lookup, scratch, rows, row + 1, end) if skimming else row + 1
         if row == end:
             return DONE, end
         if rows.indptr[row + 1] - rows.indptr[row] > len(scratch.labels):
             return WIDE, row
-        load(rules, rows, row, scratch)
+        load(rules, lookup, rows, row, scratch)
         slot = find(state.store, lookup, rows.ids, row)
         if slot >= 0:
             if mode == SCREEN:
@@ -109,7 +107,7 @@ def feed(
             elif not is_repeat(state.store, slot, rows, row, scratch):
                 return REVISED, row
             continue
-        if not within_budgets(rules, rows.costs, row):
+        if not within_budgets(rules, rows.costs.T, row):
             tally.over_budget += 1
             continue
         if rules.formula.kind == CUSTOM:
@@ -124,15 +122,20 @@ def feed(
         density = candidate.value / candidate.cost
         offered = mode not in (PIN, SHED)
         beyond = offered and density >= state.rungs.guesses[-1] / rules.partitions[-1].divisor
+        if offered and not beyond and _undercuts(rules, state, lookup, scratch):
+            if mode != SCREEN:
+                return CHEAP, row
+            passed[row] = True
+            continue
         if offered and not beyond:
             choose(rules, state, lookup, scratch, oracle, mode == SCREEN)
-        if mode != SCREEN and _too_wide_for_buckets(rules, lookup, scratch):
+        if mode != SCREEN and too_wide(rules, lookup, scratch):
             candidate.choices, tally.shed = 0, True
         if math.isnan(candidate.value):
             return FAILED, row
         wanted = candidate.choices > 0 or beyond or density > tally.bar
         if mode == SHED or not (wanted or mode in (HOLD, PIN) or not tally.started):
-            note_dropped(rules, state.densities, candidate.value, rows.costs, row)
+            note_dropped(rules, state.densities, candidate.value, rows.costs.T, row)
         elif mode == SCREEN:
             passed[row] = True
         elif beyond:

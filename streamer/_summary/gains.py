@@ -13,9 +13,10 @@ import numpy as np
 from producers._batch import Floats, Ints
 from streamer._compile import inlined
 from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain, merge
-from streamer._summary.candidate import mark_labels, mark_of
-from streamer._summary.index import RUN, entry, fetch_ahead
-from streamer._summary.lanes import BITS, SINGLES, WORDS, add_bits, add_minimum
+from streamer._summary.index import RUN, fetch_ahead
+from streamer._summary.lanes import SINGLES, WORDS, add_minimum
+from streamer._summary.marks import mark_labels, mark_of
+from streamer._summary.numbering import entry
 from streamer._summary.records import Index, Record, Scratch, State
 
 _ROUNDING = (RUN + 3) * 2.0**-24
@@ -24,22 +25,6 @@ _UNDERFLOW = 2.0**-125
 """The most that it loses of a tiny weight."""
 _LARGEST = 1e35
 """Near this value and over, it overflows."""
-
-
-@inlined
-def _count_shared(index: Index, keys: Ints, scratch: Scratch, buckets: int) -> int:
-    """Coverage: a bucket loses one for each label that it has. Return how many blocks were read."""
-    read = 0
-    for key in keys:
-        label = entry(index.labels, key)
-        read += label.count
-        for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
-            add_bits(scratch.shared, index.tiles[block] * BITS, index.words, block * WORDS)
-    for bucket in range(buckets):
-        scratch.lost[bucket] += scratch.shared[bucket]
-    for bucket in range(buckets):
-        scratch.shared[bucket] = 0
-    return read
 
 
 @inlined
@@ -81,17 +66,14 @@ def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> 
     for start in range(0, candidate.size, RUN):
         keys, weights = scratch.labels[start : min(start + RUN, candidate.size)], scratch.weights[start:]
         fetch_ahead(index, tally, keys)
-        if formula.binary:
-            read += _count_shared(index, keys, scratch, buckets)
-        elif formula.kind != LARGEST_WEIGHT:
+        if formula.kind != LARGEST_WEIGHT:
             read += _add_losses(formula, index, keys, weights, scratch.lost)
         elif candidate.value < _LARGEST:
             read += _add_minima(index, keys, weights, scratch, buckets)
             candidate.doubt = _ROUNDING * candidate.value + _UNDERFLOW * candidate.size
         else:
             candidate.doubt = math.inf
-    if not formula.binary or buckets > BITS:
-        tally.wasted += read * tally.retired / buckets
+    tally.wasted += read * tally.retired / buckets
 
 
 @inlined

@@ -1,34 +1,26 @@
-"""The buckets' state, laid out by label, so that one read of an element scores every bucket.
+"""The buckets' state for weighted labels, by label, so that one read of an element scores every bucket.
 
 Buckets are numbered across all guesses, and a tile is a run of them. A label has one block for each
-tile in which some bucket has it: a bit a bucket for coverage, else a number a bucket. So the state is
-dense where the data is, and never as wide as all the labels.
+tile in which some bucket has it, with a number for each bucket. So the state is dense where the data is,
+and never as wide as all the labels.
 """
 
 import numpy as np
 
-from producers._batch import Ints
+from producers._batch import Floats, Ints
 from streamer._compile import inlined
-from streamer._elements.keys import home, onward
+from streamer._elements.keys import home
 from streamer._objectives.formula import LARGEST_WEIGHT, Formula, merge
-from streamer._summary.lanes import BITS, SINGLES, WORDS, prefetch
-from streamer._summary.records import LABEL, Index, Record, Records, Small, Store
+from streamer._summary.lanes import SINGLES, WORDS, prefetch
+from streamer._summary.numbering import entry
+from streamer._summary.records import LABEL, Index, Record, Small
 
 RUN = 255
-"""Labels are taken this many at a time: few enough to fetch ahead, and to count in one byte."""
+"""Labels are taken this many at a time: few enough to fetch ahead, and to add in single precision."""
 BLOCK_BYTES = 4 + 8 * WORDS
 _LABEL_BYTES = LABEL.itemsize
 _CACHED_LABELS = 1000
-_BITS_SHIFT, _SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (BITS, SINGLES, WORDS))
-
-
-@inlined
-def entry(labels: Records, key: np.int64) -> Record:
-    """Return the slot that has `key`, or the free one where it belongs."""
-    position = home(key, len(labels))
-    while labels[position].count != 0 and labels[position].key != key:
-        position = onward(position, len(labels))
-    return labels[position]
+_SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (SINGLES, WORDS))
 
 
 @inlined
@@ -40,13 +32,13 @@ def fetch_ahead(index: Index, tally: Record, keys: Ints) -> None:
         for key in keys:
             start = index.labels[home(key, len(index.labels))].start
             prefetch(index.tiles, start)
-            prefetch(index.words, start * WORDS)
+            prefetch(index.doubles, start * WORDS)
 
 
 @inlined
-def would_take(formula: Formula, index: Index, keys: Ints, buckets: int, most: int) -> bool:
+def would_take(index: Index, keys: Ints, buckets: int, most: int) -> bool:
     """Say whether the labels new to the index could take over `most` bytes, spare room included."""
-    each = 2 * (2 * _LABEL_BYTES + (1 if formula.binary else buckets) * BLOCK_BYTES)
+    each = 2 * (2 * _LABEL_BYTES + buckets * BLOCK_BYTES)
     new = 0
     for k in range(len(keys) if len(keys) * each > most else 0):
         new += entry(index.labels, keys[k]).count == 0
@@ -65,12 +57,12 @@ def _append_block(index: Index, tally: Record, label: Record, tile: int) -> bool
         for k in range(count):
             index.tiles[start + k] = index.tiles[label.start + k]
         for k in range(count * WORDS):
-            index.words[start * WORDS + k] = index.words[label.start * WORDS + k]
+            index.doubles[start * WORDS + k] = index.doubles[label.start * WORDS + k]
         label.start = start
     index.tiles[label.start + count] = tile
     block = np.uint64((label.start + count) * WORDS)
     for lane in range(WORDS):
-        index.words[block + np.uint64(lane)] = 0
+        index.doubles[block + np.uint64(lane)] = 0
     label.count += 1
     return True
 
@@ -94,15 +86,16 @@ def _block(index: Index, tally: Record, label: Record, tile: int, positions: Sma
 
 @inlined
 def insert(
-    formula: Formula, index: Index, tally: Record, store: Store, slot: int, buckets: Small, positions: Small
+    formula: Formula,
+    index: Index,
+    tally: Record,
+    keys: Ints,
+    weights: Floats,
+    buckets: Small,
+    positions: Small,
 ) -> bool:
     """Add a kept element to the state of `buckets`. False means that the index needs more room."""
-    element = store.elements[slot]
-    keys = store.labels[element.start : element.start + element.size]
-    tally.indexed += len(keys) * len(buckets)
-    shift = (
-        _BITS_SHIFT if formula.binary else _SINGLES_SHIFT if formula.kind == LARGEST_WEIGHT else _WORDS_SHIFT
-    )
+    shift = _SINGLES_SHIFT if formula.kind == LARGEST_WEIGHT else _WORDS_SHIFT
     for k in range(len(keys)):
         if k % RUN == 0:
             fetch_ahead(index, tally, keys[k : k + RUN])
@@ -120,10 +113,8 @@ def insert(
                 if block < 0:
                     return False
             cell = np.uint64(((block - tile) << shift) + bucket)
-            if formula.binary:
-                index.words[cell // np.uint64(64)] |= np.uint64(1) << cell % np.uint64(64)
-            elif formula.kind == LARGEST_WEIGHT:
-                index.singles[cell] = max(index.singles[cell], np.float32(store.weights[element.start + k]))
+            if formula.kind == LARGEST_WEIGHT:
+                index.singles[cell] = max(index.singles[cell], np.float32(weights[k]))
             else:
-                index.doubles[cell] = merge(formula, index.doubles[cell], store.weights[element.start + k])
+                index.doubles[cell] = merge(formula, index.doubles[cell], weights[k])
     return True

@@ -1,4 +1,4 @@
-"""Vector instructions on one block of the index, which is one cache line: a label's state in a tile.
+"""Vector instructions on blocks of state, each of which is one cache line.
 
 They are written as LLVM vectors because LLVM unrolls a loop this short before it would vectorise it.
 Each processor gets its own widest instructions.
@@ -10,15 +10,21 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 WORDS = 8
 SINGLES = 2 * WORDS
+BYTES = 8 * WORDS
 BITS = 64 * WORDS
-"""A block holds this many doubles, singles or bits, and a tile has as many buckets."""
+"""A block holds this many doubles, singles, bytes or bits."""
 
 Singles = NDArray[np.float32]
+Words = NDArray[np.uint64]
+
+_LONG = ir.IntType(64)
+_WORDS = ir.VectorType(_LONG, WORDS)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any, target: Any) -> Any:
@@ -26,19 +32,63 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any, targ
     return builder.bitcast(builder.gep(data, [start]), target.as_pointer())
 
 
-def _add_bits(context: Any, counts: Any, start: Any, words: Any, source: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.IntType(8), 64)
-        totals = _pointer(context, builder, counts, arguments[0], arguments[1], vector)
-        block = _pointer(context, builder, words, arguments[2], arguments[3], ir.IntType(64))
-        for lane in map(ir.IntType(32), range(WORDS)):
-            bits = builder.bitcast(builder.load(builder.gep(block, [lane])), ir.VectorType(ir.IntType(1), 64))
-            total = builder.gep(totals, [lane])
-            builder.store(
-                builder.add(builder.load(total, align=1), builder.zext(bits, vector)), total, align=1
-            )
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
-    return types.void(counts, types.int64, words, types.int64), generate
+
+def _clear_block(context: Any, words: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(_WORDS(None), _pointer(context, builder, words, *arguments, _WORDS), align=8)
+
+    return types.void(words, types.int64), generate
+
+
+def _join_block(context: Any, words: Any, start: Any, others: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = _pointer(context, builder, words, arguments[0], arguments[1], _WORDS)
+        other = _pointer(context, builder, others, arguments[2], arguments[3], _WORDS)
+        builder.store(builder.or_(builder.load(block, align=8), builder.load(other, align=8)), block, align=8)
+
+    return types.void(words, types.int64, others, types.int64), generate
+
+
+def _count_common(context: Any, bits: Any, pages: Any, blocks: Any, words: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def item(which: int, position: Any, kind: Any) -> Any:
+            first = _pointer(context, builder, signature.args[which], arguments[which], _LONG(0), kind)
+            return builder.load(builder.gep(first, [position]), align=4)
+
+        totals = cgutils.alloca_once_value(builder, _WORDS(None))
+        with cgutils.for_range(
+            builder, context.make_array(pages)(context, builder, arguments[1]).nitems
+        ) as k:
+            page = builder.zext(item(1, k.index, ir.IntType(32)), _LONG)
+            block = builder.zext(item(2, page, ir.IntType(32)), _LONG)
+            common = builder.and_(item(0, page, _WORDS), item(3, block, _WORDS))
+            counts = _call(builder, "llvm.ctpop.v8i64", _WORDS, common)
+            builder.store(builder.add(builder.load(totals), counts), totals)
+        return _call(builder, "llvm.vector.reduce.add.v8i64", _LONG, builder.load(totals))
+
+    return types.int64(bits, pages, blocks, words), generate
+
+
+def _sum_minima(context: Any, ours: Any, theirs: Any, start: Any, stride: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells, pairs = ir.VectorType(ir.IntType(8), BYTES), ir.VectorType(ir.IntType(16), BYTES // 2)
+        totals = cgutils.alloca_once_value(builder, pairs(None))
+        with cgutils.for_range(builder, arguments[4]) as k:
+            here = _pointer(context, builder, ours, arguments[0], builder.mul(k.index, _LONG(BYTES)), cells)
+            offset = builder.add(arguments[2], builder.mul(k.index, arguments[3]))
+            there = _pointer(context, builder, theirs, arguments[1], offset, cells)
+            both = builder.load(here, align=1), builder.load(there, align=1)
+            least = builder.bitcast(_call(builder, "llvm.umin.v64i8", cells, *both), pairs)
+            halves = builder.add(builder.and_(least, pairs(255)), builder.lshr(least, pairs(8)))
+            builder.store(builder.add(builder.load(totals), halves), totals)
+        wide = builder.zext(builder.load(totals), ir.VectorType(ir.IntType(32), BYTES // 2))
+        return builder.zext(_call(builder, "llvm.vector.reduce.add.v32i32", ir.IntType(32), wide), _LONG)
+
+    return types.int64(ours, theirs, types.int64, types.int64, types.int64), generate
 
 
 def _add_minimum(context: Any, totals: Any, start: Any, states: Any, source: Any, weight: Any) -> Any:
@@ -66,8 +116,19 @@ def _prefetch(context: Any, array: Any, position: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-add_bits: Callable[[NDArray[np.uint8], int, NDArray[np.uint64], int], None] = intrinsic(_add_bits)
-"""`add_bits(counts, i, words, j)` adds bit `k` of the block at `words[j]` to `counts[i + k]`."""
+clear_block: Callable[[Words, int], None] = intrinsic(_clear_block)
+"""`clear_block(words, i)` empties the block at `words[i]`."""
+
+join_block: Callable[[Words, int, Words, int], None] = intrinsic(_join_block)
+"""`join_block(words, i, others, j)` gives the block at `words[i]` the bits of the one at `others[j]`."""
+
+count_common: Callable[[Words, NDArray[np.uint32], NDArray[np.uint32], Words], int] = intrinsic(_count_common)
+"""`count_common(bits, pages, blocks, words)` counts, for each `p` in `pages`, the bits that block `p` of
+`bits` shares with block `blocks[p]` of `words`."""
+
+sum_minima: Callable[[NDArray[np.uint8], NDArray[np.uint8], int, int, Any], int] = intrinsic(_sum_minima)
+"""`sum_minima(ours, theirs, i, stride, n)` adds up the lesser of each pair of bytes, in the first `n` blocks
+of `ours` and in blocks of `theirs` that lie `stride` apart from `i` on. `n` may be up to 128."""
 
 add_minimum: Callable[[Singles, int, Singles, int, np.float32], None] = intrinsic(_add_minimum)
 """`add_minimum(totals, i, states, j, w)` adds `min(states[j + k], w)` to `totals[i + k]`, for a block."""

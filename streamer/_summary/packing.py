@@ -1,5 +1,7 @@
 """A state with no dead entries and no spare room: what is stored, and what a larger one is made from."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from producers._batch import Ints, Texts
@@ -51,11 +53,9 @@ def pack(state: State) -> State:
     guesses = (rungs.guesses[low:].copy(), rungs.shelves[low:].copy(), rungs.counters[low:].copy())
 
     # What the index will need is only an estimate: the share of its present size that is still live.
-    indexed = store.elements["size"][places["element"]].sum()
+    indexed = store.elements["size"][places["element"][~buckets["full"][places["bucket"]]]].sum()
     used["index_labels"] = min(used["index_labels"], len(store.labels), indexed)
-    used["index_blocks"] = max(
-        used["index_labels"], used["index_blocks"] * min(1, indexed / max(1, used["indexed"]))
-    )
+    used["index_blocks"] = used["index_blocks"] * min(1, indexed / max(1, used["indexed"]))
     used["indexed"] = indexed
     used["base"] += low
     used["low"] = 0
@@ -102,9 +102,9 @@ def kept_of(store: Store, slots: Ints) -> Kept:
     )
 
 
-def widened(array: Array, length: int) -> Array:
-    """Return a copy with zeros added up to `length` rows."""
-    wider = np.zeros((length, *array.shape[1:]), array.dtype)
+def widened(array: Array, length: int, make: Callable[..., Array] = np.zeros) -> Array:  # type: ignore[assignment]
+    """Return a copy with rows added up to `length`."""
+    wider = make((length, *array.shape[1:]), array.dtype)
     # As bytes, records are copied in one move instead of field by field.
     wider[: len(array)].view(np.uint8)[...] = array.view(np.uint8)
     return wider  # type: ignore[return-value]

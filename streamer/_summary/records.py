@@ -51,6 +51,8 @@ TALLY = _record(
     index_labels=np.int64,
     index_blocks=np.int64,
     indexed=np.int64,  # labels put into the index, once for each bucket
+    sketched=np.int64,  # labels that the sketch has met
+    steps=np.float64,  # of the sketch, in a weight of 1
     retired=np.int64,  # buckets that are in the index, and take nothing any more
     wasted=np.float64,  # blocks read for their sake
 )
@@ -80,6 +82,7 @@ BUCKET = _record(
     alive=np.bool_,
     frozen=np.bool_,
     saturated=np.bool_,
+    full=np.bool_,  # nothing fits that costs `cheapest` or more, so its state is not kept
 )
 
 PLACE = _record(element=np.int32, bucket=np.int32)
@@ -88,15 +91,22 @@ PLACE = _record(element=np.int32, bucket=np.int32)
 LABEL = _record(key=np.int64, start=np.int32, count=np.int32)
 """A slot of the index, free while `count` is 0."""
 
+NUMBERED = _record(key=np.int64, count=np.int64)
+"""A slot of a table of numbers. `count` is the label's number plus one, and 0 while it is free."""
+
 CANDIDATE = _record(
     value=np.float64,
     cost=np.float64,
     size=np.int64,
     choices=np.int64,
+    pages=np.int64,
+    fresh=np.int64,
+    sketched=np.bool_,
     measured=np.bool_,
     doubt=np.float64,  # the most that a measured gain is off by
     stamp=np.int64,
     slots=np.int64,  # of the marks in use
+    surveyed=np.int64,  # `lengths` holds the rows up to this one
 )
 
 
@@ -135,25 +145,49 @@ class Index(NamedTuple):
 
     labels: Records
     tiles: Small
-    words: NDArray[np.uint64]
     singles: NDArray[np.float32]
     doubles: Floats
-    """`words`, `singles` and `doubles` are the same memory. The objective decides which is used."""
+    """`singles` and `doubles` are the same memory. The objective decides which is used."""
+
+
+class Cover(NamedTuple):
+    """For each bucket, its labels as bits. See cover.py."""
+
+    direct: int
+    """A label under this is its own number. The numbers in `numbered` come after those."""
+    numbered: Records
+    blocks: NDArray[np.uint32]
+    """For each bucket and page, its block in `words`."""
+    words: NDArray[np.uint64]
+
+
+class Sketch(NamedTuple):
+    """For each bucket, its weights as bytes. See sketch.py."""
+
+    numbered: Records
+    cells: NDArray[np.uint8]
+    """A row for each run of 64 labels, with a block for each bucket."""
 
 
 class Lookup(NamedTuple):
     """What can be worked out from a `State`, and makes it quick to search."""
 
+    sieve: NDArray[np.uint64]
+    """A bit for the hash of each id in `ids`. Nearly every search is for an absent id, and ends here."""
     ids: Small
     """A hash table of elements' slots, -1 where free."""
-    id_keys: NDArray[np.int64]
+    id_keys: NDArray[np.uint64]
     top: Small
     reserve: Small
     first: Small
-    """Each shelf's first open bucket, or -1. `following` links it to the next, up to `last`."""
-    last: Small
+    """Each shelf's first bucket that is not full, or -1. `following` links it to the next."""
     following: Small
+    cheapest: Floats
+    """For each knapsack, a cost that no candidate has been under."""
+    cover: Cover
     by_label: Index
+    sketch: Sketch
+    """Coverage has only the first of these three, and facility location the other two."""
 
 
 class Scratch(NamedTuple):
@@ -167,8 +201,15 @@ class Scratch(NamedTuple):
     choices: Small
     """For each guess that takes the candidate: the guess, the partition, and the bucket or -1 for new."""
     chosen: Small
-    shared: NDArray[np.uint8]
+    fitting: Small
+    bits: NDArray[np.uint64]
+    pages: NDArray[np.uint32]
+    """The pages of `bits` that are in use, each of which is also marked in `listed`."""
+    listed: NDArray[np.bool_]
+    fresh: NDArray[np.int64]
+    cells: NDArray[np.uint8]
     minima: NDArray[np.float32]
     lost: Floats
     states: Floats
     positions: Small
+    lengths: Floats

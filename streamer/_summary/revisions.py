@@ -41,8 +41,10 @@ def same_content(problem: Problem, store: Store, slot: int, costs: Floats, new: 
     ):
         return False
     labels, positions = np.unique(np.append(store.labels[span], new.labels[:size]), return_inverse=True)
-    old_weights = store.weights[span] if len(store.weights) else np.ones(element["size"])
-    change = np.bincount(positions, np.append(-old_weights, new.weights[:size]), len(labels))
+    old_weights, new_weights = store.weights[span], new.weights[:size]
+    if not len(store.weights):
+        old_weights, new_weights = np.ones(element["size"]), np.ones(size)
+    change = np.bincount(positions, np.append(-old_weights, new_weights), len(labels))
     tolerance = 0 if problem.targets is None else _PRODUCT_ROUNDING * old_weights.max(initial=0)
     return bool(np.abs(change).max(initial=0) <= tolerance)
 

@@ -5,15 +5,16 @@ It reads no label, and changes nothing that a closer look at the same elements w
 
 import numpy as np
 
-from producers._batch import Floats
+from producers._batch import Floats, Ints
 from streamer._compile import inlined, inlined_sum
-from streamer._elements.keys import home, text_key
+from streamer._elements.keys import Bytes, id_hash
 from streamer._elements.rows import Rows
 from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain
 from streamer._summary.candidate import normalised, within_budgets
-from streamer._summary.records import Lookup, State
+from streamer._summary.lanes import Words
+from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.rules import Rules
-from streamer._summary.store import density, find
+from streamer._summary.store import density, find, may_be_kept
 
 _ANY_ORDER = 1 + 1e-9
 """Covers the difference that the order of adding can make to a sum of weights."""
@@ -44,23 +45,52 @@ def _sets_a_record(rules: Rules, densities: Floats, bound: float, costs: Floats,
 
 
 @inlined
-def _pass_short(rules: Rules, lookup: Lookup, rows: Rows, start: int, end: int, most: float) -> int:
-    """Pass over rows of at most `most` labels, with ordinary costs and ids that are plainly not kept."""
-    one, most_labels = np.uint64(1), np.uint64(min(most, 1e9))
-    for row in range(np.uint64(start), np.uint64(end)):
-        # As unsigned, a row of no labels is the longest of all.
-        plain = np.uint64(rows.indptr[row + one] - rows.indptr[row] - 1) < most_labels
-        for budget in range(len(rules.limits)):
-            cost = rows.costs[row, budget]
-            plain &= (cost <= rules.limits[budget]) & (cost * rules.scales[budget] >= 1)
-        key = text_key(rows.ids.data, rows.ids.offsets[row], rows.ids.offsets[row + one])
-        if not plain or lookup.ids[home(key, len(lookup.ids))] >= 0:
-            return np.int64(row)  # type: ignore[return-value]
+def _survey(rules: Rules, rows: Rows, start: int, lengths: Floats) -> None:
+    """Give each row its count of labels, over its least cost if that is under 1.
+
+    One with no labels, or over a budget, has to be counted as such. It gets infinity.
+    """
+    starts, ends = rows.indptr[start:], rows.indptr[start + 1 :]
+    for k in range(len(lengths)):
+        lengths[k] = ends[k] - starts[k] if ends[k] > starts[k] else np.inf
+    for budget in range(len(rules.limits)):
+        costs, limit, scale = rows.costs[budget][start:], rules.limits[budget], rules.scales[budget]
+        for k in range(len(lengths)):
+            length = (ends[k] - starts[k]) / (costs[k] * scale) if costs[k] <= limit else np.inf
+            lengths[k] = length if length > lengths[k] else lengths[k]
+
+
+@inlined
+def _plain_rows(lengths: Floats, most: float, sieve: Words, ids: Bytes, offsets: Ints) -> int:
+    """Return how many rows in a run have a length under `most`, and an id that is plainly not kept."""
+    for k in range(len(lengths)):
+        start, end = np.uint64(offsets[k]), np.uint64(offsets[k + 1])
+        if lengths[k] >= most or may_be_kept(sieve, id_hash(ids, start, end)):
+            return k
+    return len(lengths)
+
+
+@inlined
+def _pass_short(
+    rules: Rules, lookup: Lookup, scratch: Scratch, rows: Rows, row: int, end: int, most: float
+) -> int:
+    """Return the first row from `row` that is not plain, or `end`."""
+    candidate, room = scratch.candidate[0], len(scratch.lengths)
+    while row < end:
+        if row >= candidate.surveyed:
+            candidate.surveyed = min(end, row + room)
+            _survey(rules, rows, row, scratch.lengths[room - (candidate.surveyed - row) :])
+        lengths = scratch.lengths[room - (candidate.surveyed - row) :]
+        row += _plain_rows(lengths, most, lookup.sieve, rows.ids.data, rows.ids.offsets[row:])
+        if row < candidate.surveyed:
+            return row
     return end
 
 
 @inlined
-def skim(rules: Rules, state: State, lookup: Lookup, rows: Rows, start: int, end: int) -> int:
+def skim(
+    rules: Rules, state: State, lookup: Lookup, scratch: Scratch, rows: Rows, start: int, end: int
+) -> int:
     """Return the first row from `start` that needs a closer look, or `end`."""
     tally = state.tally[0]
     threshold = state.rungs.guesses[tally.low + tally.closed] / rules.partitions[-1].divisor
@@ -74,10 +104,10 @@ def skim(rules: Rules, state: State, lookup: Lookup, rows: Rows, start: int, end
     while True:
         row += 1
         if len(rows.weights) == 0:
-            row = _pass_short(rules, lookup, rows, row, end, harmless / unit)
+            row = _pass_short(rules, lookup, scratch, rows, row, end, harmless / unit)
         if row == end or find(state.store, lookup, rows.ids, row) >= 0:
             return row
-        if not within_budgets(rules, rows.costs, row):
+        if not within_budgets(rules, rows.costs.T, row):
             tally.over_budget += 1
             continue
         first, last = rows.indptr[row], rows.indptr[row + 1]
@@ -89,9 +119,9 @@ def skim(rules: Rules, state: State, lookup: Lookup, rows: Rows, start: int, end
             continue
         dearest = cheapest = 1.0
         for budget in range(len(rules.limits)):
-            cost = normalised(rules, rows.costs, row, budget)
+            cost = normalised(rules, rows.costs.T, row, budget)
             dearest, cheapest = max(dearest, cost), min(cheapest, cost)
         if bound / dearest >= threshold or bound / dearest > tally.bar:
             return row
-        if bound > harmless * cheapest and _sets_a_record(rules, state.densities, bound, rows.costs, row):
+        if bound > harmless * cheapest and _sets_a_record(rules, state.densities, bound, rows.costs.T, row):
             return row

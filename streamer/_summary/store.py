@@ -4,9 +4,10 @@ import numpy as np
 
 from producers._batch import Floats, Ints, Texts
 from streamer._compile import inlined, lean_kernel
-from streamer._elements.keys import Bytes, home, onward, text_key
+from streamer._elements.keys import Bytes, home, id_hash, onward
 from streamer._elements.rows import Rows
 from streamer._summary.candidate import normalised
+from streamer._summary.lanes import Words
 from streamer._summary.records import Lookup, Record, Scratch, State, Store
 from streamer._summary.rules import Rules
 
@@ -29,9 +30,23 @@ def _same_text(ours: Bytes, start: int, size: int, texts: Texts, row: int) -> bo
 
 
 @inlined
+def _sieve_bit(sieve: Words, hashed: np.uint64) -> tuple[np.uint64, np.uint64]:
+    bit = (hashed >> np.uint64(32)) * np.uint64(len(sieve)) >> np.uint64(26)
+    return bit // np.uint64(64), np.uint64(1) << bit % np.uint64(64)
+
+
+@inlined
+def may_be_kept(sieve: Words, hashed: np.uint64) -> bool:
+    word, bit = _sieve_bit(sieve, hashed)
+    return bool(sieve[word] & bit)
+
+
+@inlined
 def find(store: Store, lookup: Lookup, ids: Texts, row: int) -> int:
     """Return the slot of the live element with this id, or -1."""
-    key = text_key(ids.data, ids.offsets[row], ids.offsets[row + 1])
+    key = id_hash(ids.data, np.uint64(ids.offsets[row]), np.uint64(ids.offsets[row + 1]))
+    if not may_be_kept(lookup.sieve, key):
+        return -1
     position = home(key, len(lookup.ids))
     while lookup.ids[position] >= 0:
         slot: int = lookup.ids[position]
@@ -52,11 +67,14 @@ def find_all(store: Store, lookup: Lookup, ids: Texts, slots: Ints) -> None:
 @inlined
 def register(store: Store, lookup: Lookup, slot: int) -> None:
     element = store.elements[slot]
-    key = lookup.id_keys[slot] = text_key(store.text, element.text, element.text + element.id_size)
+    key = id_hash(store.text, np.uint64(element.text), np.uint64(element.text + element.id_size))
+    lookup.id_keys[slot] = key
     position = home(key, len(lookup.ids))
     while lookup.ids[position] >= 0:
         position = onward(position, len(lookup.ids))
     lookup.ids[position] = slot
+    word, bit = _sieve_bit(lookup.sieve, key)
+    lookup.sieve[word] |= bit
 
 
 @inlined
@@ -65,8 +83,8 @@ def is_repeat(store: Store, slot: int, rows: Rows, row: int, scratch: Scratch) -
     element = store.elements[slot]
     same = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
     same &= element.size == scratch.candidate[0].size
-    for budget in range(rows.costs.shape[1]):
-        same &= store.costs[slot, budget] == rows.costs[row, budget]
+    for budget in range(len(rows.costs)):
+        same &= store.costs[slot, budget] == rows.costs[budget, row]
     for k in range(element.size if same else 0):
         same &= store.labels[element.start + k] == scratch.labels[k]
         same &= len(store.weights) == 0 or store.weights[element.start + k] == scratch.weights[k]
@@ -104,12 +122,13 @@ def append(store: Store, tally: Record, rows: Rows, row: int, scratch: Scratch) 
     element.text = tally.text
     element.id_size = _append_text(store, tally, rows.ids, row)
     element.meta_size = _append_text(store, tally, rows.metas, row)
-    for budget in range(rows.costs.shape[1]):
-        store.costs[slot, budget] = rows.costs[row, budget]
+    for budget in range(len(rows.costs)):
+        store.costs[slot, budget] = rows.costs[budget, row]
+    labels, weights = store.labels[element.start :], store.weights[element.start :]
     for k in range(candidate.size):
-        store.labels[element.start + k] = scratch.labels[k]
-    for k in range(candidate.size if len(store.weights) > 0 else 0):
-        store.weights[element.start + k] = scratch.weights[k]
+        labels[k] = scratch.labels[k]
+    for k in range(candidate.size if len(weights) > 0 else 0):
+        weights[k] = scratch.weights[k]
     tally.elements += 1
     tally.labels += candidate.size
     tally.size += 1

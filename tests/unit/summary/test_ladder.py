@@ -33,7 +33,9 @@ def churn(count, start=0):
 
 def allocated(ladder):
     def arrays(part):
-        return [part] if isinstance(part, np.ndarray) else [array for item in part for array in arrays(item)]
+        if isinstance(part, tuple | list):
+            return [array for item in part for array in arrays(item)]
+        return [part] if isinstance(part, np.ndarray) else []
 
     held = arrays([ladder._engine.state[2:], ladder._engine._lookup])
     return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values())
