@@ -8,22 +8,25 @@ import numba
 
 from benchmarks.engine import problem_with, summarise
 from producers._generated import dense
-from streamer._summary import gains, skim
+from streamer._summary import cover, gains, sketch, skim
 
 _VECTOR = re.compile(
-    r"^\s*(v?(?:add|min|max)p[sd]|v?p(?:add|sub)b)\s.*%([xyz]mm)|^\s*(f?(?:add|sub|min))\s+v\d+\.(\w+)", re.M
+    r"^\s*(v?(?:add|min|max)p[sd]|vpopcntq|v?p(?:minub|shufb|sadbw))\s.*%([xyz]mm)"
+    r"|^\s*([fu]?(?:add|min)|cnt)\s+v\d+\.(\w+)",
+    re.M,
 )
 
 
 def main() -> int:
     # Code from numba's cache cannot be inspected, so the inner functions are compiled again here.
     ladder = summarise(problem_with(1, objective="facility-location"), list(dense(100)))
-    formula, index, scratch = ladder._rules.formula, ladder._engine._lookup.by_label, ladder._engine._scratch
-    missing = False
+    lookup, scratch, tally = ladder._engine._lookup, ladder._engine._scratch, ladder._engine.state.tally[0]
+    labels, weights, missing = scratch.labels, scratch.weights, False
     for what, function, arguments in [
-        ("singleton values", skim._weighted_bound, (formula, scratch.weights)),
-        ("coverage gains", gains._count_shared, (index, scratch.labels, scratch, 0)),
-        ("facility-location gains", gains._add_minima, (index, scratch.labels, scratch.weights, scratch, 0)),
+        ("singleton values", skim._weighted_bound, (ladder._rules.formula, weights)),
+        ("coverage gains", cover.shared, (lookup.cover, scratch, 0)),
+        ("gains in bytes", sketch.first_within, (lookup.sketch, tally, scratch.cells, scratch.fitting, 0.0)),
+        ("gains in single precision", gains._add_minima, (lookup.by_label, labels, weights, scratch, 0)),
     ]:
         signature = tuple(map(numba.typeof, arguments))
         function.compile(signature)

@@ -32,11 +32,11 @@ def _load_word(context: Any, data: Any, start: Any) -> Any:
     return types.uint64(data, types.int64), generate
 
 
-_eight_bytes: Callable[[Bytes, int], np.uint64] = intrinsic(_load_word)
+_eight_bytes: Callable[[Bytes, int | np.uint64], np.uint64] = intrinsic(_load_word)
 
 
 @inlined
-def _word(data: Bytes, start: int, end: int) -> np.uint64:
+def _word(data: Bytes, start: Any, end: Any) -> np.uint64:
     """Return up to eight bytes from `start`, and none from `end` on, as a little-endian number."""
     if start + 8 <= len(data):
         return _eight_bytes(data, start) & (~np.uint64(0) >> np.uint64(8 * max(0, start + 8 - end)))
@@ -92,7 +92,7 @@ def label_key(names: Texts, name: int) -> np.int64:
 
 
 @inlined
-def home(key: np.int64, size: int) -> np.uint64:
+def home(key: np.int64 | np.uint64, size: int) -> np.uint64:
     """Return where a table whose size is a power of two first looks for `key`."""
     mixed = (np.uint64(key) ^ (np.uint64(key) >> np.uint64(32))) * _GOLDEN
     return (mixed >> np.uint64(32)) & np.uint64(size - 1)

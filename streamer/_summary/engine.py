@@ -12,6 +12,7 @@ from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows
 from streamer._objectives.formula import CUSTOM
 from streamer._problem import Problem
 from streamer._summary import feed
+from streamer._summary.allocation import allocate, fill, make_scratch
 from streamer._summary.contents import Kept
 from streamer._summary.guesses import exponent_under, reaching, with_guesses
 from streamer._summary.leaders import list_leaders
@@ -19,16 +20,7 @@ from streamer._summary.oracle import Oracle
 from streamer._summary.packing import empty_state, kept_of, pack
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.revisions import remove, replace_meta, same_content
-from streamer._summary.room import (
-    Room,
-    allocate,
-    bytes_of,
-    fill,
-    first_room,
-    make_scratch,
-    room_for,
-    room_in_use,
-)
+from streamer._summary.room import Room, bytes_of, first_room, room_for, room_in_use
 from streamer._summary.rules import Rules
 from streamer._summary.shedding import shed
 from streamer._summary.store import find_all

@@ -39,7 +39,8 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 def _clear_block(context: Any, words: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(_WORDS(None), _pointer(context, builder, words, *arguments, _WORDS), align=8)
+        block = _pointer(context, builder, words, arguments[0], arguments[1], _WORDS)
+        builder.store(_WORDS(None), block, align=8)
 
     return types.void(words, types.int64), generate
 

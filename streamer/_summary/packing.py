@@ -1,6 +1,7 @@
 """A state with no dead entries and no spare room: what is stored, and what a larger one is made from."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -102,9 +103,9 @@ def kept_of(store: Store, slots: Ints) -> Kept:
     )
 
 
-def widened(array: Array, length: int, make: Callable[..., Array] = np.zeros) -> Array:  # type: ignore[assignment]
+def widened(array: Array, length: int, make: Callable[..., Any] = np.zeros) -> Array:
     """Return a copy with rows added up to `length`."""
-    wider = make((length, *array.shape[1:]), array.dtype)
+    wider: Array = make((length, *array.shape[1:]), array.dtype)
     # As bytes, records are copied in one move instead of field by field.
     wider[: len(array)].view(np.uint8)[...] = array.view(np.uint8)
-    return wider  # type: ignore[return-value]
+    return wider

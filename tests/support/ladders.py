@@ -5,6 +5,8 @@ import itertools
 from producers._validate import build_batches
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
+from streamer._summary.reports import LISTED_BUCKETS
+from tests.support.plain_ladder import PlainLadder
 
 OBJECTIVES = ["coverage", "facility-location", "feature-sqrt", "feature-log1p", "saturated-coverage"]
 
@@ -71,3 +73,21 @@ def summarise(settings, elements, rng=None):
 def kept_ids(ladder):
     kept = ladder.contents().kept
     return [kept.ids.at(row).decode() for row in range(kept.size)]
+
+
+def read_plainly(settings, elements, guesses=None):
+    reading = PlainLadder(settings, guesses)
+    for element in elements:
+        reading.add(element)
+    return reading
+
+
+def assert_same(ladder, reading):
+    assert kept_ids(ladder) == list(reading.kept())
+    shape = {
+        (guess["guess"], i): (partition["opened"], [bucket["elements"] for bucket in partition["buckets"]])
+        for guess in ladder.layout()
+        for i, partition in enumerate(guess["partitions"])
+        if partition["opened"]
+    }
+    assert shape == {shelf: (len(sizes), sizes[:LISTED_BUCKETS]) for shelf, sizes in reading.shape().items()}

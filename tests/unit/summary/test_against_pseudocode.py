@@ -7,9 +7,17 @@ import pytest
 
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
-from streamer._summary.reports import LISTED_BUCKETS
 from tests.support import plain
-from tests.support.ladders import feed, kept_ids, random_element, random_settings, random_stream, summarise
+from tests.support.ladders import (
+    assert_same,
+    feed,
+    kept_ids,
+    random_element,
+    random_settings,
+    random_stream,
+    read_plainly,
+    summarise,
+)
 from tests.support.plain_ladder import PlainLadder
 
 RULES = [
@@ -20,24 +28,6 @@ RULES = [
     {"algorithm": "algnum", "buckets": "capped"},
 ]
 each_rule = pytest.mark.parametrize("rule", RULES, ids=lambda rule: "-".join(rule.values()))
-
-
-def read_plainly(settings, elements, guesses=None):
-    reading = PlainLadder(settings, guesses)
-    for element in elements:
-        reading.add(element)
-    return reading
-
-
-def assert_same(ladder, reading):
-    assert kept_ids(ladder) == list(reading.kept())
-    shape = {
-        (guess["guess"], i): (partition["opened"], [bucket["elements"] for bucket in partition["buckets"]])
-        for guess in ladder.layout()
-        for i, partition in enumerate(guess["partitions"])
-        if partition["opened"]
-    }
-    assert shape == {shelf: (len(sizes), sizes[:LISTED_BUCKETS]) for shelf, sizes in reading.shape().items()}
 
 
 def exact_settings(rng, **fixed):
