@@ -91,6 +91,12 @@ def _scaling(plan: Plan, problem: Problem, batches: list[Batch]) -> Ratio:
     )
 
 
+def _with_labels_far_apart(batch: Batch) -> Batch:
+    """The same elements, with labels that the engine must look up, as it does text."""
+    assert isinstance(batch.content, Features)
+    return replace(batch, content=batch.content._replace(labels=batch.content.labels * 999_983))
+
+
 def long_streams(plan: Plan) -> Iterator[Ratio]:
     warm_up()
     skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2))
@@ -100,6 +106,10 @@ def long_streams(plan: Plan) -> Iterator[Ratio]:
         plan, "skewed coverage, sizes to 10,000, K = m = 200", problem_with(1, **LARGE), skewed, 3
     )
     yield _scaling(plan, problem_with(1), skewed)
+    skewed = list(map(_with_labels_far_apart, skewed))
+    yield _beside_floor(
+        plan, "skewed coverage, sizes to 10,000, labels far apart", problem_with(1), skewed, 3
+    )
     skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2, largest=300))
     for d in (1, 2):
         yield _beside_floor(plan, f"skewed coverage, sizes to 300, d = {d}", problem_with(d), skewed, 3)
