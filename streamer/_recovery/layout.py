@@ -1,8 +1,11 @@
 """Lays a snapshot's elements out for the oracle, once for all queries."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from producers._batch import Floats, Ints
+from streamer._compile import lean_kernel
+from streamer._elements.keys import home, onward
 from streamer._objectives.formula import CUSTOM, LARGEST_WEIGHT, Formula
 from streamer._recovery.oracle import BITS, CALLBACK, DENSE, SPARSE, Oracle, gains_over
 from streamer._summary.contents import Kept
@@ -16,21 +19,39 @@ _MOST_ZEROS_A_WEIGHT = 3
 def sparse_rows(kept: Kept, formula: Formula) -> Oracle:
     """Number the labels that elements share, and fold the others into each element's own value."""
     if formula.kind == CUSTOM:
-        return _sparse(formula, np.zeros(kept.size), NO_ROWS, NO_ROWS, np.zeros(0))._replace(layout=CALLBACK)
-    rows = np.repeat(np.arange(kept.size), np.diff(kept.indptr))
-    order = np.argsort(kept.labels, kind="stable")
-    starts = np.flatnonzero(changes(kept.labels[order]))
-    holders = np.diff(starts, append=len(order))
-    # Labels are numbered as they first appear, which puts those that go together side by side.
-    first_entries = order[starts[holders > 1]]
-    numbers = np.full(len(starts), -1)
-    numbers[np.flatnonzero(holders > 1)[np.argsort(first_entries)]] = np.arange(len(first_entries))
-    columns = np.empty(len(order), np.int64)
-    columns[order] = np.repeat(numbers, holders)
-    shared = columns >= 0
-    alone = _sparse(formula, np.zeros(kept.size), rows[~shared], columns[~shared] + 1, kept.weights[~shared])
-    _, own = gains_over(alone, NO_ROWS, np.arange(kept.size))
-    return _sparse(formula, own, rows[shared], columns[shared], kept.weights[shared])
+        return flat_rows(np.zeros(kept.size))._replace(layout=CALLBACK, formula=formula)
+    columns = np.empty(len(kept.labels), np.int64)
+    _number_shared(kept.labels, columns, np.full(1 << (len(columns) * 3 // 2).bit_length(), -1))
+
+    def part(own: Floats, entries: Ints, columns: Ints) -> Oracle:
+        return _sparse(formula, own, np.searchsorted(entries, kept.indptr), columns, kept.weights[entries])
+
+    shared, unshared = np.flatnonzero(columns >= 0), np.flatnonzero(columns < 0)
+    alone = part(np.zeros(kept.size), unshared, np.zeros_like(unshared))
+    return part(gains_over(alone, NO_ROWS, np.arange(kept.size))[1], shared, columns[shared])
+
+
+@lean_kernel
+def _number_shared(labels: Ints, columns: Ints, firsts: Ints) -> None:
+    """Give each entry its label's number, or -1 if no other has it. `firsts` is an empty hash table.
+
+    Labels are numbered as they first appear, which puts those that go together side by side.
+    """
+    for k in range(len(labels)):
+        slot = home(labels[k], len(firsts))
+        while firsts[slot] >= 0 and labels[firsts[slot]] != labels[k]:
+            slot = onward(slot, len(firsts))
+        if firsts[slot] < 0:
+            firsts[slot], columns[k] = k, -1
+        else:
+            columns[k] = columns[firsts[slot]] = firsts[slot]
+    count = 0
+    for k in range(len(labels)):
+        if columns[k] == k:
+            columns[k] = count
+            count += 1
+        elif columns[k] >= 0:
+            columns[k] = columns[columns[k]]
 
 
 def quickest_rows(sparse: Oracle) -> Oracle:
@@ -52,13 +73,13 @@ def row_of_each_entry(rows: Oracle) -> Ints:
     return np.repeat(np.arange(len(rows.own)), np.diff(rows.indptr))
 
 
-def _sparse(formula: Formula, own: Floats, rows: Ints, columns: Ints, weights: Floats) -> Oracle:
+def _sparse(formula: Formula, own: Floats, indptr: Ints, columns: Ints, weights: Floats) -> Oracle:
     no_bits = np.zeros(0, np.uint64)
     return Oracle(
         layout=SPARSE,
         formula=formula,
         own=own,
-        indptr=np.searchsorted(rows, np.arange(len(own) + 1)),
+        indptr=indptr,
         columns=columns.astype(np.uint32),
         weights=weights,
         masks=no_bits,
@@ -97,10 +118,12 @@ def _bits(sparse: Oracle) -> Oracle:
     )
 
 
-def changes(values: Ints | Floats) -> np.typing.NDArray[np.bool_]:
+def changes(values: Ints | Floats) -> NDArray[np.bool_]:
     changed = np.ones(len(values), bool)
     changed[1:] = values[1:] != values[:-1]
     return changed
 
 
-_NO_ELEMENTS = _sparse(Formula(LARGEST_WEIGHT, 0.0, False), np.zeros(0), NO_ROWS, NO_ROWS, np.zeros(0))
+_NO_ELEMENTS = _sparse(
+    Formula(LARGEST_WEIGHT, 0.0, False), np.zeros(0), np.zeros(1, np.int64), NO_ROWS, np.zeros(0)
+)

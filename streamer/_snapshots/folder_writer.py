@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from producers._check_foreign import pieces
-from streamer._snapshots.container import DamagedFile
+from streamer._snapshots.container import DamagedFile, write_atomically
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
 from streamer._snapshots.folder_index import read_index, write_index
 from streamer._snapshots.snapshot import Snapshot
@@ -34,10 +34,11 @@ class FolderWriter(SnapshotFolder):
 
     def add(self, snapshot: Snapshot, *, requested: bool = False, topic_id: str = "") -> Entry:
         """After an OSError the folder is as it was."""
+        data = snapshot.to_bytes()  # First, so that `describe` knows the size.
         entry = Entry(snapshot.describe(), requested, topic_id=topic_id)
         entries = self._retained([*self.entries, entry])
         try:
-            snapshot.save(self.path(entry))
+            write_atomically(self.path(entry), data)
             write_index(self._index, entries)
             self._ids[entry.id] = _ids_in(snapshot)
             self.entries, self._unsaved = tuple(entries), False
