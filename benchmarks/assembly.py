@@ -24,7 +24,7 @@ def main() -> int:
     labels, weights, missing = scratch.labels, scratch.weights, False
     for what, function, arguments in [
         ("singleton values", skim._weighted_bound, (ladder._rules.formula, weights)),
-        ("coverage gains", cover.shared, (lookup.cover, scratch, 0)),
+        ("coverage gains", cover.shared, (lookup.cover, scratch, 0, 0.0)),
         ("gains in bytes", sketch.first_within, (lookup.sketch, tally, scratch.cells, scratch.fitting, 0.0)),
         ("gains in single precision", gains._add_minima, (lookup.by_label, labels, weights, scratch, 0)),
     ]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from producers._batch import Floats
 from streamer._compile import lean_kernel
 from streamer._summary.buckets import fits
-from streamer._summary.lanes import BYTES, SINGLES, WORDS
+from streamer._summary.lanes import BYTES, ENTRIES, SINGLES, WORDS
 from streamer._summary.leaders import list_leaders
 from streamer._summary.packing import widened
 from streamer._summary.records import (
@@ -25,14 +25,16 @@ from streamer._summary.records import (
     State,
     Store,
 )
-from streamer._summary.room import ID_SLOTS, SIEVE_WORDS, Room, pages_of, sketch_blocks, table_size
+from streamer._summary.room import ID_SLOTS, SIEVE_WORDS, Room, sketch_blocks, table_blocks, table_size
 from streamer._summary.rules import Rules
 from streamer._summary.sketch import FINEST
 from streamer._summary.store import register
 from streamer._summary.takers import take
 
 _SURVEYED_ROWS = 256
-_NO_COVER = Cover(0, np.zeros(0, NUMBERED), np.zeros((0, 0), np.uint32), np.zeros(0, np.uint64))
+_NO_COVER = Cover(
+    0, np.zeros(0, NUMBERED), 0, np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.uint64)
+)
 _NO_INDEX = Index(np.zeros(0, LABEL), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0))
 _NO_SKETCH = Sketch(np.zeros(0, NUMBERED), np.zeros((0, 0), np.uint8))
 
@@ -77,10 +79,13 @@ def _aligned(length: int, dtype: type, make: Callable[..., NDArray[Any]] = np.em
 
 
 def _cover(room: Room) -> Cover:
-    words = _aligned((room.index_blocks + 1) * WORDS, np.uint64)
-    words[:WORDS] = 0
+    table = table_blocks(room)
+    words = _aligned((table + room.index_blocks) * WORDS, np.uint64)
+    words[: table * WORDS] = 0
     numbered = np.zeros(2 * table_size(room.index_labels), NUMBERED)
-    return Cover(room.direct, numbered, np.zeros((room.buckets, pages_of(room)), np.uint32), words)
+    return Cover(
+        room.direct, numbered, table, np.zeros(room.buckets, np.uint32), words.view(np.uint32), words
+    )
 
 
 def _index(room: Room) -> Index:
@@ -97,7 +102,7 @@ def _sketch(blocks: int, buckets: int) -> Sketch:
 def make_scratch(state: State, lookup: Lookup, width: int) -> Scratch:
     """Return working space for this state, and for elements of up to `width` labels."""
     guesses, buckets = len(state.rungs.guesses), len(state.rungs.buckets) + SINGLES
-    pages = lookup.cover.blocks.shape[1]
+    pages = lookup.cover.table_blocks * ENTRIES
     return Scratch(
         candidate=np.zeros(1, CANDIDATE),
         costs=np.ones(state.rungs.loads.shape[1]),

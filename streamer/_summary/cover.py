@@ -2,8 +2,9 @@
 
     gain(e | B) = |e| - |e ∩ B|
 
-Labels are numbered, and a page is a run of 512 numbers. A bucket has a block only for the pages in which
-it has a label; its other pages point at block 0, which stays empty. Only a bucket with room is ever read.
+Labels are numbered, and a page is a run of 512 numbers. A bucket has a table of pages, and a block only for
+those in which it has a label; the others point at block 0, which stays empty. Tables are made of blocks too,
+so a full bucket, which is never read, pays for neither.
 
 Where the kept labels are whole numbers that lie close together, as vertices and columns do, each is its
 own number. Other labels are numbered as they are first kept.
@@ -14,13 +15,15 @@ import numpy as np
 from producers._batch import Ints
 from streamer._compile import inlined
 from streamer._elements.keys import home
-from streamer._summary.lanes import BITS, WORDS, clear_block, count_common, join_block, prefetch
+from streamer._summary.lanes import BITS, ENTRIES, WORDS, clear_block, count_common, join_block, prefetch
 from streamer._summary.marks import clear_marks, mark_of
 from streamer._summary.numbering import enrol, number_of
 from streamer._summary.records import NUMBERED, Cover, Record, Scratch, Small
 
 _AHEAD = 24
 """A large table is asked for a label this many before it is needed."""
+_RUN = 16
+"""Pages are counted this many at a time."""
 _LABEL_BYTES = 2 * NUMBERED.itemsize
 
 
@@ -83,10 +86,16 @@ def spread(cover: Cover, scratch: Scratch, size: int) -> int:
 
 
 @inlined
-def shared(cover: Cover, scratch: Scratch, bucket: int) -> int:
-    """Return how many of the candidate's labels the bucket has."""
-    pages = scratch.pages[: scratch.candidate[0].pages]
-    return count_common(scratch.bits, pages, cover.blocks[np.uint64(bucket)], cover.words)
+def shared(cover: Cover, scratch: Scratch, bucket: int, most: float) -> int:
+    """Return how many of the candidate's labels the bucket has, or any count of them that is over `most`."""
+    table, end = np.int64(cover.tables[np.uint64(bucket)]) * ENTRIES, scratch.candidate[0].pages
+    count = start = 0
+    while True:
+        stop = min(start + _RUN, end)
+        count += count_common(scratch.bits, scratch.pages, start, stop, cover.words, table)
+        if stop == end or count > most:
+            return count
+        start = stop
 
 
 @inlined
@@ -95,7 +104,20 @@ def bytes_to_cover(cover: Cover, scratch: Scratch) -> int:
     candidate = scratch.candidate[0]
     new_pages = candidate.fresh // BITS
     blocks = (candidate.pages + new_pages) * candidate.choices
-    return int(candidate.fresh * _LABEL_BYTES + new_pages * len(cover.blocks) * 4 + blocks * WORDS * 8)
+    tables = min(len(cover.tables), len(cover.words) // (cover.table_blocks * WORDS))
+    return int(candidate.fresh * _LABEL_BYTES + new_pages * tables * 4 + blocks * WORDS * 8)
+
+
+@inlined
+def _new_blocks(cover: Cover, tally: Record, count: int) -> int:
+    """Return the first of `count` empty blocks in a row, or 0 if there is no room."""
+    first: int = cover.table_blocks + tally.index_blocks
+    tally.index_blocks += count
+    if (first + count) * WORDS > len(cover.words):
+        return 0
+    for block in range(first, first + count):
+        clear_block(cover.words, block * WORDS)
+    return first
 
 
 @inlined
@@ -115,13 +137,15 @@ def cover_with(cover: Cover, tally: Record, scratch: Scratch, keys: Ints, bucket
     scratch.candidate[0].pages = pages
 
     for bucket in buckets:
-        blocks = cover.blocks[bucket]
+        if cover.tables[bucket] == 0:
+            cover.tables[bucket] = _new_blocks(cover, tally, cover.table_blocks)
+            if cover.tables[bucket] == 0:
+                return False
+        blocks = cover.entries[np.int64(cover.tables[bucket]) * ENTRIES :]
         for page in scratch.pages[:pages]:
             if blocks[page] == 0:
-                tally.index_blocks += 1
-                if (tally.index_blocks + 1) * WORDS > len(cover.words):
+                blocks[page] = _new_blocks(cover, tally, 1)
+                if blocks[page] == 0:
                     return False
-                blocks[page] = tally.index_blocks
-                clear_block(cover.words, blocks[page] * WORDS)
             join_block(cover.words, blocks[page] * WORDS, scratch.bits, page * WORDS)
     return True

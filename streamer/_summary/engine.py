@@ -20,17 +20,22 @@ from streamer._summary.oracle import Oracle
 from streamer._summary.packing import empty_state, kept_of, pack
 from streamer._summary.records import Lookup, Scratch, State
 from streamer._summary.revisions import remove, replace_meta, same_content
-from streamer._summary.room import Room, bytes_of, first_room, room_for, room_in_use
+from streamer._summary.room import Room, bytes_of, first_room, room_for, room_in_use, with_index
 from streamer._summary.rules import Rules
 from streamer._summary.shedding import shed
 from streamer._summary.store import find_all
 
+_Growths = tuple[tuple[float, float, float], ...]
+
 _NO_MARKS = np.empty(0, np.bool_)
 _NO_NEED = Room()
 _USUAL_WIDTH, _MOST_WIDTH_KEPT = 1 << 10, 1 << 16
-_GROWTHS = ((4, 1 / 8), (2, 1), (1.5, 1), (1.25, 1))
-"""How much room to make for what is in use, and the share of the cap that it may take. With less than a
-quarter spare, layouts would come too often."""
+_GROWTHS = ((4, 1 / 32, 1 / 8), (2, 1 / 32, 1), (1.5, 1 / 128, 1), (1.25, 0, 1))
+"""How much room to make for what is in use, the least index for each stored label, and the share of the cap
+that all may take. With less than a quarter spare, layouts would come too often. So they would with a small
+index beside a large store: full buckets leave the index, but a layout copies their elements too."""
+_OPENING_GROWTHS = (*_GROWTHS, (1, 0, 1))
+"""A stored summary may have used up its spare room, and must open whole all the same."""
 _COST_STEPS = 8
 """The cheapest cost falls from 1 to 0 in this many steps at most, since each means a new layout."""
 
@@ -59,7 +64,7 @@ class Engine:
                 "these settings. Raise it, or lower robustness."
             )
         self.oracle = Oracle(problem, names) if rules.formula.kind == CUSTOM else None
-        self._lay_out(packed)
+        self._lay_out(packed, growths=_OPENING_GROWTHS)
 
     def run(self, rows: Rows, start: int, end: int, mode: int = feed.OFFER) -> None:
         while start < end:
@@ -173,12 +178,12 @@ class Engine:
         self.delete(slots)
         self.run(rows, row, row + 1, feed.PIN)
 
-    def _lay_out(self, packed: State, need: Room = _NO_NEED) -> None:
+    def _lay_out(self, packed: State, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
         """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
         self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
         self._expect(packed.store.costs.min(axis=0, initial=np.inf) * self._rules.scales)
         while True:
-            room = self._affordable(packed, need)
+            room = self._affordable(packed, need, growths)
             if room is None:
                 packed = shed(self._rules, packed)
                 continue
@@ -187,7 +192,7 @@ class Engine:
             if fill(self._rules, state, lookup, self._scratch):
                 break
             for name in ("index_labels", "index_blocks"):
-                packed.tally[name] = np.maximum(packed.tally[name], state.tally[name])
+                packed.tally[name] = np.maximum(packed.tally[name], state.tally[name] * 17 // 16)
         self.state, self._lookup = state, lookup
         self.bytes = bytes_of(self._rules, packed, room)
 
@@ -199,10 +204,10 @@ class Engine:
             <= self._problem.max_memory
         )
 
-    def _affordable(self, packed: State, need: Room) -> Room | None:
+    def _affordable(self, packed: State, need: Room, growths: _Growths) -> Room | None:
         used = room_in_use(packed)
-        for growth, share in _GROWTHS:
-            room = room_for(used, need, self._least, growth)
+        for growth, index, share in growths:
+            room = room_for(used, need, with_index(self._least, int(index * used.labels)), growth)
             if bytes_of(self._rules, packed, room) <= share * self._problem.max_memory:
                 return room
         return None

@@ -15,10 +15,10 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 WORDS = 8
-SINGLES = 2 * WORDS
+SINGLES = ENTRIES = 2 * WORDS
 BYTES = 8 * WORDS
 BITS = 64 * WORDS
-"""A block holds this many doubles, singles, bytes or bits."""
+"""A block holds this many doubles, singles or entries of a table, bytes or bits."""
 
 Singles = NDArray[np.float32]
 Words = NDArray[np.uint64]
@@ -54,24 +54,22 @@ def _join_block(context: Any, words: Any, start: Any, others: Any, source: Any) 
     return types.void(words, types.int64, others, types.int64), generate
 
 
-def _count_common(context: Any, bits: Any, pages: Any, blocks: Any, words: Any) -> Any:
+def _count_common(context: Any, bits: Any, pages: Any, start: Any, stop: Any, words: Any, table: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def item(which: int, position: Any, kind: Any) -> Any:
             first = _pointer(context, builder, signature.args[which], arguments[which], _LONG(0), kind)
             return builder.load(builder.gep(first, [position]), align=4)
 
         totals = cgutils.alloca_once_value(builder, _WORDS(None))
-        with cgutils.for_range(
-            builder, context.make_array(pages)(context, builder, arguments[1]).nitems
-        ) as k:
+        with cgutils.for_range(builder, arguments[3], start=arguments[2]) as k:
             page = builder.zext(item(1, k.index, ir.IntType(32)), _LONG)
-            block = builder.zext(item(2, page, ir.IntType(32)), _LONG)
-            common = builder.and_(item(0, page, _WORDS), item(3, block, _WORDS))
+            block = builder.zext(item(4, builder.add(arguments[5], page), ir.IntType(32)), _LONG)
+            common = builder.and_(item(0, page, _WORDS), item(4, block, _WORDS))
             counts = _call(builder, "llvm.ctpop.v8i64", _WORDS, common)
             builder.store(builder.add(builder.load(totals), counts), totals)
         return _call(builder, "llvm.vector.reduce.add.v8i64", _LONG, builder.load(totals))
 
-    return types.int64(bits, pages, blocks, words), generate
+    return types.int64(bits, pages, types.int64, types.int64, words, types.int64), generate
 
 
 def _sum_minima(context: Any, ours: Any, theirs: Any, start: Any, stride: Any, count: Any) -> Any:
@@ -123,9 +121,9 @@ clear_block: Callable[[Words, int], None] = intrinsic(_clear_block)
 join_block: Callable[[Words, int, Words, int], None] = intrinsic(_join_block)
 """`join_block(words, i, others, j)` gives the block at `words[i]` the bits of the one at `others[j]`."""
 
-count_common: Callable[[Words, NDArray[np.uint32], NDArray[np.uint32], Words], int] = intrinsic(_count_common)
-"""`count_common(bits, pages, blocks, words)` counts, for each `p` in `pages`, the bits that block `p` of
-`bits` shares with block `blocks[p]` of `words`."""
+count_common: Callable[[Words, NDArray[np.uint32], int, int, Words, Any], int] = intrinsic(_count_common)
+"""`count_common(bits, pages, i, j, words, t)` counts, for each `p` in `pages[i:j]`, the bits that block `p`
+of `bits` shares with a block of `words`: the one that the 32-bit entry `t + p` of `words` names."""
 
 sum_minima: Callable[[NDArray[np.uint8], NDArray[np.uint8], int, int, Any], int] = intrinsic(_sum_minima)
 """`sum_minima(ours, theirs, i, stride, n)` adds up the lesser of each pair of bytes, in the first `n` blocks

@@ -156,9 +156,12 @@ class Cover(NamedTuple):
     direct: int
     """A label under this is its own number. The numbers in `numbered` come after those."""
     numbered: Records
-    blocks: NDArray[np.uint32]
-    """For each bucket and page, its block in `words`."""
+    table_blocks: int
+    tables: NDArray[np.uint32]
+    """For each bucket, the block at which its table starts. The table at 0 is empty."""
+    entries: NDArray[np.uint32]
     words: NDArray[np.uint64]
+    """`entries` and `words` are the same memory, for tables and for bits."""
 
 
 class Sketch(NamedTuple):

@@ -3,9 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._batch import Ints
+from streamer._compile import lean_kernel
 from streamer._objectives.formula import LARGEST_WEIGHT
 from streamer._summary.index import BLOCK_BYTES
-from streamer._summary.lanes import BITS, BYTES
+from streamer._summary.lanes import BITS, BYTES, ENTRIES
 from streamer._summary.records import (
     BUCKET,
     ELEMENT,
@@ -20,8 +25,9 @@ from streamer._summary.sketch import MOST_BLOCKS
 
 ID_SLOTS, SIEVE_WORDS = 2, 4
 """For each element."""
-_SPARSEST = 16
-"""Labels are their own numbers if the largest is under this many times the number stored."""
+_SPARSEST = 4
+"""Labels are their own numbers if one in this many, up to the largest, is kept. A bucket's bits then take
+at most this many times the bytes that they would if the labels were numbered."""
 _NUMBERS_BLOCKS = 4 * NUMBERED.itemsize
 """The most that the sketch's table of numbers takes, for each block of a bucket."""
 
@@ -48,9 +54,22 @@ def first_room(max_memory: int) -> Room:
 
 def room_in_use(packed: State) -> Room:
     labels = packed.store.labels
-    largest = int(labels.max(initial=0))
-    direct = largest + 1 if largest < _SPARSEST * len(labels) else 0
-    return Room(*(int(packed.tally[0][name]) for name in Room._fields[:-1]))._replace(direct=direct)
+    span = int(labels.max(initial=0)) + 1
+    close = span <= _SPARSEST * len(labels) and _lie_close(labels, np.zeros(span, np.bool_))
+    counts = (int(packed.tally[0][name]) for name in Room._fields[:-1])
+    return Room(*counts)._replace(direct=span if close else 0)
+
+
+@lean_kernel
+def _lie_close(labels: Ints, met: NDArray[np.bool_]) -> bool:
+    distinct = 0
+    for label in labels:
+        if label >= 0:
+            distinct += not met[label]
+            met[label] = True
+            if _SPARSEST * distinct >= len(met):
+                return True
+    return False
 
 
 def room_for(used: Room, need: Room, least: Room, growth: float) -> Room:
@@ -60,12 +79,19 @@ def room_for(used: Room, need: Room, least: Room, growth: float) -> Room:
     return room._replace(direct=max(least.direct, used.direct * 9 // 8))
 
 
+def with_index(least: Room, entries: int) -> Room:
+    return least._replace(
+        index_labels=max(least.index_labels, entries), index_blocks=max(least.index_blocks, entries)
+    )
+
+
 def table_size(entries: int) -> int:
     return 1 << (entries - 1).bit_length()
 
 
-def pages_of(room: Room) -> int:
-    return math.ceil((room.direct + table_size(room.index_labels)) / BITS)
+def table_blocks(room: Room) -> int:
+    """Return the blocks in a bucket's table of pages."""
+    return math.ceil((room.direct + table_size(room.index_labels)) / (BITS * ENTRIES))
 
 
 def sketch_blocks(rules: Rules, room: Room) -> int:
@@ -78,7 +104,7 @@ def sketch_blocks(rules: Rules, room: Room) -> int:
 def _gain_bytes(rules: Rules, room: Room) -> int:
     slots = 2 * table_size(room.index_labels)
     if rules.formula.binary:
-        return slots * NUMBERED.itemsize + room.buckets * pages_of(room) * 4 + (room.index_blocks + 1) * BYTES
+        return slots * NUMBERED.itemsize + room.buckets * 4 + (table_blocks(room) + room.index_blocks) * BYTES
     sketched = sketch_blocks(rules, room) * BYTES
     sketch = table_size(max(2, 2 * sketched)) * NUMBERED.itemsize + sketched * room.buckets
     return slots * LABEL.itemsize + room.index_blocks * BLOCK_BYTES + sketch

@@ -74,8 +74,9 @@ def first_taker(
     """Return the position of the first of `buckets` where `gain / cost >= threshold`, or their number."""
     candidate = scratch.candidate[0]
     if formula.binary:
+        most = candidate.value - threshold * candidate.cost + 1
         for k in range(len(buckets)):
-            if _reaches(candidate, shared(lookup.cover, scratch, buckets[k]), threshold):
+            if _reaches(candidate, shared(lookup.cover, scratch, buckets[k], most), threshold):
                 return k
     elif formula.kind == CUSTOM:
         for k in range(len(buckets)):
