@@ -75,17 +75,23 @@ def _count_common(context: Any, bits: Any, pages: Any, start: Any, stop: Any, wo
 def _sum_minima(context: Any, ours: Any, theirs: Any, start: Any, stride: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         cells, pairs = ir.VectorType(ir.IntType(8), BYTES), ir.VectorType(ir.IntType(16), BYTES // 2)
-        totals = cgutils.alloca_once_value(builder, pairs(None))
+        wholes, highs = (cgutils.alloca_once_value(builder, pairs(None)) for _ in range(2))
         with cgutils.for_range(builder, arguments[4]) as k:
             here = _pointer(context, builder, ours, arguments[0], builder.mul(k.index, _LONG(BYTES)), cells)
             offset = builder.add(arguments[2], builder.mul(k.index, arguments[3]))
             there = _pointer(context, builder, theirs, arguments[1], offset, cells)
             both = builder.load(here, align=1), builder.load(there, align=1)
             least = builder.bitcast(_call(builder, "llvm.umin.v64i8", cells, *both), pairs)
-            halves = builder.add(builder.and_(least, pairs(255)), builder.lshr(least, pairs(8)))
-            builder.store(builder.add(builder.load(totals), halves), totals)
-        wide = builder.zext(builder.load(totals), ir.VectorType(ir.IntType(32), BYTES // 2))
-        return builder.zext(_call(builder, "llvm.vector.reduce.add.v32i32", ir.IntType(32), wide), _LONG)
+            builder.store(builder.add(builder.load(wholes), least), wholes)
+            builder.store(builder.add(builder.load(highs), builder.lshr(least, pairs(8))), highs)
+        # Added whole, a pair counts its high byte 256 times. Overflows cancel, since the true sums fit.
+        totals = builder.sub(builder.load(wholes), builder.mul(builder.load(highs), pairs(255)))
+        eighths = builder.bitcast(totals, _WORDS)
+        four = builder.bitcast(
+            _call(builder, "llvm.vector.reduce.add.v8i64", _LONG, eighths), ir.VectorType(ir.IntType(16), 4)
+        )
+        wide = builder.zext(four, ir.VectorType(ir.IntType(32), 4))
+        return builder.zext(_call(builder, "llvm.vector.reduce.add.v4i32", ir.IntType(32), wide), _LONG)
 
     return types.int64(ours, theirs, types.int64, types.int64, types.int64), generate
 
@@ -127,7 +133,7 @@ of `bits` shares with a block of `words`: the one that the 32-bit entry `t + p` 
 
 sum_minima: Callable[[NDArray[np.uint8], NDArray[np.uint8], int, int, Any], int] = intrinsic(_sum_minima)
 """`sum_minima(ours, theirs, i, stride, n)` adds up the lesser of each pair of bytes, in the first `n` blocks
-of `ours` and in blocks of `theirs` that lie `stride` apart from `i` on. `n` may be up to 128."""
+of `ours` and in blocks of `theirs` that lie `stride` apart from `i` on. `n` may be up to 16."""
 
 add_minimum: Callable[[Singles, int, Singles, int, np.float32], None] = intrinsic(_add_minimum)
 """`add_minimum(totals, i, states, j, w)` adds `min(states[j + k], w)` to `totals[i + k]`, for a block."""
