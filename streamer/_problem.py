@@ -1,6 +1,5 @@
 """The settings of a summary: what is maximised, under which budgets, against how many removals."""
 
-import difflib
 import hashlib
 import json
 from collections.abc import Callable, Collection, Mapping
@@ -12,6 +11,7 @@ import numpy as np
 
 from producers._batch import Floats, Schema
 from producers._errors import InputError
+from producers._wording import suggestion
 
 OBJECTIVES = (
     "coverage",
@@ -154,7 +154,7 @@ def _digest(data: bytes) -> str:
 
 def _choice(name: str, value: str, choices: Collection[str]) -> str:
     if value not in choices:
-        hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(str(value), choices, 1))
+        hint = suggestion(str(value), choices)
         raise InputError(f"{name} is {value!r}, not one of {', '.join(choices)}.{hint}")
     return value
 

@@ -1,12 +1,12 @@
 """A question to a snapshot. Clients import this module, so it loads neither numpy nor numba."""
 
-import difflib
 import sys
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 from producers._errors import InputError
+from producers._wording import suggestion
 
 SOLVERS = ("fast", "greedy", "enumerate", "exact")
 TIMED_SOLVERS = ("enumerate", "exact")
@@ -76,7 +76,7 @@ def brief(value: object) -> str:
 
 
 def nearest(name: object, choices: Collection[str]) -> str:
-    return "".join(f" Did you mean {near!r}?" for near in difflib.get_close_matches(brief(name), choices, 1))
+    return suggestion(str(name)[:80], choices)
 
 
 def _check_solver(solver: object) -> None:

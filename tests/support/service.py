@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import httpx
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.environment import CHECKOUT
+from tests.support.environment import CHECKOUT, wait_for
 
 STREAMER = [sys.executable, "-m", "streamer"]
 # Long enough for a first compilation of the kernels on a busy machine.
@@ -21,12 +20,7 @@ PATIENCE = 300
 
 
 def wait_until(condition, what="the condition", timeout=PATIENCE):
-    """Return the first true value that `condition` gives."""
-    deadline = time.monotonic() + timeout
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"waited {timeout} s for {what}"
-        time.sleep(0.05)
-    return value
+    return wait_for(condition, what, timeout)
 
 
 def environment(extra=None):

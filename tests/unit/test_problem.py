@@ -9,7 +9,7 @@ from streamer._problem import Problem
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"objective": "facility_location"}, "Did you mean facility-location"),
+        ({"objective": "facility_location"}, 'Did you mean "facility-location"'),
         ({"budgets": {"price": 0}}, "budget 'price' is 0"),
         ({"budgets": {"price": float("nan")}}, "budget 'price' is nan"),
         ({"budgets": [10]}, "budgets must map"),

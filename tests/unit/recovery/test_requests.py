@@ -139,7 +139,7 @@ def test_a_removal_set_may_be_any_collection_of_100_000_ids(shop):
             "include: .* cost 7 in 'price', over the budget of 6",
         ),
         ({"include": ["a", "b"], "max_items": 1}, "include: it has 2 ids, and max_items is 1"),
-        ({"budgets": {"prize": 5}}, "budgets: .* no budget 'prize'.* Did you mean 'price'"),
+        ({"budgets": {"prize": 5}}, "budgets: .* no budget 'prize'.* Did you mean \"price\""),
         ({"budgets": {"price": 11}}, "budgets: 'price' is 11, over the 10 that the summary was made for"),
         ({"budgets": {"price": float("nan")}}, "budgets: 'price' is nan"),
         ({"budgets": {"price": -1}}, "budgets: 'price' is -1"),
@@ -149,7 +149,7 @@ def test_a_removal_set_may_be_any_collection_of_100_000_ids(shop):
         ({"max_items": 1.5}, "max_items: 1.5 is not a whole number"),
         ({"remove": "abc"}, "remove: 'abc' is not a list of ids"),
         ({"remove": ["a", 7.0]}, "remove: entry 1 is 7.0"),
-        ({"solver": "exakt"}, "solver: .* Did you mean 'exact'"),
+        ({"solver": "exakt"}, 'solver: .* Did you mean "exact"'),
         ({"time_limit": 0}, "time_limit: 0 is not a number of seconds"),
     ],
 )
