@@ -191,6 +191,7 @@ class Engine:
             self._scratch = make_scratch(state, lookup, self._width)
             if fill(self._rules, state, lookup, self._scratch):
                 break
+            # A share more, or with a growth of 1 each try would add only one entry.
             for name in ("index_labels", "index_blocks"):
                 packed.tally[name] = np.maximum(packed.tally[name], state.tally[name] * 17 // 16)
         self.state, self._lookup = state, lookup

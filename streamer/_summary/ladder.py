@@ -192,5 +192,4 @@ def warm_up() -> None:
     """Compile the kernels, or load them, so that the first batch does not wait. Any problem uses the same."""
     ladder = Ladder(Problem(robustness=0, label_weights={"a": 2}))
     ladder.add(Batch(Texts.of([b"a"]), {}, Features(np.arange(2), np.arange(1), None, Texts.of([]))))
-    ladder.delete(["a"])
-    ladder.state()
+    Ladder.restore(ladder.problem, ladder.state()).delete(["a"])

@@ -1,6 +1,8 @@
 """The arrays are laid out seldom, and no larger than the data asks for."""
 
 import random
+import subprocess
+import sys
 
 import pytest
 
@@ -50,3 +52,12 @@ def test_full_buckets_have_no_table_of_pages():
     ladder = summarise(settings, drawn_from(range(10**6), 4000, 200))
     stats, table = ladder.stats(), 10**6 // 128
     assert stats.bytes < stats.buckets * table / 2
+
+
+def test_after_the_warm_up_no_layout_waits_for_a_kernel():
+    script = """
+from streamer._summary import allocation, ladder, room, spans
+ladder.warm_up()
+assert all(kernel.signatures for kernel in (room._lie_close, allocation._fill, spans._copy))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
