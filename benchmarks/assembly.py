@@ -7,8 +7,9 @@ from collections import Counter
 import numba
 
 from benchmarks.engine import problem_with, summarise
-from producers._generated import dense
-from streamer._summary import cover, gains, sketch, skim
+from producers._datasets.streams import dense
+from streamer._summary.algorithm import prefilter
+from streamer._summary.gains import bitsets, label_index, quantized
 
 _VECTOR = re.compile(
     r"^\s*(v?(?:add|min|max)p[sd]|vpopcntq|v?p(?:minub|shufb|sadbw))\s.*%([xyz]mm)"
@@ -23,10 +24,18 @@ def main() -> int:
     lookup, scratch, tally = ladder._engine._lookup, ladder._engine._scratch, ladder._engine.state.tally[0]
     labels, weights, missing = scratch.labels, scratch.weights, False
     for what, function, arguments in [
-        ("singleton values", skim._weighted_bound, (ladder._rules.formula, weights)),
-        ("coverage gains", cover.shared, (lookup.cover, scratch, 0, 0.0)),
-        ("gains in bytes", sketch.first_within, (lookup.sketch, tally, scratch.cells, scratch.fitting, 0.0)),
-        ("gains in single precision", gains._add_minima, (lookup.by_label, labels, weights, scratch, 0)),
+        ("singleton values", prefilter._weighted_bound, (ladder._rules.formula, weights)),
+        ("coverage gains", bitsets.shared, (lookup.cover, scratch, 0, 0.0)),
+        (
+            "gains in bytes",
+            quantized.first_within,
+            (lookup.sketch, tally, scratch.cells, scratch.fitting, 0.0),
+        ),
+        (
+            "gains in single precision",
+            label_index._add_minima,
+            (lookup.by_label, labels, weights, scratch, 0),
+        ),
     ]:
         signature = tuple(map(numba.typeof, arguments))
         function.compile(signature)

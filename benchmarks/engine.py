@@ -9,9 +9,9 @@ import numba
 import numpy as np
 
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
-from producers import _generated as generated
-from producers._batch import Batch, Features
-from producers._columns import NO_TEXTS
+from producers._datasets import streams as generated
+from producers._model.batch import Batch, Features
+from producers._validation.columns import NO_TEXTS
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder, warm_up
 

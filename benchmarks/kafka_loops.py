@@ -9,7 +9,7 @@ import psutil
 from kafka import KafkaConsumer, TopicPartition
 
 from producers import Producer
-from producers._batch import Batch
+from producers._model.batch import Batch
 from tests.support.apache_kafka import ApacheKafka
 from tests.support.brokers import unique_topic
 

@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.kafka_loops import apache_kafka, filled_topic
 from benchmarks.measure import Plan, Ratio, over
 from benchmarks.streams import case_elements
-from producers._validate import build_batches
+from producers._validation.validate import build_batches
 from tests.support.service import Service, running_service
 from tests.support.shared import expected
 

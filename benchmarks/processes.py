@@ -11,7 +11,7 @@ import psutil
 from tests.support.service import STREAMER, environment
 
 
-class Run(NamedTuple):
+class Usage(NamedTuple):
     output: str
     seconds: float
     peak_bytes: int
@@ -28,7 +28,7 @@ def peak_while(processes: Sequence[psutil.Process], going: Callable[[], bool]) -
         time.sleep(0.02)
 
 
-def watched(*arguments: object) -> Run:
+def watched(*arguments: object) -> Usage:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         process = psutil.Popen(
@@ -40,4 +40,4 @@ def watched(*arguments: object) -> Run:
         log.seek(0)
         if process.returncode:
             raise RuntimeError(log.read())
-        return Run(output.read(), elapsed, peak)
+        return Usage(output.read(), elapsed, peak)

@@ -13,7 +13,7 @@ from typing import Any
 from benchmarks.streams import case_elements
 from producers._files.options import ReadOptions
 from producers._files.reading import read_batches
-from producers._validate import elements_of
+from producers._validation.validate import elements_of
 from streamer import Snapshot, Summary
 from tests.support import plain
 from tests.support.shared import expected, shared_folder

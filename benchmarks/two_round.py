@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Plan, Ratio, over, rate
-from benchmarks.processes import Run, watched
+from benchmarks.processes import Usage, watched
 from benchmarks.streams import PROBLEM, write_json_lines
-from producers._generated import skewed
+from producers._datasets.streams import skewed
 
 _CLUSTERS = ([], ["--workers", 1], ["--workers", 2])
 
@@ -56,7 +56,7 @@ def two_round(plan: Plan) -> Iterator[Ratio]:
     )
 
 
-def _same_counts(runs: list[Run]) -> dict[str, int]:
+def _same_counts(runs: list[Usage]) -> dict[str, int]:
     first, *others = (
         {name: json.loads(run.output)[name] for name in ("sampled", "returned", "size")} for run in runs
     )

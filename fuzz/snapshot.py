@@ -13,8 +13,9 @@ import atheris
 
 from fuzz.runner import run
 from streamer import _problem
+from streamer._elements import stored_arrays
 from streamer._snapshots import container, stored_contents
-from streamer._summary import checks, stored
+from streamer._summary.state import serialization
 from tests.support.mutated_snapshots import exercise, mutate, seeds
 
 
@@ -26,7 +27,7 @@ def mutator(body, most, seed):
 
 if __name__ == "__main__":
     # numba cannot compile instrumented code, so only the modules that read and check are instrumented.
-    for module in (_problem, container, stored_contents, checks, stored):
+    for module in (_problem, container, stored_contents, stored_arrays, serialization):
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
                 atheris.instrument_func(function)

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from producers._errors import InputError
-    from producers._kafka import BrokerError, KafkaSettings
-    from producers._publisher import Producer
+    from producers._kafka.publisher import Producer
+    from producers._kafka.settings import BrokerError, KafkaSettings
+    from producers._model.errors import InputError
 
 __all__ = ["BrokerError", "InputError", "KafkaSettings", "Producer"]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import httpx
 
-from producers._errors import InputError, OperationalError
+from producers._model.errors import InputError, OperationalError
 from streamer._token import check_token
 
 _CONNECT_SECONDS = 10.0

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from producers._batch import Floats, Schema
-from producers._errors import InputError
-from producers._wording import suggestion
+from producers._model.batch import Floats, Schema
+from producers._model.errors import InputError
+from producers._model.wording import suggestion
 
 OBJECTIVES = (
     "coverage",

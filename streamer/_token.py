@@ -2,7 +2,7 @@
 
 import re
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 
 
 def check_token(token: str) -> None:

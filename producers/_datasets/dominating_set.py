@@ -13,10 +13,10 @@ from hashlib import shake_128
 from itertools import groupby, islice
 from operator import itemgetter
 
-from producers._batch import Batch
 from producers._datasets.knapsacks import cost_names
-from producers._errors import OperationalError
-from producers._files.batching import Reading, checked_batches, chunked
+from producers._files.rows.batching import Reading, checked_batches, chunked
+from producers._model.batch import Batch
+from producers._model.errors import OperationalError
 
 _EDGES_IN_MEMORY = 200_000
 

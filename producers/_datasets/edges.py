@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from producers._batch import Batch
-from producers._files.batching import Reading
-from producers._files.delimited import COMMENT_STARTS, Header, Line, common_delimiter, split_line
-from producers._files.header import Wanted, folded
+from producers._files.formats.delimited import COMMENT_STARTS, Header, Line, common_delimiter, split_line
 from producers._files.options import ReadOptions
+from producers._files.rows.batching import Reading
+from producers._files.rows.header import Wanted, folded
 from producers._files.source import Source
-from producers._wording import quoted
+from producers._model.batch import Batch
+from producers._model.wording import quoted
 
 _SUFFIXES = (".edges", ".edgelist", ".el", ".ncol", ".mtx")
 _END = re.compile(

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from producers._batch import Batch
 from producers._datasets.knapsacks import cost_names
-from producers._errors import InputError
-from producers._files.batching import Reading
-from producers._wording import listed, quoted, suggestion
+from producers._files.rows.batching import Reading
+from producers._model.batch import Batch
+from producers._model.errors import InputError
+from producers._model.wording import listed, quoted, suggestion
 
 
 def is_generated(path: str) -> bool:
@@ -25,7 +25,7 @@ def generated_count(path: str) -> int | None:
 
 
 def generated_batches(path: str, reading: Reading) -> Iterator[Batch]:
-    from producers._generated import STREAMS
+    from producers._datasets.streams import STREAMS
 
     kind = path.split(":")[1]
     if kind not in STREAMS:

@@ -2,10 +2,10 @@
 
 import re
 
-from producers._errors import InputError
-from producers._files.batching import Reading
-from producers._limits import MAX_COST_COLUMNS
-from producers._wording import quoted
+from producers._files.rows.batching import Reading
+from producers._model.errors import InputError
+from producers._model.limits import MAX_COST_COLUMNS
+from producers._model.wording import quoted
 
 _USUAL_COUNT = 2
 

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._batch import Batch, Floats, Ints
 from producers._datasets.knapsacks import cost_names
-from producers._errors import InputError
-from producers._files.batching import Reading, checked_batches, chunked
-from producers._files.columns import read_columns
-from producers._files.numbers import NumberStyle
 from producers._files.report import BadRow, Report
+from producers._files.rows.batching import Reading, checked_batches, chunked
+from producers._files.rows.numbers import NumberStyle
+from producers._files.side_files.columns import read_columns
+from producers._model.batch import Batch, Floats, Ints
+from producers._model.errors import InputError
 
 # For each knapsack, the genres that make a movie cheaper and those that make it dearer.
 _GENRES = (

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 
-from producers._files.delimited import COMMENT_STARTS, Dialect
+from producers._files.formats.delimited import COMMENT_STARTS, Dialect
 
 _LINE_END = rb"(?:\r\n?|\n|\Z)"
 _LINE = re.compile(rb"[^\r\n]*+" + _LINE_END)

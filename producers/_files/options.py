@@ -3,8 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
-from producers._errors import InputError
-from producers._wording import quoted
+from producers._model.errors import InputError
+from producers._model.wording import quoted
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 

@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
 
-from producers._batch import Batch, Schema
 from producers._datasets.edges import is_edge_list
-from producers._errors import InputError
-from producers._files import boundaries, delimited
-from producers._files.batching import Reading, checked_batches
-from producers._files.delimited import Dialect
-from producers._files.json_lines import json_line_batches
-from producers._files.layout import Layout, element_columns
+from producers._files import boundaries
+from producers._files.formats import delimited
+from producers._files.formats.delimited import Dialect
+from producers._files.formats.json_lines import json_line_batches
+from producers._files.formats.parquet import open_parquet, parquet_batches
 from producers._files.options import ReadOptions
-from producers._files.parquet import open_parquet, parquet_batches
 from producers._files.reading import format_of, read_batches
 from producers._files.report import Report
+from producers._files.rows.batching import Reading, checked_batches
+from producers._files.rows.layout import Layout, element_columns
+from producers._files.rows.table import open_text_table, table_chunks
 from producers._files.source import Source, chunks_of, open_file, open_source
-from producers._files.table import open_text_table, table_chunks
 from producers._files.text import Places, encoding_of, numbered_lines, text_blocks, whole_lines
+from producers._model.batch import Batch, Schema
+from producers._model.errors import InputError
 
 # In these, a byte that looks like a quote or a line end always is one.
 _CUTTABLE_ENCODINGS = ("utf-8", "ascii", "cp125", "iso8859", "mac-roman")

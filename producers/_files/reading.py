@@ -4,22 +4,22 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from producers._batch import Batch, Schema
 from producers._datasets import edges, generated
-from producers._errors import InputError
-from producers._files.batching import Chunk, Reading, checked_batches, chunked
-from producers._files.delimited import open_text
-from producers._files.formats import kind_of
-from producers._files.json_document import JsonText, json_records
-from producers._files.json_lines import json_line_batches
-from producers._files.layout import element_columns
+from producers._files.formats.delimited import open_text
+from producers._files.formats.detection import kind_of
+from producers._files.formats.json_document import JsonText, json_records
+from producers._files.formats.json_lines import json_line_batches
+from producers._files.formats.parquet import parquet_batches
 from producers._files.options import ReadOptions
-from producers._files.parquet import parquet_batches
-from producers._files.records import Records
 from producers._files.report import Report
+from producers._files.rows.batching import Chunk, Reading, checked_batches, chunked
+from producers._files.rows.layout import element_columns
+from producers._files.rows.records import Records
+from producers._files.rows.table import open_table, open_text_table, table_chunks
 from producers._files.source import Source, open_file, open_source
-from producers._files.table import open_table, open_text_table, table_chunks
 from producers._files.text import Places, text_blocks
+from producers._model.batch import Batch, Schema
+from producers._model.errors import InputError
 
 _DEFAULTS = ReadOptions()
 _ANY_BUDGETS = Schema()
@@ -92,7 +92,7 @@ def _text_batches(source: Source, reading: Reading) -> Iterator[Batch]:
 
 
 def _sheet_batches(source: Source, reading: Reading) -> Iterator[Batch]:
-    from producers._files.workbook import open_sheet
+    from producers._files.formats.workbook import open_sheet
 
     wanted = element_columns(reading.options)
     with open_sheet(source, reading.options.sheet, wanted, "Choose one with --sheet.") as sheet:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 
 _SKIPPED_ROWS_SHOWN = 10
 

@@ -10,9 +10,9 @@ from importlib import import_module
 from itertools import chain
 from typing import IO, Any, cast
 
-from producers._errors import InputError
 from producers._files.report import Report
-from producers._wording import suggestion
+from producers._model.errors import InputError
+from producers._model.wording import suggestion
 
 CHUNK_BYTES = 1 << 19
 _MAGIC_BYTES = 8

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from producers._errors import InputError
 from producers._files.report import Report
 from producers._files.source import CHUNK_BYTES, Source, open_source
-from producers._limits import MAX_MESSAGE_BYTES
+from producers._model.errors import InputError
+from producers._model.limits import MAX_MESSAGE_BYTES
 
 MAX_SETTINGS_BYTES = 16 << 20
 UNKNOWN_ENCODING = (

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from producers._batch import Batch, Schema
-from producers._errors import InputError
-from producers._rejections import Rejection
-from producers._validate import build_batches
+from producers._model.batch import Batch, Schema
+from producers._model.errors import InputError
+from producers._model.rejections import Rejection
+from producers._validation.validate import build_batches
 from streamer._api.tables import table_elements
 
 CHUNK_SIZE = 2048

@@ -6,13 +6,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from producers._batch import Batch, Features, Floats, Schema, Texts
-from producers._columns import NO_TEXTS, texts
-from producers._errors import InputError
-from producers._normalize import normalize_meta
-from producers._rejections import Invalid, Rejection, show
-from producers._validate import check_batch
-from producers._wording import suggestion
+from producers._model.batch import Batch, Features, Floats, Schema, Texts
+from producers._model.errors import InputError
+from producers._model.rejections import Invalid, Rejection, show
+from producers._model.wording import suggestion
+from producers._validation.columns import NO_TEXTS, texts
+from producers._validation.normalize import normalize_meta
+from producers._validation.validate import check_batch
 from streamer._api.elements import CHUNK_SIZE, Chunk, is_table
 from streamer._api.tables import plain_rows
 from streamer._recovery.request import id_texts

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from streamer._recovery.answer import Answer
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
-from streamer._snapshots import snapshot as stored
+from streamer._snapshots.snapshot import StoredSnapshot
 
 Solver = Literal["fast", "greedy", "enumerate", "exact"]
 Function = str | Callable[..., float]
@@ -17,7 +17,7 @@ Function = str | Callable[..., float]
 class Snapshot:
     """A summary at one moment, from `Summary.snapshot` or `Snapshot.load`. Threads may share it."""
 
-    def __init__(self, snapshot: stored.Snapshot) -> None:
+    def __init__(self, snapshot: StoredSnapshot) -> None:
         self._stored = snapshot
 
     @classmethod
@@ -26,7 +26,7 @@ class Snapshot:
 
         A file never names code, so one with a custom objective needs its `function` again.
         """
-        return cls(stored.Snapshot.load(path, function))
+        return cls(StoredSnapshot.load(path, function))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file in one step: a crash leaves the old file or the new one."""

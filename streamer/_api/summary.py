@@ -7,14 +7,14 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._api.elements import Chunk, element_chunks
 from streamer._api.matrices import matrix_chunks
 from streamer._api.snapshot import Function, Snapshot, Solver
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer
 from streamer._recovery.request import id_texts
-from streamer._snapshots import snapshot as stored
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 
 
@@ -119,7 +119,7 @@ class Summary:
     def snapshot(self) -> Snapshot:
         with self._lock:
             if self._latest is None:
-                self._latest = Snapshot(stored.Snapshot.take(self._ladder))
+                self._latest = Snapshot(StoredSnapshot.take(self._ladder))
             return self._latest
 
     def recommend(self, remove: Collection[str | int] = (), **question: Unpack[Question]) -> Answer:
@@ -129,13 +129,13 @@ class Summary:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a snapshot file that also holds what `Summary.load` needs to go on with the stream."""
         with self._lock:
-            snapshot = stored.Snapshot.take(self._ladder, resumable=True)
+            snapshot = StoredSnapshot.take(self._ladder, resumable=True)
         snapshot.save(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, function: Function | None = None) -> Self:
         """Go on from a file that `Summary.save` wrote."""
-        snapshot = stored.Snapshot.load(path, function)
+        snapshot = StoredSnapshot.load(path, function)
         if snapshot.ladder_state is None:
             raise InputError(
                 f"{path} can answer but not go on: it was not written by Summary.save. Use Snapshot.load."

@@ -6,12 +6,12 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-from producers._batch import Schema
-from producers._errors import InputError
-from producers._files.labels import LabelStyle
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow
-from producers._wording import listed, quoted, suggestion
+from producers._files.rows.labels import LabelStyle
+from producers._model.batch import Schema
+from producers._model.errors import InputError
+from producers._model.wording import listed, quoted, suggestion
 
 
 def table_elements(table: Any, schema: Schema, chunk_size: int) -> Iterator[dict[str, Any]]:

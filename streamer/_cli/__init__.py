@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import typer
 
-from producers._errors import InputError, OperationalError
+from producers._model.errors import InputError, OperationalError
 from streamer._cli.frame.app import build_app
 from streamer._cli.frame.terminal import note
 

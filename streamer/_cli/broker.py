@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from producers._errors import OperationalError
+from producers._model.errors import OperationalError
 from streamer._cli.frame.terminal import note, say
 
 

@@ -15,7 +15,7 @@ from streamer._cli.options.service import HttpOptions
 from streamer._cli.options.values import parse_budgets
 
 if TYPE_CHECKING:
-    from producers._batch import Batch
+    from producers._model.batch import Batch
     from streamer._problem import Problem
 
 _CATALOGUE_BUDGETS = {"price": 100.0, "minutes": 400.0}

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from producers._errors import InputError
-from producers._extras import require
+from producers._model.errors import InputError
+from producers._model.extras import require
 from streamer._cli.frame.terminal import console, note, printable, say
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
 
 if TYPE_CHECKING:
     from streamer._experiments.cases import Case
-    from streamer._experiments.evaluation import Plan, Run
+    from streamer._experiments.evaluation import Plan, Trial
     from streamer._experiments.tables import Table
 
 _HEADINGS = {"paper": "The paper's protocol", "one-pass": "The service's one pass"}
@@ -103,14 +103,14 @@ def experiment(
     note(f"Saved the results in {output}.")
 
 
-def _with_progress(cases: list["Case"], plan: "Plan") -> list["Run"]:
+def _with_progress(cases: list["Case"], plan: "Plan") -> list["Trial"]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     from producers._files.report import Report
     from streamer._experiments.evaluation import evaluate, run_count
 
     screen, total = console(stderr=True), run_count(cases, plan)
-    runs: list[Run] = []
+    runs: list[Trial] = []
     columns = (
         BarColumn(),
         MofNCompleteColumn(),
@@ -131,7 +131,7 @@ def _with_progress(cases: list["Case"], plan: "Plan") -> list["Run"]:
     return runs
 
 
-def _publish(runs: list["Run"], folder: Path, plots: bool) -> None:
+def _publish(runs: list["Trial"], folder: Path, plots: bool) -> None:
     from streamer._experiments.means import means_of
     from streamer._experiments.tables import case_table, write_tables
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from producers._errors import InputError
 from producers._files.report import Report
-from producers._wording import counted, quoted
+from producers._model.errors import InputError
+from producers._model.wording import counted, quoted
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import print_json, say, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
@@ -20,7 +20,7 @@ from streamer._cli.options.values import parse_costs
 
 if TYPE_CHECKING:
     from producers import Producer
-    from producers._feeding import Census
+    from producers._kafka.pacing import Census
 
 
 def produce(
@@ -47,9 +47,9 @@ def produce(
 ) -> None:
     """Publish files to a Kafka topic. The exit code is 0 only if the broker acknowledged every element."""
     from producers import Producer
-    from producers._batch import Schema
-    from producers._feeding import Census, paced
     from producers._files.reading import read_all
+    from producers._kafka.pacing import Census, paced
+    from producers._model.batch import Schema
 
     # Our own errors give a broker's faults once, in words.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)

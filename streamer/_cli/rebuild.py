@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from producers._errors import OperationalError
+from producers._model.errors import OperationalError
 from streamer._cli.frame.terminal import console, print_json, say
 from streamer._cli.options.service import ClientOptions
 

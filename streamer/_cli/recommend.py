@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from producers._errors import InputError
 from producers._files.report import Report
-from producers._wording import quoted
+from producers._model.errors import InputError
+from producers._model.wording import quoted
 from streamer._cli.frame.terminal import print_json, warn
 from streamer._cli.options.problem import importable
 from streamer._cli.options.service import Token
@@ -42,7 +42,7 @@ class RemovalOptions:
     def ids(self) -> list[str]:
         ids = list(self.remove or ())
         for path in self.remove_file or ():
-            from producers._files.ids import read_ids, with_other_accents
+            from producers._files.side_files.ids import read_ids, with_other_accents
 
             settings: dict[str, Any] = {"column": self.id_column, "encoding": self.encoding}
             ids += with_other_accents(
@@ -99,9 +99,9 @@ def recommend(
 
 
 def _from_file(path: str, wanted: str, function: str | None, request: "Request") -> "Answer":
-    from streamer._snapshots.snapshot import Snapshot
+    from streamer._snapshots.snapshot import StoredSnapshot
 
-    snapshot = Snapshot.load(path, function)
+    snapshot = StoredSnapshot.load(path, function)
     if wanted not in ("latest", snapshot.id):
         raise InputError(f"--snapshot is {wanted}, but {path} is the snapshot {snapshot.id}.")
     if snapshot.problem.objective == "custom" and function is None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._cli.frame.daemon import LogLevel, run_as_daemon
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.consumer import ConsumerOptions

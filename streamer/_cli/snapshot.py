@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._cli.frame.terminal import note, print_json, say, size_text
 from streamer._cli.options.service import ClientOptions
 from streamer._service.limits import DEFAULT_WAIT_SECONDS

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.report import Report
+from producers._model.errors import InputError
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
@@ -76,9 +76,9 @@ def _one_pass(files: Sequence[str], problem: "Problem", options: ReadOptions, re
 
 
 def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, **figures: int) -> None:
-    from streamer._snapshots.snapshot import Snapshot
+    from streamer._snapshots.snapshot import StoredSnapshot
 
-    stats, snapshot = ladder.stats(), Snapshot.take(ladder, resumable=True)
+    stats, snapshot = ladder.stats(), StoredSnapshot.take(ladder, resumable=True)
     if output:
         snapshot.save(output)
     warn_if_useless(stats.elements_seen, stats.over_budget, stats.zero_value, ladder.problem.budgets)
@@ -96,4 +96,4 @@ def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, 
     kept = f"{described['size']:,} of {stats.elements_seen:,} elements kept" + (
         f" ({unfit})" if unfit else ""
     )
-    say(f"Snapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")
+    say(f"StoredSnapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")

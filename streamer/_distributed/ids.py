@@ -1,6 +1,6 @@
 """Ids as numbers, so that whole columns of them can be compared at once."""
 
-from producers._batch import Ints, Texts
+from producers._model.batch import Ints, Texts
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import frozen_texts
 

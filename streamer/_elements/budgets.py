@@ -6,7 +6,7 @@ item costs 1. Normalised costs have the budgets' columns, in order, and then the
 
 import numpy as np
 
-from producers._batch import Floats
+from producers._model.batch import Floats
 from streamer._problem import Problem
 
 ROUNDING = 1 + 1e-12

@@ -13,8 +13,8 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from producers._batch import INTEGER_LABELS_END, Ints, Texts
-from streamer._compile import inlined, kernel
+from producers._model.batch import INTEGER_LABELS_END, Ints, Texts
+from streamer._kernels.compile import inlined, kernel
 
 Bytes = NDArray[np.uint8]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._batch import Batch, Features, Floats, Ints, Texts
+from producers._model.batch import Batch, Features, Floats, Ints, Texts
 from streamer._elements.keys import label_keys
 from streamer._problem import Problem
 

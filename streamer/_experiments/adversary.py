@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._batch import Ints
+from producers._model.batch import Ints
 from streamer._experiments.pool import Choice
 
 Solver = Callable[[Ints], Choice]

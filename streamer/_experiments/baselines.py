@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from producers._batch import Floats, Ints
+from producers._model.batch import Floats, Ints
 from streamer._experiments.greedy import densities, greedy
 from streamer._experiments.pool import Pool
 from streamer._experiments.thresholds import marginal_ratio, multidimensional

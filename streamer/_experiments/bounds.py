@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from producers._batch import Ints
+from producers._model.batch import Ints
 from streamer._experiments.greedy import greedy, unbroken_steps
 from streamer._experiments.pool import Choice, Pool
 from streamer._experiments.thresholds import guesses_for, multidimensional

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from producers._batch import Batch
 from producers._datasets.edges import is_edge_list
 from producers._datasets.generated import generated_count, is_generated
-from producers._errors import InputError
-from producers._files.delimited import open_text
-from producers._files.layout import element_columns
+from producers._files.formats.delimited import open_text
 from producers._files.options import ReadOptions
 from producers._files.reading import format_of, read_batches
 from producers._files.report import Report
+from producers._files.rows.layout import element_columns
 from producers._files.source import open_source
-from producers._wording import counted
+from producers._model.batch import Batch
+from producers._model.errors import InputError
+from producers._model.wording import counted
 from streamer._problem import MAX_BUDGETS, Problem
 
 Kind = Literal["graph", "movies", "elements"]

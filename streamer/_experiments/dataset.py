@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from producers._batch import Batch, Features, Floats, Ints, Texts, take_ranges
-from producers._columns import texts
-from streamer._compile import kernel
+from producers._model.batch import Batch, Features, Floats, Ints, Texts, take_ranges
+from producers._validation.columns import texts
 from streamer._elements.budgets import ROUNDING, limits, normalise
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import RowMaker, Rows, frozen_texts
 from streamer._experiments.pool import Pool, gain
+from streamer._kernels.compile import kernel
 from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from producers._errors import InputError
 from producers._files.report import Report
+from producers._model.errors import InputError
 from streamer._experiments.adversary import attack
 from streamer._experiments.baselines import baselines
 from streamer._experiments.bounds import upper_bound
@@ -38,7 +38,7 @@ class Point(NamedTuple):
     upper_bound: float
 
 
-class Run(NamedTuple):
+class Trial(NamedTuple):
     case: Case
     mode: Mode
     seed: int
@@ -55,7 +55,7 @@ def run_count(cases: Sequence[Case], plan: Plan) -> int:
 
 def evaluate(
     cases: Sequence[Case], plan: Plan, report: Report, starting: Callable[[str], None]
-) -> Iterator[Run]:
+) -> Iterator[Trial]:
     """Yield the runs. Every case gets its first seed first, so that a bad file shows early."""
     for turn in range(plan.seeds):
         for case in cases:
@@ -69,13 +69,13 @@ def evaluate(
                     yield _run(case, mode, seed, data, plan)
 
 
-def _run(case: Case, mode: Mode, seed: int, data: Dataset, plan: Plan) -> Run:
+def _run(case: Case, mode: Mode, seed: int, data: Dataset, plan: Plan) -> Trial:
     if data.pool.size == 0:
         raise InputError(f"{case.path} has no element that fits the budgets and has a value over 0.")
     protocol = PaperProtocol(data, plan.estimate) if mode == "paper" else OnePass(data)
     sizes, points = compare(protocol, seed, case.removals(plan.removals))
     growth = {m: {name: len(rows) for name, rows in protocol.summaries(m).items()} for m in ROBUSTNESSES}
-    return Run(case, mode, seed, data.pool.size, sizes, growth, points)
+    return Trial(case, mode, seed, data.pool.size, sizes, growth, points)
 
 
 def compare(protocol: Protocol, seed: int, removals: int | None) -> tuple[dict[str, int], list[Point]]:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from producers._rejections import printable
+from producers._model.rejections import printable
 from streamer._experiments import baselines
 from streamer._experiments.evaluation import ROBUSTNESSES
 from streamer._experiments.means import Means

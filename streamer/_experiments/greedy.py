@@ -4,9 +4,9 @@ import heapq
 
 import numpy as np
 
-from producers._batch import Floats, Ints
-from streamer._compile import inlined, kernel
+from producers._model.batch import Floats, Ints
 from streamer._experiments.pool import Choice, Pool, fits, gain, take
+from streamer._kernels.compile import inlined, kernel
 
 
 def greedy(pool: Pool, rows: Ints, budget: float, *, pad: bool = False) -> Choice:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from producers._batch import Floats
+from producers._model.batch import Floats
 from streamer._experiments.cases import Case
-from streamer._experiments.evaluation import Point, Run
+from streamer._experiments.evaluation import Point, Trial
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Means:
     """Curves are averaged round by round, as far as the shortest run goes."""
 
     case: Case
-    runs: Sequence[Run]
+    runs: Sequence[Trial]
 
     @property
     def sizes(self) -> dict[str, float]:
@@ -52,8 +52,8 @@ class Means:
         return float(np.mean(by_run))
 
 
-def means_of(runs: Iterable[Run]) -> list[Means]:
-    by_case: dict[Case, list[Run]] = {}
+def means_of(runs: Iterable[Trial]) -> list[Means]:
+    by_case: dict[Case, list[Trial]] = {}
     for run in runs:
         by_case.setdefault(run.case, []).append(run)
     return [Means(case, runs) for case, runs in by_case.items()]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._batch import Floats, Ints
-from streamer._compile import inlined
+from producers._model.batch import Floats, Ints
 from streamer._elements.budgets import ROUNDING
+from streamer._kernels.compile import inlined
 from streamer._objectives import formula
 from streamer._objectives.formula import Formula
 

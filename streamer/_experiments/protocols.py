@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from producers._batch import Floats, Ints
-from producers._errors import InputError
+from producers._model.batch import Floats, Ints
+from producers._model.errors import InputError
 from streamer._experiments.adversary import Solver
 from streamer._experiments.bounds import paper_offline
 from streamer._experiments.dataset import Dataset

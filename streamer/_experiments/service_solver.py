@@ -6,15 +6,15 @@ and so would flatter every summary.
 
 import numpy as np
 
-from producers._batch import Ints, Texts, take_ranges
+from producers._model.batch import Ints, Texts, take_ranges
 from streamer._experiments.adversary import Solver
 from streamer._experiments.dataset import Dataset
 from streamer._experiments.pool import Choice
-from streamer._recovery import solvers
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import resolve
 from streamer._recovery.request import Request
-from streamer._summary.contents import Certificate, Contents, Kept
+from streamer._recovery.solvers import fast
+from streamer._summary.state.contents import Certificate, Contents, Kept
 
 _NO_ROWS = np.zeros(0, np.int64)
 _UNUSED = Certificate(np.zeros((0, 1)), np.zeros(0), np.zeros(0), np.zeros(1, np.int64), _NO_ROWS)
@@ -30,8 +30,8 @@ def service_solver(data: Dataset, rows: Ints) -> Solver:
     def solve(removed: Ints) -> Choice:
         query = resolve(catalog, Request(), frozenset(map(str, removed.tolist())))
         with catalog.oracle() as oracle:
-            members = solvers.greedy(catalog, query, oracle).members
-            useful, gains = solvers.in_order(catalog, query, oracle, members)
+            members = fast.greedy(catalog, query, oracle).members
+            useful, gains = fast.in_order(catalog, query, oracle, members)
         return Choice(rows[useful], float(gains.sum()))
 
     return solve

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from producers._rejections import printable
-from streamer._experiments.evaluation import Run
+from producers._model.rejections import printable
+from streamer._experiments.evaluation import Trial
 from streamer._experiments.means import Means
 
 _RUN = ("data", "knapsacks", "seed", "algorithm")
@@ -41,7 +41,7 @@ def case_table(means: Means) -> Table:
     return Table(printable(means.case.title), header, rows)
 
 
-def write_tables(runs: Sequence[Run], path_of: Callable[[str], Path]) -> None:
+def write_tables(runs: Sequence[Trial], path_of: Callable[[str], Path]) -> None:
     measures = ("round", "removed", "value", "value_on_all", "upper_bound", "ratio", "share")
     _write(path_of("ratios"), (*_RUN, *measures), (row for run in runs for row in _ratio_rows(run)))
     _write(
@@ -61,14 +61,14 @@ def write_tables(runs: Sequence[Run], path_of: Callable[[str], Path]) -> None:
     )
 
 
-def _of(run: Run) -> tuple[str, int, int]:
+def _of(run: Trial) -> tuple[str, int, int]:
     name = printable(run.case.name)
     # A spreadsheet would run a name that starts like a formula.
     inert = "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) else name
     return inert, run.case.knapsacks, run.seed
 
 
-def _ratio_rows(run: Run) -> Iterator[tuple[object, ...]]:
+def _ratio_rows(run: Trial) -> Iterator[tuple[object, ...]]:
     for name in run.sizes:
         for number, (removed, values, on_all, bound) in enumerate(run.points):
             figures = (values[name], on_all, bound, values[name] / bound, values[name] / on_all)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from producers._batch import Floats, Ints
-from streamer._compile import inlined, kernel
+from producers._model.batch import Floats, Ints
 from streamer._experiments.greedy import densities
 from streamer._experiments.pool import Choice, Pool, fits, gain, take
+from streamer._kernels.compile import inlined, kernel
 
 _MOST_GUESSES = 400
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._batch import Batch, Ints
-from producers._check_foreign import pieces
+from producers._model.batch import Batch, Ints
+from producers._validation.foreign_checks import pieces
 from streamer._ingest.decode import Messages, Tombstone, decode
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._summary.ladder import Ladder
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 
 
 class Applied(NamedTuple):
@@ -22,7 +22,7 @@ class Applied(NamedTuple):
     """How many kept elements they removed."""
 
 
-def apply_run(state: State, run: Run) -> Applied:
+def apply_run(state: ConsumerState, run: RecordRun) -> Applied:
     messages = decode(run.records, state.ladder.problem.schema, state.topic_id)
     dead_before = state.fences.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
@@ -36,7 +36,9 @@ def apply_run(state: State, run: Run) -> Applied:
     return Applied(messages, deletions, hits)
 
 
-def _takes_effect(tombstone: Tombstone, state: State, run: Run, dead_before: dict[bytes, int]) -> bool:
+def _takes_effect(
+    tombstone: Tombstone, state: ConsumerState, run: RecordRun, dead_before: dict[bytes, int]
+) -> bool:
     if tombstone.deletion:
         return state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
     name = tombstone.id.encode()
@@ -48,7 +50,7 @@ def _takes_effect(tombstone: Tombstone, state: State, run: Run, dead_before: dic
 
 
 def _living(
-    state: State, partition: int, messages: Messages, dead_before: dict[bytes, int]
+    state: ConsumerState, partition: int, messages: Messages, dead_before: dict[bytes, int]
 ) -> Iterator[tuple[Batch, Ints]]:
     """Leave out the versions whose deletion was read first, in another partition."""
     graves = state.graves

@@ -5,23 +5,23 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._ingest.apply import apply_run
-from streamer._ingest.desk import Desk
 from streamer._ingest.errors import DiskError
-from streamer._ingest.feed import Feed
-from streamer._ingest.filtered.feed import FilteredFeed
-from streamer._ingest.keeper import Keeper
-from streamer._ingest.opening import open_state
+from streamer._ingest.filtered.supply import FilteredSupply
+from streamer._ingest.persistence.restore import open_state
+from streamer._ingest.persistence.scheduler import Keeper
 from streamer._ingest.rebuild.control import Rebuilds
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
+from streamer._ingest.supply import Supply
+from streamer._ingest.task_queue import Desk
 from streamer._snapshots.folder import Entry
 from streamer._transport.committer import Committer
 from streamer._transport.dead_letters import DeadLetters
 from streamer._transport.deletion import Deletion
 from streamer._transport.probe import TopicView
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 from streamer._transport.watcher import Watcher
 
 log = logging.getLogger(__name__)
@@ -47,11 +47,11 @@ class Consumer:
         letters = settings.dead_letter_topic
         self.rejections = Rejections(DeadLetters(settings.kafka, letters) if letters else None)
         self.filters = (
-            FilteredFeed(settings, self.watcher, self.rejections, settings.filtered_topic)
+            FilteredSupply(settings, self.watcher, self.rejections, settings.filtered_topic)
             if settings.filtered_topic
             else None
         )
-        self.feed = self.filters or Feed(settings, self.watcher)
+        self.feed = self.filters or Supply(settings, self.watcher)
         self.messages = self.tombstones = 0
         announce(list(self.keeper.folder.entries))
         if not self.state.offsets or settings.embedded:
@@ -116,7 +116,7 @@ class Consumer:
     def broker_error(self) -> str | None:
         return self.watcher.error or self.feed.error
 
-    def _apply(self, run: Run) -> None:
+    def _apply(self, run: RecordRun) -> None:
         try:
             messages, deletions, hits = apply_run(self.state, run)
         except (

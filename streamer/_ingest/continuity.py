@@ -2,17 +2,17 @@
 
 import logging
 
+from streamer._ingest.deletions.kept_offsets import Origins
+from streamer._ingest.deletions.pending import Fences
 from streamer._ingest.errors import HistoryLost
-from streamer._ingest.fences import Fences
-from streamer._ingest.origins import Origins
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._transport.probe import TopicView
 
 log = logging.getLogger(__name__)
 
 
-def line_up(settings: IngestSettings, state: State, view: TopicView) -> bool:
+def line_up(settings: IngestSettings, state: ConsumerState, view: TopicView) -> bool:
     """Give the state an offset in every partition. Return True if that took accepting a gap.
 
     The view must be newer than the state's last message.
@@ -36,7 +36,7 @@ def line_up(settings: IngestSettings, state: State, view: TopicView) -> bool:
     return cause is not None
 
 
-def rewind(settings: IngestSettings, state: State, diverged: dict[int, int | None]) -> None:
+def rewind(settings: IngestSettings, state: ConsumerState, diverged: dict[int, int | None]) -> None:
     """Go back to where each partition's log now differs from what was read, if the broker knows where."""
     partitions = ", ".join(map(str, sorted(diverged)))
     cause = (
@@ -46,7 +46,7 @@ def rewind(settings: IngestSettings, state: State, diverged: dict[int, int | Non
     state.offsets = state.offsets | {partition: at for partition, at in diverged.items() if at is not None}
 
 
-def _accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
+def _accept_gap(settings: IngestSettings, state: ConsumerState, cause: str) -> None:
     if not settings.accept_gaps:
         raise HistoryLost(
             f"Stopping, because {cause}. Pass --accept-gaps to keep the summary and go on with what the "
@@ -56,11 +56,11 @@ def _accept_gap(settings: IngestSettings, state: State, cause: str) -> None:
     state.missing_history = cause
 
 
-def _start_over(state: State, view: TopicView) -> None:
+def _start_over(state: ConsumerState, view: TopicView) -> None:
     state.offsets, state.fences, state.origins = dict(view.starts), Fences(), Origins()
 
 
-def _made_anew(settings: IngestSettings, state: State, view: TopicView) -> str | None:
+def _made_anew(settings: IngestSettings, state: ConsumerState, view: TopicView) -> str | None:
     topic = settings.topic
     if state.topic != topic:
         return f"the summary was made from the topic {state.topic}, not {topic}"

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from producers._batch import Batch, Ints, Schema
-from producers._limits import MAX_ID_BYTES
-from producers._rejections import Rejection
-from producers._wire import decode_messages
+from producers._model.batch import Batch, Ints, Schema
+from producers._model.limits import MAX_ID_BYTES
+from producers._model.rejections import Rejection
+from producers._wire.decoder import decode_messages
 from streamer._transport.deletion import Deletion, deletion_in
 
 _value, _offset = attrgetter("value"), attrgetter("offset")

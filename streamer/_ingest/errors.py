@@ -1,6 +1,6 @@
 """Why the consumer could not do what it was asked. Each message gives the cause."""
 
-from producers._errors import OperationalError
+from producers._model.errors import OperationalError
 
 
 class IngestError(OperationalError):

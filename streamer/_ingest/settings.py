@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from producers._errors import InputError
-from producers._kafka import KafkaSettings, check_topic_name
+from producers._kafka.settings import KafkaSettings, check_topic_name
+from producers._model.errors import InputError
 from streamer._problem import Problem
 
 

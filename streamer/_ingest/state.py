@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from streamer._ingest.fences import Fences
-from streamer._ingest.graves import Graves
-from streamer._ingest.origins import Origins
+from streamer._ingest.deletions.kept_offsets import Origins
+from streamer._ingest.deletions.pending import Fences
+from streamer._ingest.deletions.recent_tombstones import Graves
 from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
 
 
 @dataclass
-class State:
+class ConsumerState:
     ladder: Ladder
     topic: str
     topic_id: str = ""

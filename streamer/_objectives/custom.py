@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-from producers._batch import Floats, Ints
-from producers._errors import InputError
+from producers._model.batch import Floats, Ints
+from producers._model.errors import InputError
 from streamer._problem import Problem
 
 _LARGEST_VALUE = 1e100

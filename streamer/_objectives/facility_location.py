@@ -3,7 +3,7 @@
 Coverage is the case in which every weight is 1, and a label weight multiplies the elements' own.
 """
 
-from streamer._compile import inlined
+from streamer._kernels.compile import inlined
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 
-from streamer._compile import inlined
+from streamer._kernels.compile import inlined
 
 
 @inlined

@@ -5,7 +5,7 @@ Kernels branch on a number instead of taking a function, because numba cannot ca
 
 from typing import NamedTuple
 
-from streamer._compile import inlined
+from streamer._kernels.compile import inlined
 from streamer._objectives import facility_location, feature_based, saturated_coverage
 from streamer._problem import Problem
 

@@ -1,6 +1,6 @@
 """Saturated coverage: f(S) = Σ over labels x of min(saturation, the sum of the weights that S gives x)."""
 
-from streamer._compile import inlined
+from streamer._kernels.compile import inlined
 
 
 @inlined

@@ -7,10 +7,10 @@ import numpy as np
 
 from streamer._objectives.formula import CUSTOM, SATURATED, formula_of
 from streamer._problem import Problem
-from streamer._recovery.custom import CustomObjective
-from streamer._recovery.layout import NO_ROWS, quickest_rows, sparse_rows
-from streamer._recovery.oracle import DENSE, Oracle, gains_over
-from streamer._summary.contents import Contents
+from streamer._recovery.oracle.custom import CustomObjective
+from streamer._recovery.oracle.layout import NO_ROWS, quickest_rows, sparse_rows
+from streamer._recovery.oracle.oracle import DENSE, Oracle, gains_over
+from streamer._summary.state.contents import Contents
 
 
 class Catalog:

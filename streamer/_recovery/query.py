@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from producers._batch import Floats, Ints
+from producers._model.batch import Floats, Ints
 from streamer._elements.budgets import ROUNDING
 from streamer._problem import Problem
 from streamer._recovery.catalog import Catalog

@@ -7,23 +7,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from producers._batch import Floats, Ints, Texts
+from producers._model.batch import Floats, Ints, Texts
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
 from streamer._problem import Problem
-from streamer._recovery import solvers
 from streamer._recovery.answer import Answer, Item
-from streamer._recovery.bound import Bound
+from streamer._recovery.bound.bound import Bound
+from streamer._recovery.bound.relaxation import Anchor, anchor
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.enumeration import enumerate_seeds
-from streamer._recovery.exact import check_expressible, solve_exactly
-from streamer._recovery.greedy import BETTER
-from streamer._recovery.layout import NO_ROWS
-from streamer._recovery.oracle import Oracle
+from streamer._recovery.oracle.layout import NO_ROWS
+from streamer._recovery.oracle.oracle import Oracle
 from streamer._recovery.query import Query, resolve
-from streamer._recovery.relaxation import Anchor, anchor
 from streamer._recovery.request import DEFAULT_TIME_LIMIT, TIMED_SOLVERS, Request
-from streamer._snapshots.snapshot import Snapshot
-from streamer._summary.contents import Certificate, Contents, Kept
+from streamer._recovery.solvers import fast
+from streamer._recovery.solvers.enumeration import enumerate_seeds
+from streamer._recovery.solvers.exact import check_expressible, solve_exactly
+from streamer._recovery.solvers.greedy import BETTER
+from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._summary.state.contents import Certificate, Contents, Kept
 
 _MORE_EFFORT = 8
 
@@ -31,7 +31,7 @@ _MORE_EFFORT = 8
 class Recovery:
     """Answers requests from one snapshot, for any number of threads at once."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: StoredSnapshot) -> None:
         self._id = snapshot.id
         self._catalog = Catalog(snapshot.problem, snapshot.contents)
         self._bound = Bound(self._catalog)
@@ -45,7 +45,7 @@ class Recovery:
         query = resolve(catalog, request, deleted)
         with catalog.oracle() as oracle:
             members, bound, finished = self._solve(request.solver, query, oracle, deadline)
-            rows, gains = solvers.in_order(catalog, query, oracle, members)
+            rows, gains = fast.in_order(catalog, query, oracle, members)
             at_answer = anchor(catalog, oracle, rows)
         value = math.fsum(gains)
         bound = min(bound, self._bound.on_stream(query, rows, at_answer))
@@ -69,13 +69,13 @@ class Recovery:
     def _solve(self, solver: str, query: Query, oracle: Oracle, deadline: float) -> tuple[Ints, float, bool]:
         """Return the best set found, a tight upper bound if there was time, and whether it finished."""
         catalog, started = self._catalog, time.monotonic()
-        best = (solvers.greedy if solver == "greedy" else solvers.fast)(catalog, query, oracle)
+        best = (fast.greedy if solver == "greedy" else fast.fast)(catalog, query, oracle)
         if solver not in TIMED_SOLVERS or len(query.candidates) == 0:
             return best.members, math.inf, True
         bound = math.inf
         if (time.monotonic() - started) * _MORE_EFFORT < (deadline - started) / 3:
             # The better the set to beat, the more the bounds prune.
-            other = solvers.fast(catalog, query, oracle, _MORE_EFFORT)
+            other = fast.fast(catalog, query, oracle, _MORE_EFFORT)
             best = other if other.value[0] > best.value[0] * BETTER else best
             at_best = anchor(catalog, oracle, best.members)
             bound = self._bound.on_stream(query, best.members, at_best, _MORE_EFFORT)
@@ -119,4 +119,4 @@ def warm_up() -> None:
     kept = Kept(names, Texts.of([b"", b""]), np.zeros((2, 0)), np.arange(3), np.arange(2), np.ones(2))
     nothing_dropped = Certificate(np.ones((1, 1)), np.zeros(1), np.zeros(0), np.zeros(1, np.int64), NO_ROWS)
     contents = Contents(kept, nothing_dropped, names={}, elements_seen=2, spent=0.0, shed=False)
-    Recovery(Snapshot("", Problem(max_items=1), contents, {}, None)).recommend(Request())
+    Recovery(StoredSnapshot("", Problem(max_items=1), contents, {}, None)).recommend(Request())

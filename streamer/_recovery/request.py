@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from producers._errors import InputError
-from producers._wording import suggestion
+from producers._model.errors import InputError
+from producers._model.wording import suggestion
 
 SOLVERS = ("fast", "greedy", "enumerate", "exact")
 TIMED_SOLVERS = ("enumerate", "exact")

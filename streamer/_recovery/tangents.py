@@ -13,7 +13,7 @@ The bound falls as u rises exactly when the `load`s of the weights add up to mor
 
 import math
 
-from streamer._compile import inlined
+from streamer._kernels.compile import inlined
 from streamer._objectives.formula import LARGEST_WEIGHT, LOG1P, SATURATED, SQRT, Formula
 
 

@@ -7,10 +7,10 @@ from itertools import islice, takewhile
 from pathlib import Path
 from threading import Event
 
-from producers._batch import Batch
-from producers._generated import catalogue
-from producers._kafka import KafkaSettings
-from producers._publisher import Producer
+from producers._datasets.streams import catalogue
+from producers._kafka.publisher import Producer
+from producers._kafka.settings import KafkaSettings
+from producers._model.batch import Batch
 from streamer._ingest.settings import IngestSettings
 from streamer._problem import Problem
 from streamer._service.server import Server

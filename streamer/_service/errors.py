@@ -8,7 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from producers._errors import InputError, OperationalError
+from producers._model.errors import InputError, OperationalError
 from streamer._ingest.errors import DiskError, LagTimeout, RebuildRefused
 from streamer._recovery.request import RequestError
 from streamer._snapshots.folder import UnknownSnapshot

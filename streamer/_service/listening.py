@@ -2,7 +2,7 @@
 
 import socket
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._service.settings import Address, ip_address
 
 

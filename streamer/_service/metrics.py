@@ -7,7 +7,7 @@ from datetime import datetime
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from producers._rejections import REASONS
+from producers._model.rejections import REASONS
 from streamer._ingest.status import IngestStatus
 from streamer._service.replica import Replica
 from streamer._service.service import Service

@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from producers._wording import listed, quoted, suggestion
+from producers._model.wording import listed, quoted, suggestion
 from streamer._recovery.request import MAX_TIME_LIMIT, SOLVERS, Request
 from streamer._service.errors import ApiError
 from streamer._service.limits import MAX_INCLUDED, MAX_REMOVALS

@@ -6,7 +6,7 @@ import threading
 from concurrent.futures import Future, wait
 from contextlib import suppress
 
-from producers._errors import InputError, OperationalError
+from producers._model.errors import InputError, OperationalError
 from streamer._recovery.recovery import Recovery
 from streamer._service.workers import in_thread
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot

@@ -11,13 +11,13 @@ from typing import IO
 
 import msgspec
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._connection import Connection, Refusal, ServiceError
 from streamer._problem import Problem
 from streamer._service.documents import Leader, Manifest
 from streamer._service.workers import in_thread
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 
 log = logging.getLogger("streamer.replica")
 
@@ -141,7 +141,7 @@ class Replica:
                 return False
             raise
         # A copy that cannot be read must not replace one that can.
-        snapshot = Snapshot.from_bytes(data, f"{self._leader.url}, snapshot {entry.id}", self._function)
+        snapshot = StoredSnapshot.from_bytes(data, f"{self._leader.url}, snapshot {entry.id}", self._function)
         if newest or not self.snapshots.entries:
             self.problem = snapshot.problem
         self.snapshots.add(entry.id, data)

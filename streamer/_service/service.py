@@ -10,8 +10,8 @@ from typing import Any, cast
 
 from fastapi import Request
 
-from producers._errors import OperationalError
-from streamer._ingest.handle import Ingest
+from producers._model.errors import OperationalError
+from streamer._ingest.process.client import Ingest
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.status import IngestStatus
 from streamer._problem import Problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._service.limits import DEFAULT_HEAVY_SOLVES
 from streamer._token import check_token
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import psutil
 
-from streamer._ingest.handle import Ingest
+from streamer._ingest.process.client import Ingest
 from streamer._service.documents import Consumer, Memory, Status, listed
 from streamer._service.service import Service
 from streamer._snapshots.folder import Entry

@@ -18,7 +18,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 
 MAGIC = b"STREAMER"
 _HEADER = struct.Struct("<8s16sIQ")

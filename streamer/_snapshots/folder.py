@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from producers._errors import InputError
-from streamer._snapshots.snapshot import Snapshot
+from producers._model.errors import InputError
+from streamer._snapshots.snapshot import StoredSnapshot
 
 
 class UnknownSnapshot(InputError):
@@ -53,5 +53,5 @@ class SnapshotFolder:
         except FileNotFoundError:
             raise UnknownSnapshot(entry.id) from None
 
-    def load(self, entry: Entry) -> Snapshot:
-        return Snapshot.from_bytes(self.read(entry), str(self.path(entry)), self._function)
+    def load(self, entry: Entry) -> StoredSnapshot:
+        return StoredSnapshot.from_bytes(self.read(entry), str(self.path(entry)), self._function)

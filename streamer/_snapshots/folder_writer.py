@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from producers._check_foreign import pieces
+from producers._validation.foreign_checks import pieces
 from streamer._snapshots.container import DamagedFile, write_atomically
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
 from streamer._snapshots.folder_index import read_index, write_index
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class FolderWriter(SnapshotFolder):
         self.entries = tuple(entry for entry in self._listed() if self._adopt(entry))
         self._sweep()
 
-    def add(self, snapshot: Snapshot, *, requested: bool = False, topic_id: str = "") -> Entry:
+    def add(self, snapshot: StoredSnapshot, *, requested: bool = False, topic_id: str = "") -> Entry:
         """After an OSError the folder is as it was."""
         data = snapshot.to_bytes()  # First, so that `describe` knows the size.
         entry = Entry(snapshot.describe(), requested, topic_id=topic_id)
@@ -85,7 +85,7 @@ class FolderWriter(SnapshotFolder):
         try:
             self._ids[entry.id] = _ids_in(self.load(entry))
         except (DamagedFile, UnknownSnapshot) as error:
-            log.error("Snapshot %s is no longer served: %s", entry.id, error)
+            log.error("StoredSnapshot %s is no longer served: %s", entry.id, error)
         return entry.id in self._ids
 
     def _sweep(self) -> None:
@@ -96,6 +96,6 @@ class FolderWriter(SnapshotFolder):
                     path.unlink()
 
 
-def _ids_in(snapshot: Snapshot) -> frozenset[str]:
+def _ids_in(snapshot: StoredSnapshot) -> frozenset[str]:
     # Snapshots mostly hold the same ids, so interning keeps one copy of each.
     return frozenset(sys.intern(name.decode()) for name in pieces(snapshot.contents.kept.ids))

@@ -10,12 +10,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from producers._errors import InputError
+from producers._model.errors import InputError
+from streamer._elements.stored_arrays import require
 from streamer._problem import Problem
 from streamer._snapshots import container
 from streamer._snapshots.stored_contents import from_document, to_document
-from streamer._summary.checks import require
-from streamer._summary.contents import Contents
+from streamer._summary.state.contents import Contents
 
 if TYPE_CHECKING:
     from streamer._summary.ladder import Ladder
@@ -29,7 +29,7 @@ _TIME = "%Y%m%dT%H%M%S%fZ"
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class StoredSnapshot:
     id: str
     problem: Problem
     contents: Contents = field(repr=False)

@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from producers._batch import Texts
+from producers._model.batch import Texts
 from streamer._elements.budgets import ROUNDING, limits
+from streamer._elements.stored_arrays import array, names_of, offsets, require, within
 from streamer._problem import Problem
-from streamer._summary.checks import array, names_of, offsets, require, within
-from streamer._summary.contents import Certificate, Contents, Kept
+from streamer._summary.state.contents import Certificate, Contents, Kept
 
 _HEAVIEST = 1e200
 

@@ -5,25 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._batch import Features, Floats, Ints, Texts
-from producers._errors import InputError
+from producers._model.batch import Features, Floats, Ints, Texts
+from producers._model.errors import InputError
 from streamer._elements.budgets import removal_charge
 from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows
 from streamer._objectives.formula import CUSTOM
 from streamer._problem import Problem
-from streamer._summary import feed
-from streamer._summary.allocation import allocate, fill, make_scratch
-from streamer._summary.contents import Kept
-from streamer._summary.guesses import exponent_under, reaching, with_guesses
-from streamer._summary.leaders import list_leaders
-from streamer._summary.oracle import Oracle
-from streamer._summary.packing import empty_state, kept_of, pack
-from streamer._summary.records import Lookup, Scratch, State
-from streamer._summary.revisions import remove, replace_meta, same_content
-from streamer._summary.room import Room, bytes_of, first_room, room_for, room_in_use, with_index
-from streamer._summary.rules import Rules
-from streamer._summary.shedding import shed
-from streamer._summary.store import find_all
+from streamer._summary.algorithm import main_loop
+from streamer._summary.algorithm.updates import remove, replace_meta, same_content
+from streamer._summary.gains.custom import CustomGains
+from streamer._summary.memory.allocation import allocate, fill, make_scratch
+from streamer._summary.memory.capacity import Room, bytes_of, first_room, room_for, room_in_use, with_index
+from streamer._summary.memory.shedding import shed
+from streamer._summary.reserve.leaders import list_leaders
+from streamer._summary.state.arrays import LadderState, Lookup, Scratch
+from streamer._summary.state.compaction import empty_state, kept_of, pack
+from streamer._summary.state.contents import Kept
+from streamer._summary.state.guesses import exponent_under, reaching, with_guesses
+from streamer._summary.state.kept_elements import find_all
+from streamer._summary.state.rules import Rules
 
 _Growths = tuple[tuple[float, float, float], ...]
 
@@ -47,12 +47,12 @@ def rows_of(kept: Kept) -> Rows:
 
 
 class Engine:
-    state: State
+    state: LadderState
     bytes: int
     _lookup: Lookup
     _scratch: Scratch
 
-    def __init__(self, problem: Problem, rules: Rules, packed: State, names: Mapping[int, str]) -> None:
+    def __init__(self, problem: Problem, rules: Rules, packed: LadderState, names: Mapping[int, str]) -> None:
         self._problem = problem
         self._rules = rules
         self._least = first_room(problem.max_memory)
@@ -63,32 +63,32 @@ class Engine:
                 f"max_memory is {problem.max_memory:,} bytes, too little for even an empty summary with "
                 "these settings. Raise it, or lower robustness."
             )
-        self.oracle = Oracle(problem, names) if rules.formula.kind == CUSTOM else None
+        self.oracle = CustomGains(problem, names) if rules.formula.kind == CUSTOM else None
         self._lay_out(packed, growths=_OPENING_GROWTHS)
 
-    def run(self, rows: Rows, start: int, end: int, mode: int = feed.OFFER) -> None:
+    def run(self, rows: Rows, start: int, end: int, mode: int = main_loop.OFFER) -> None:
         while start < end:
-            event, start = self._feed(self.state, rows, start, end, mode, _NO_MARKS)
-            if event == feed.READY:
+            event, start = self._run_kernel(self.state, rows, start, end, mode, _NO_MARKS)
+            if event == main_loop.READY:
                 self._start()
-            elif event == feed.REINDEX:
+            elif event == main_loop.REINDEX:
                 self._lay_out(pack(self.state))
-            elif event == feed.CHEAP:
+            elif event == main_loop.CHEAP:
                 self._expect(self._scratch.costs[:-1])
                 self._lay_out(pack(self.state))
-            elif event == feed.CRAMPED and not self._make_room(rows, start):
+            elif event == main_loop.CRAMPED and not self._make_room(rows, start):
                 self.state.tally["shed"] = True
-                self.run(rows, start, start + 1, feed.SHED)
+                self.run(rows, start, start + 1, main_loop.SHED)
                 start += 1
-            elif event == feed.REVISED:
+            elif event == main_loop.REVISED:
                 self._revise(rows, start)
                 start += 1
 
-    def screen(self, rows: Rows, state: State) -> NDArray[np.bool_]:
+    def screen(self, rows: Rows, state: LadderState) -> NDArray[np.bool_]:
         """Mark the rows that could be accepted. `state` is ours, with a tally and densities to count in."""
         passed, row = np.zeros(rows.ids.size, np.bool_), 0
         while row < len(passed):
-            _, row = self._feed(state, rows, row, len(passed), feed.SCREEN, passed)
+            _, row = self._run_kernel(state, rows, row, len(passed), main_loop.SCREEN, passed)
         return passed
 
     def find(self, ids: Texts) -> Ints:
@@ -111,15 +111,15 @@ class Engine:
         if tally["elements"] > max(4 * tally["size"], self._least.elements):
             self._lay_out(pack(self.state))
 
-    def _feed(
-        self, state: State, rows: Rows, start: int, end: int, mode: int, passed: NDArray[np.bool_]
+    def _run_kernel(
+        self, state: LadderState, rows: Rows, start: int, end: int, mode: int, passed: NDArray[np.bool_]
     ) -> tuple[int, int]:
         address = 0 if self.oracle is None else self.oracle.attend(state, self._scratch, rows)
         arguments = (self._rules, state, self._lookup, self._scratch)
-        event, row = feed.feed(*arguments, rows, start, end, mode, address, passed)
+        event, row = main_loop.run_rows(*arguments, rows, start, end, mode, address, passed)
         if self.oracle is not None:
             self.oracle.check()
-        if event == feed.WIDE:
+        if event == main_loop.WIDE:
             self._width = 2 * int(rows.indptr[row + 1] - rows.indptr[row])
             self._scratch = make_scratch(self.state, self._lookup, self._width)
         return event, row
@@ -142,7 +142,7 @@ class Engine:
 
         kept = kept_of(held.store, np.arange(len(held.store.elements)))
         try:
-            self.run(rows_of(kept), 0, kept.size, feed.HOLD)
+            self.run(rows_of(kept), 0, kept.size, main_loop.HOLD)
         except BaseException:  # a custom objective's
             self._lay_out(held)
             raise
@@ -176,9 +176,9 @@ class Engine:
                 self.run(rows, row, row + 1)
                 return
         self.delete(slots)
-        self.run(rows, row, row + 1, feed.PIN)
+        self.run(rows, row, row + 1, main_loop.PIN)
 
-    def _lay_out(self, packed: State, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
+    def _lay_out(self, packed: LadderState, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
         """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
         self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
         self._expect(packed.store.costs.min(axis=0, initial=np.inf) * self._rules.scales)
@@ -205,7 +205,7 @@ class Engine:
             <= self._problem.max_memory
         )
 
-    def _affordable(self, packed: State, need: Room, growths: _Growths) -> Room | None:
+    def _affordable(self, packed: LadderState, need: Room, growths: _Growths) -> Room | None:
         used = room_in_use(packed)
         for growth, index, share in growths:
             room = room_for(used, need, with_index(self._least, int(index * used.labels)), growth)

@@ -6,18 +6,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._batch import Batch, Features, Ints, Texts
+from producers._model.batch import Batch, Features, Ints, Texts
 from streamer._elements.budgets import allowance, normalise
 from streamer._elements.rows import RowMaker
 from streamer._problem import Problem
-from streamer._summary import reports, stored
-from streamer._summary.contents import Contents
+from streamer._summary import reports
 from streamer._summary.engine import Engine, rows_of
-from streamer._summary.guesses import with_guesses
-from streamer._summary.packing import empty_state, kept_of, live_slots, pack
-from streamer._summary.records import State
 from streamer._summary.reports import Stats
-from streamer._summary.rules import most_elements, rules_of
+from streamer._summary.state import serialization
+from streamer._summary.state.arrays import LadderState
+from streamer._summary.state.compaction import empty_state, kept_of, live_slots, pack
+from streamer._summary.state.contents import Contents
+from streamer._summary.state.guesses import with_guesses
+from streamer._summary.state.rules import most_elements, rules_of
 
 
 class Dropped(NamedTuple):
@@ -42,7 +43,9 @@ class Ladder:
         """Go on from `state()`. Raises ValueError if that is not the state of such a ladder."""
         ladder = cls.__new__(cls)
         ladder._set_up(problem, None)
-        ladder._engine = Engine(problem, ladder._rules, *stored.from_document(ladder._rules, problem, state))
+        ladder._engine = Engine(
+            problem, ladder._rules, *serialization.from_document(ladder._rules, problem, state)
+        )
         return ladder
 
     def _set_up(self, problem: Problem, guesses: Sequence[float] | None) -> None:
@@ -53,7 +56,7 @@ class Ladder:
         )
         self._make_rows = RowMaker(problem)
 
-    def _empty(self) -> State:
+    def _empty(self) -> LadderState:
         state = empty_state(self._rules)
         if self._guesses is None:
             return state
@@ -145,7 +148,7 @@ class Ladder:
             shed=bool(tally["shed"] or state.tally[0]["shed"]),
         )
 
-    def _pruned(self) -> State:
+    def _pruned(self) -> LadderState:
         """Run the kept elements, cheapest first, through a new ladder."""
         state, again = self._engine.state, self._empty()
         again.densities[:] = state.densities
@@ -160,7 +163,7 @@ class Ladder:
 
     def state(self) -> dict[str, Any]:
         """Return a copy of the whole ladder, as a document for a stored file."""
-        return stored.to_document(pack(self._engine.state), self._names())
+        return serialization.to_document(pack(self._engine.state), self._names())
 
     def stats(self) -> Stats:
         state = self._engine.state

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from streamer._elements.budgets import ROUNDING
-from streamer._summary.contents import Certificate
-from streamer._summary.packing import live_slots, renumbering
-from streamer._summary.records import State
-from streamer._summary.rules import Rules
+from streamer._summary.state.arrays import LadderState
+from streamer._summary.state.compaction import live_slots, renumbering
+from streamer._summary.state.contents import Certificate
+from streamer._summary.state.rules import Rules
 
 LISTED_BUCKETS = 32
 """A layout counts all of a partition's buckets, and lists up to this many."""
@@ -30,7 +30,7 @@ class Stats:
     spent: float
 
 
-def live_guesses(state: State) -> range:
+def live_guesses(state: LadderState) -> range:
     """Return the positions of the guesses from the floor up to the highest that holds anything."""
     low = int(state.tally[0]["low"])
     return range(
@@ -38,7 +38,7 @@ def live_guesses(state: State) -> range:
     )
 
 
-def layout(rules: Rules, state: State) -> list[dict[str, Any]]:
+def layout(rules: Rules, state: LadderState) -> list[dict[str, Any]]:
     tally, rungs = state.tally[0], state.rungs
     buckets, places = rungs.buckets[: tally["buckets"]], rungs.places[: tally["places"]]
     sizes = np.bincount(places["bucket"][places["element"] >= 0], minlength=len(buckets))
@@ -73,7 +73,7 @@ def layout(rules: Rules, state: State) -> list[dict[str, Any]]:
     return list(guesses.values())
 
 
-def certificate(rules: Rules, state: State, *, witnessed: bool) -> Certificate:
+def certificate(rules: Rules, state: LadderState, *, witnessed: bool) -> Certificate:
     """Return what is known of the dropped elements, with members numbered among the live elements.
 
     A witness is a bucket that refused every one of them on its gain: it is in the last partition of an

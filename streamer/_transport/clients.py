@@ -5,7 +5,7 @@ from typing import Any
 
 from kafka.net import KafkaNetClient
 
-from producers._kafka import KafkaSettings
+from producers._kafka.settings import KafkaSettings
 
 _BOOTSTRAP_MS = 5000
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from kafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
 
-from producers._connection import explain
-from producers._kafka import BrokerError, KafkaSettings
-from producers._rejections import Rejection
-from producers._topics import ensure_topic
+from producers._kafka.connection import explain
+from producers._kafka.settings import BrokerError, KafkaSettings
+from producers._kafka.topics import ensure_topic
+from producers._model.rejections import Rejection
 from streamer._transport.quiet import QuietLog
 from streamer._transport.sender import Outgoing, Sender
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from producers._errors import InputError, OperationalError
-from producers._extras import require
+from producers._model.errors import InputError, OperationalError
+from producers._model.extras import require
 from streamer._transport.tether import LOOPBACK, free_port, tethered, wait_until_listening
 
 _START_SECONDS = 60

@@ -9,7 +9,7 @@ from kafka.protocol.consumer import FetchRequest, OffsetSpec
 from kafka.record import MemoryRecords
 from kafka.structs import OffsetAndMetadata
 
-from producers._topics import topic_configs
+from producers._kafka.topics import topic_configs
 from streamer._transport.retention import retention_limit
 
 _PEEK_BYTES = 2**20

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 
-from producers._kafka import KafkaSettings
+from producers._kafka.settings import KafkaSettings
 from streamer._transport.clients import connect
 
 _STALL_SECONDS = 60.0
 
 
-class Run(NamedTuple):
+class RecordRun(NamedTuple):
     """Consecutive records of one partition, as kafka-python's `ConsumerRecord`s.
 
     `next_offset` is also past transaction markers and compacted offsets, so a run may have no records.
@@ -48,13 +48,13 @@ class Reader:
         for partition, offset in self._positions.items():
             self._consumer.seek(partition, offset)
 
-    def poll(self, seconds: float) -> list[Run]:
+    def poll(self, seconds: float) -> list[RecordRun]:
         fetched = self._consumer.poll(timeout_ms=seconds * 1000)
         runs = []
         for partition, before in self._positions.items():
             records = fetched.get(partition, [])
             if (position := self._position(partition, before, records)) > before:
-                runs.append(Run(partition.partition, records, position))
+                runs.append(RecordRun(partition.partition, records, position))
                 self._positions[partition] = position
         return runs
 
@@ -78,7 +78,7 @@ def read_between(
     starts: Mapping[int, int],
     ends: Mapping[int, int],
     cancelled: Callable[[], bool],
-) -> Iterator[Run]:
+) -> Iterator[RecordRun]:
     """Yield exactly the records before `ends`. A partition that `starts` lacks is read from 0."""
     unread = {p: starts.get(p, 0) for p, end in ends.items() if starts.get(p, 0) < end}
     if not unread:
@@ -88,7 +88,9 @@ def read_between(
         while unread and not cancelled():
             for run in reader.poll(0.2):
                 if run.next_offset >= (end := ends[run.partition]):
-                    run = Run(run.partition, [record for record in run.records if record.offset < end], end)
+                    run = RecordRun(
+                        run.partition, [record for record in run.records if record.offset < end], end
+                    )
                     reader.pause(run.partition)
                     del unread[run.partition]
                 yield run

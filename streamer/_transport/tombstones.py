@@ -4,8 +4,8 @@ import secrets
 import threading
 import time
 
-from producers._connection import explain
-from producers._kafka import BrokerError, KafkaSettings
+from producers._kafka.connection import explain
+from producers._kafka.settings import BrokerError, KafkaSettings
 from streamer._transport.deletion import Deletion
 from streamer._transport.probe import TopicView
 from streamer._transport.sender import Outgoing, Sender

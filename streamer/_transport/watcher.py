@@ -7,9 +7,9 @@ from contextlib import suppress
 
 from kafka.errors import KafkaError
 
-from producers._connection import admin_client
-from producers._kafka import BrokerError, BrokerRefused, KafkaSettings
-from producers._topics import ensure_topic
+from producers._kafka.connection import admin_client
+from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
+from producers._kafka.topics import ensure_topic
 from streamer._transport.probe import Probe, TopicView
 from streamer._transport.quiet import QuietLog
 

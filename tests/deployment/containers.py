@@ -8,7 +8,7 @@ import sys
 from collections import defaultdict
 from contextlib import ExitStack
 
-from streamer._compile import _cache_root
+from streamer._kernels.compile import _cache_root
 from streamer._transport.tether import LOOPBACK, free_port, tethered
 from tests.deployment.files import DOCKERFILE, last_stage
 from tests.support.environment import CHECKOUT, wait_for

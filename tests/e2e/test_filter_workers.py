@@ -11,11 +11,11 @@ import pytest
 from kafka import KafkaProducer
 
 from producers import Producer
-from producers._generated import skewed
+from producers._datasets.streams import skewed
 from streamer._problem import Problem
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from streamer._transport.tether import free_port
 from tests.support.service import run_streamer, running, running_service
@@ -116,7 +116,7 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
         assert metric(late, "elements_total") > 0
         assert (described["elements_seen"], len(described["offsets"])) == (unfiltered.elements_seen, 4)
 
-        reference, removed = Recovery(Snapshot.take(unfiltered)), []
+        reference, removed = Recovery(StoredSnapshot.take(unfiltered)), []
         for _ in range(4):
             answer, best = service.recommend(remove=removed), reference.recommend(Request(remove=removed))
             assert answer["value"] >= 0.99 * best.value

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from producers._partitioning import partition_for
+from producers._wire.partitioning import partition_for
 from tests.support.brokers import unique_topic
 from tests.support.environment import CHECKOUT, program
 from tests.support.kafka_jars import QUICK_JVM

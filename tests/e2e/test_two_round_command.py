@@ -13,17 +13,17 @@ import psutil
 import pytest
 
 from producers import Producer
+from producers._datasets.streams import skewed
 from producers._files.options import ReadOptions
 from producers._files.parts import split
 from producers._files.report import Report
-from producers._generated import skewed
-from producers._validate import elements_of
+from producers._validation.validate import elements_of
 from streamer._cli import main
 from streamer._distributed.two_round import cluster
 from streamer._distributed.two_round.driver import two_round
 from streamer._problem import Problem
 from streamer._snapshots import container
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._transport.tether import free_port, tethered
 from tests.support.environment import wait_for
 from tests.support.service import environment, run_streamer, running, running_service
@@ -56,7 +56,7 @@ def test_local_workers_save_an_ordinary_snapshot_and_report_what_reached_the_cen
     assert described["elements_seen"] == COUNT
     assert 0.03 * COUNT < described["sampled"] <= 0.05 * COUNT
     assert 0 < described["returned"] < COUNT / 4
-    assert Snapshot.load(path).describe()["size"] == described["size"]
+    assert StoredSnapshot.load(path).describe()["size"] == described["size"]
     assert [line for line in done.stderr.splitlines() if "distributed" in line or "Warning" in line] == []
 
 
@@ -75,7 +75,7 @@ def test_an_existing_cluster_of_another_size_gives_the_same_summary(
         )
         output = tmp_path / "remote.snapshot"
         assert main(["summarize", catalogue.name, *FLAGS, "--scheduler", address, "-o", str(output)]) == 0
-    ours, theirs = (Snapshot.load(path).ladder_state for path in (output, backfill[0]))
+    ours, theirs = (StoredSnapshot.load(path).ladder_state for path in (output, backfill[0]))
     assert state_bytes(ours) == state_bytes(theirs)
 
 

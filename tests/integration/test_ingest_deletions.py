@@ -5,11 +5,11 @@ import shutil
 import pytest
 from kafka import TopicPartition
 
-from producers._validate import build_batches
-from producers._wire import encode_batch
+from producers._validation.validate import build_batches
+from producers._wire.decoder import encode_batch
 from streamer._ingest.errors import RebuildRefused
 from streamer._problem import Problem
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from tests.support.environment import wait_for
 from tests.support.ingest import (
@@ -138,7 +138,7 @@ def test_compacted_topic_stalls_nothing_and_is_rebuilt_only_if_keyed_by_id(apach
 def test_backfill_is_served_at_once_and_no_rebuild_loses_it(embedded, topic, tmp_path):
     ladder = Ladder(Problem(max_items=10))
     ladder.add(build_batches([element("backfilled"), element("deleted")])[0][0])
-    Snapshot.take(ladder, resumable=True).save(tmp_path / "backfill")
+    StoredSnapshot.take(ladder, resumable=True).save(tmp_path / "backfill")
     options = {"start_from": tmp_path / "backfill"}
     with ingesting(embedded, embedded.create_topic(topic), tmp_path / "state", **options) as ingest:
         assert answerable(ingest, ingest.snapshots.entry()) == {"backfilled", "deleted"}

@@ -6,9 +6,9 @@ import psutil
 import pytest
 from kafka import TopicPartition
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._ingest.errors import BrokerUnavailable, DiskError, RebuildRefused
-from streamer._ingest.handle import Ingest
+from streamer._ingest.process.client import Ingest
 from streamer._problem import Problem
 from streamer._transport.embedded import embedded_broker
 from tests.support import brokers

@@ -9,9 +9,9 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from producers import Producer
-from producers._generated import catalogue
-from producers._validate import build_batches
-from producers._wire import encode_batch
+from producers._datasets.streams import catalogue
+from producers._validation.validate import build_batches
+from producers._wire.decoder import encode_batch
 from streamer._ingest.errors import LagTimeout
 from streamer._problem import Problem
 from tests.support.environment import wait_for

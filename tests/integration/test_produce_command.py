@@ -6,10 +6,10 @@ from pathlib import Path
 
 from kafka import KafkaConsumer, TopicPartition
 
-from producers._batch import Schema
-from producers._feeding import paced
-from producers._generated import skewed
-from producers._wire import decode_messages
+from producers._datasets.streams import skewed
+from producers._kafka.pacing import paced
+from producers._model.batch import Schema
+from producers._wire.decoder import decode_messages
 from streamer._transport.tether import free_port
 from tests.support.files import plain
 from tests.support.service import PATIENCE, running_service

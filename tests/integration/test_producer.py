@@ -10,10 +10,10 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.partitioner.default import murmur2
 
 from producers import BrokerError, InputError, KafkaSettings, Producer
-from producers._connection import check_connection
-from producers._generated import skewed
-from producers._kafka import BrokerRefused
-from producers._wire import decode_messages
+from producers._datasets.streams import skewed
+from producers._kafka.connection import check_connection
+from producers._kafka.settings import BrokerRefused
+from producers._wire.decoder import decode_messages
 from streamer._transport.embedded import embedded_broker
 from streamer._transport.tether import free_port
 from tests.support.environment import wait_for

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import pytest
 
-from producers._batch import Schema
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.reading import read_batches
 from producers._files.report import Report
-from producers._validate import elements_of
+from producers._model.batch import Schema
+from producers._model.errors import InputError
+from producers._validation.validate import elements_of
 
 
 class Read(NamedTuple):

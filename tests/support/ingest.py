@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from producers._check_foreign import pieces
-from producers._kafka import KafkaSettings
-from streamer._ingest.handle import Ingest
+from producers._kafka.settings import KafkaSettings
+from producers._validation.foreign_checks import pieces
+from streamer._ingest.process.client import Ingest
 from streamer._ingest.settings import IngestSettings
 from streamer._problem import Problem
 from tests.support.environment import wait_for

@@ -9,8 +9,8 @@ from itertools import islice
 import psutil
 
 from producers import Producer
-from producers._catalogue import catalogue_elements
-from streamer._snapshots.snapshot import Snapshot
+from producers._datasets.catalogue import catalogue_elements
+from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support.ingest import ids_in
 from tests.support.service import is_running, running_service, wait_until
 
@@ -102,7 +102,7 @@ def _outcome(service):
     return {
         "elements_seen": description["elements_seen"],
         "offsets": description["offsets"],
-        "kept": sorted(ids_in(Snapshot.from_bytes(file, "the download").contents)),
+        "kept": sorted(ids_in(StoredSnapshot.from_bytes(file, "the download").contents)),
         "ladder": status["ladder"],
         "robustness_left": status["summary"]["robustness_left"],
         "answers": answers,

@@ -2,7 +2,7 @@
 
 import itertools
 
-from producers._validate import build_batches
+from producers._validation.validate import build_batches
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._summary.reports import LISTED_BUCKETS

@@ -5,10 +5,10 @@ import random
 import struct
 import zlib
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import KIND, VERSION, Snapshot
+from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
 from streamer._summary.ladder import Ladder
 from tests.support.ladders import feed, random_settings, random_stream, summarise
 
@@ -26,7 +26,9 @@ def seeds():
         rng = random.Random(seed)
         settings = random_settings(rng)
         stream = [e | {"meta": {"n": e["id"]}} for e in random_stream(rng, settings, 3 * seed, labels=8)]
-        bodies.append(body_of(Snapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes()))
+        bodies.append(
+            body_of(StoredSnapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes())
+        )
     return bodies
 
 
@@ -41,7 +43,7 @@ def exercise(body):
     """Return whether the document was accepted. Any error but a clear refusal escapes."""
     data = _HEADER.pack(b"STREAMER", KIND.encode(), VERSION, len(body)) + body
     try:
-        snapshot = Snapshot.from_bytes(data + struct.pack("<I", zlib.crc32(data)), "fuzzed")
+        snapshot = StoredSnapshot.from_bytes(data + struct.pack("<I", zlib.crc32(data)), "fuzzed")
         json.dumps([snapshot.describe(), Recovery(snapshot).recommend(Request()).to_dict()], allow_nan=False)
     except InputError:
         return False
@@ -51,6 +53,6 @@ def exercise(body):
         return False
     budgets = dict.fromkeys(snapshot.problem.budgets, 4)
     feed(ladder, random_stream(random.Random(0), {"objective": "coverage", "budgets": budgets}, 12))
-    Snapshot.take(ladder, resumable=True).to_bytes()
+    StoredSnapshot.take(ladder, resumable=True).to_bytes()
     ladder.layout()
     return True

@@ -2,7 +2,7 @@
 
 import pytest
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._problem import Problem
 
 

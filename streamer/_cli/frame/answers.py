@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from producers._wording import counted
+from producers._model.wording import counted
 from streamer._cli.frame.terminal import console, encodable, printable, say
 from streamer._recovery.answer import Answer
 

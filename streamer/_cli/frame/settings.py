@@ -9,9 +9,9 @@ from typing import Any
 import typer
 from typer.core import TyperGroup, TyperOption
 
-from producers._errors import InputError
 from producers._files.report import Report
-from producers._wording import quoted, suggestion
+from producers._model.errors import InputError
+from producers._model.wording import quoted, suggestion
 from streamer._cli.frame.terminal import warn
 
 _ALIASES = {"budgets": "budget"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from producers._wording import counted
+from producers._model.wording import counted
 from streamer._cli.frame.terminal import warn
 
 

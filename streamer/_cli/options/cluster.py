@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.report import Report
+from producers._model.errors import InputError
 from streamer._cli.frame.progress import progress
 from streamer._cli.frame.terminal import note
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 
 if TYPE_CHECKING:
-    from producers._kafka import KafkaSettings
+    from producers._kafka.settings import KafkaSettings
 
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
@@ -41,7 +41,7 @@ class KafkaOptions:
     )
 
     def build(self) -> "KafkaSettings":
-        from producers._kafka import KafkaSettings
+        from producers._kafka.settings import KafkaSettings
 
         if not self.bootstrap_servers:
             raise InputError("Name a broker with --bootstrap-servers HOST:PORT.")

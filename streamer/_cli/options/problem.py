@@ -13,7 +13,7 @@ from streamer._cli.frame.terminal import warn
 from streamer._cli.options.values import parse_budgets, parse_size
 
 if TYPE_CHECKING:
-    from producers._batch import Floats
+    from producers._model.batch import Floats
     from streamer._problem import Problem
 
 
@@ -99,12 +99,12 @@ def importable(function: str | None) -> str | None:
 
 
 def _targets(path: Path) -> "Floats":
-    from producers._files.targets import read_targets
+    from producers._files.side_files.targets import read_targets
 
     return read_targets(str(path), Report(warn))
 
 
 def _label_weights(path: Path) -> dict[str, float]:
-    from producers._files.weights import read_label_weights
+    from producers._files.side_files.weights import read_label_weights
 
     return read_label_weights(str(path), Report(warn))

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from producers._errors import InputError
-from producers._wording import quoted
+from producers._model.errors import InputError
+from producers._model.wording import quoted
 
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?(b?)", re.IGNORECASE)
 

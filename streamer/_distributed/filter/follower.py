@@ -5,7 +5,7 @@ import threading
 import time
 from typing import NamedTuple
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._connection import Connection, ServiceError
 from streamer._distributed.filter.settings import FilterSettings
 from streamer._problem import Problem

@@ -10,7 +10,7 @@ from kafka.structs import OffsetAndMetadata
 
 from streamer._distributed.filter.settings import FilterSettings
 from streamer._transport.clients import connect
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 
 log = logging.getLogger(__name__)
 
@@ -57,14 +57,14 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self.partitions, self._positions = sorted(named.partition for named in assigned), {}
         self.changes += 1
 
-    def poll(self, seconds: float) -> list[Run]:
+    def poll(self, seconds: float) -> list[RecordRun]:
         fetched = self._consumer.poll(timeout_ms=seconds * 1000)
         runs = []
         for partition, before in self._positions.items():
             records = fetched.get(self._named(partition), [])
             position = self._consumer.position(self._named(partition), timeout_ms=0) or 0
             if (position := max(position, records[-1].offset + 1 if records else 0)) > before:
-                runs.append(Run(partition, records, position))
+                runs.append(RecordRun(partition, records, position))
                 self._positions[partition] = position
         return runs
 

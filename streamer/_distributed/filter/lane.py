@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from producers._batch import Batch, Ints
-from producers._wire import encode_batch
+from producers._model.batch import Batch, Ints
+from producers._wire.decoder import encode_batch
 from streamer._distributed.dropped import NOTHING, combined
 from streamer._distributed.filter.follower import Screen
 from streamer._distributed.filter.recent import Recent

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from producers._connection import explain
-from producers._kafka import KafkaSettings
-from producers._topics import LARGEST_RECORD_BYTES, RECORD_OVERHEAD_BYTES, ensure_topic
+from producers._kafka.connection import explain
+from producers._kafka.settings import KafkaSettings
+from producers._kafka.topics import LARGEST_RECORD_BYTES, RECORD_OVERHEAD_BYTES, ensure_topic
 from streamer._distributed.dropped import NOTHING
 from streamer._transport.forwarded import Forwarded
 from streamer._transport.sender import Outgoing, Sender

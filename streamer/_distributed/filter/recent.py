@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._batch import Ints
+from producers._model.batch import Ints
 
 
 class Recent:

@@ -10,7 +10,7 @@ from streamer._distributed.filter.follower import Follower, Screen
 from streamer._distributed.filter.group import Group
 from streamer._distributed.filter.lane import Lane, size_of
 from streamer._distributed.filter.outbox import Outbox
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class Session:
         # The broker may have lost the last messages, and no later one would show the service the gap.
         return screen.asked_at - self._heard_at[partition] < _PATIENCE_SECONDS
 
-    def _sift(self, lane: Lane, run: Run) -> None:
+    def _sift(self, lane: Lane, run: RecordRun) -> None:
         for records, size, next_offset in _slices(run, self._outbox.usual_bytes):
             if lane.waiting_bytes and lane.waiting_bytes + size > 2 * self._outbox.usual_bytes:
                 self._send([lane])
@@ -121,7 +121,7 @@ def _may_start(partition: int, wait: _Wait, screen: Screen) -> bool:
     return screen.offsets[partition] >= wait.offset or not on_its_way
 
 
-def _slices(run: Run, most_bytes: int) -> Iterator[tuple[list[Any], int, int]]:
+def _slices(run: RecordRun, most_bytes: int) -> Iterator[tuple[list[Any], int, int]]:
     """Yield records with their size, and the offset that follows them. Only a single one is ever larger."""
     first = total = 0
     for position, size in enumerate(map(size_of, run.records)):

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from producers._errors import InputError
-from producers._kafka import KafkaSettings, check_topic_name
+from producers._kafka.settings import KafkaSettings, check_topic_name
+from producers._model.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 
 from kafka.errors import InvalidGroupIdError, InvalidSessionTimeoutError, KafkaError
 
-from producers._connection import explain
-from producers._errors import InputError
-from producers._kafka import BrokerError, BrokerRefused
+from producers._kafka.connection import explain
+from producers._kafka.settings import BrokerError, BrokerRefused
+from producers._model.errors import InputError
 from streamer._distributed.filter.follower import Follower, Screen
 from streamer._distributed.filter.group import Group
 from streamer._distributed.filter.outbox import Outbox

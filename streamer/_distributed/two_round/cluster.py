@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from producers._errors import InputError, OperationalError
-from producers._extras import require
+from producers._model.errors import InputError, OperationalError
+from producers._model.extras import require
 
 _CONNECT_SECONDS = 10
 _LOCAL_SETTINGS = {

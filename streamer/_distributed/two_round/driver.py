@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from producers._batch import Ints
 from producers._files.options import ReadOptions
 from producers._files.parts import Part
 from producers._files.report import Report
+from producers._model.batch import Ints
 from streamer._distributed.ids import id_keys
 from streamer._distributed.two_round import plan, tasks
 from streamer._distributed.two_round.pages import in_order

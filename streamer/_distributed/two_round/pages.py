@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from producers._batch import Batch, Features, Ints
+from producers._model.batch import Batch, Features, Ints
 
 T = TypeVar("T")
 

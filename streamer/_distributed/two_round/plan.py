@@ -5,12 +5,12 @@ import os
 from collections.abc import Sequence
 
 from producers._datasets.generated import is_generated
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.parts import Part, split
 from producers._files.source import CHUNK_BYTES, open_file
+from producers._model.errors import InputError
 from streamer._problem import Problem
-from streamer._summary.rules import most_elements, rules_of
+from streamer._summary.state.rules import most_elements, rules_of
 
 LARGEST_SHARE = 0.045
 """The sample is measured in bytes, and rows differ in size. So this keeps it under 5% of the rows."""

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from producers._batch import Batch, Ints
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.parts import Part, read_part
 from producers._files.report import Report
+from producers._model.batch import Batch, Ints
+from producers._model.errors import InputError
 from streamer._distributed.dropped import NOTHING, combined
 from streamer._distributed.ids import id_keys
 from streamer._distributed.two_round.notes import Notes

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from streamer._ingest.pace import Pace
+from streamer._ingest.persistence.pace import Pace
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._summary.ladder import Ladder
 from streamer._transport.filter_state import FilterState
 from streamer._transport.forwarded import Forwarded
@@ -36,7 +36,7 @@ class Ledger:
     def end_epoch(self) -> None:
         self._ladder = self._shown = None
 
-    def admit(self, state: State, arrived: Iterable[Forwarded]) -> list[Forwarded]:
+    def admit(self, state: ConsumerState, arrived: Iterable[Forwarded]) -> list[Forwarded]:
         """Return those that continue the state's offsets, in order."""
         offsets, admitted = dict(state.offsets), []
         for message in arrived:
@@ -58,7 +58,7 @@ class Ledger:
                 self.end_epoch()
         return admitted
 
-    def show(self, state: State, known: str) -> FilterState:
+    def show(self, state: ConsumerState, known: str) -> FilterState:
         """Return the state for workers. Copying a large ladder is paced, so it may be a little behind."""
         epoch, shown = self.epoch_of(state), self._shown
         tag = f"{epoch}-{state.ladder.revision}"
@@ -82,7 +82,7 @@ class Ledger:
             ladder=ladder.state(),
         )
 
-    def epoch_of(self, state: State) -> str:
+    def epoch_of(self, state: ConsumerState) -> str:
         if state.ladder is not self._ladder:
             self._epoch, self._ladder, self._shown = secrets.token_hex(8), state.ladder, None
             self.epochs += 1

@@ -4,19 +4,19 @@ from typing import Any, NamedTuple
 
 from kafka.errors import LogTruncationError
 
-from producers._errors import InputError
-from producers._kafka import BrokerError
-from producers._rejections import Rejection
+from producers._kafka.settings import BrokerError
+from producers._model.errors import InputError
+from producers._model.rejections import Rejection
 from streamer._ingest.decode import Messages
 from streamer._ingest.filtered.ledger import Ledger
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._snapshots.container import MAGIC, DamagedFile
-from streamer._summary.rules import rules_of
+from streamer._summary.state.rules import rules_of
 from streamer._transport.forwarded import Forwarded, read_forwarded
 from streamer._transport.probe import TopicView
-from streamer._transport.reader import Reader, Run, read_between
+from streamer._transport.reader import Reader, RecordRun, read_between
 
 
 class RawRecord(NamedTuple):
@@ -35,7 +35,12 @@ class Relay:
     """In place of a `Reader`. It starts at the end of the workers' topic, so it needs a new epoch."""
 
     def __init__(
-        self, settings: IngestSettings, state: State, view: TopicView, ledger: Ledger, rejections: Rejections
+        self,
+        settings: IngestSettings,
+        state: ConsumerState,
+        view: TopicView,
+        ledger: Ledger,
+        rejections: Rejections,
     ) -> None:
         self.state, self.view = state, view
         self._settings, self._ledger, self._rejections = settings, ledger, rejections
@@ -43,7 +48,7 @@ class Relay:
         self._reader = Reader(settings.kafka, settings.filtered_topic or "", view.published)
         ledger.end_epoch()
 
-    def poll(self, seconds: float) -> list[Run]:
+    def poll(self, seconds: float) -> list[RecordRun]:
         """The ladder takes in the counts of the dropped elements here, so every run must be applied."""
         try:
             records = [record for run in self._reader.poll(seconds) for record in run.records]
@@ -59,13 +64,15 @@ class Relay:
     def close(self) -> None:
         self._reader.close()
 
-    def _runs(self, message: Forwarded) -> list[Run]:
+    def _runs(self, message: Forwarded) -> list[RecordRun]:
         topic, partition = self._settings.topic, message.partition
         if message.messages is None:
             ends = {partition: message.start}, {partition: message.end}
             return list(read_between(self._settings.kafka, topic, *ends, lambda: False))
         return [
-            Run(partition, [RawRecord(topic, partition, *passed) for passed in message.messages], message.end)
+            RecordRun(
+                partition, [RawRecord(topic, partition, *passed) for passed in message.messages], message.end
+            )
         ]
 
     def _decode(self, record: Any) -> Forwarded | None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.rebuild.job import Job, scratch_path
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import RebuildStatus
 from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
@@ -45,7 +45,7 @@ class Rebuilds:
     def wants_stillness(self) -> bool:
         return self._job is not None and self._job.closing_in
 
-    def request(self, live: State, view: TopicView, *, automatic: bool = False) -> RebuildStatus:
+    def request(self, live: ConsumerState, view: TopicView, *, automatic: bool = False) -> RebuildStatus:
         """Rebuild once the consumer has read the view: a deletion still unread would wear out the result."""
         if not self._status.running:
             completed = self._status.completed
@@ -59,7 +59,7 @@ class Rebuilds:
             self._awaited = view
         return self.status
 
-    def advance(self, live: State, view: TopicView) -> State | None:
+    def advance(self, live: ConsumerState, view: TopicView) -> ConsumerState | None:
         """Return the state that replaces the live one, once there is one."""
         if self._job:
             return self._follow(self._job, live)
@@ -75,7 +75,7 @@ class Rebuilds:
                 self.request(live, view, automatic=True)
         return None
 
-    def warn_ahead(self, live: State, view: TopicView, retention: str | None) -> None:
+    def warn_ahead(self, live: ConsumerState, view: TopicView, retention: str | None) -> None:
         """A summary may wear out only after months. To learn then that the history is gone is too late."""
         warning = None
         if cause := _lost_history(live, view):
@@ -103,7 +103,7 @@ class Rebuilds:
         allowed = self._settings.auto_rebuild and self._status.phase != "refused"
         return allowed and time.monotonic() >= self._rests_until
 
-    def _follow(self, job: Job, live: State) -> State | None:
+    def _follow(self, job: Job, live: ConsumerState) -> ConsumerState | None:
         if error := _refusal(live) or job.error:
             self._end(error)
             return None
@@ -141,7 +141,7 @@ def _worn(ladder: Ladder) -> bool:
     return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (stats.robustness_left + stats.spent)
 
 
-def _lost_history(live: State, view: TopicView | None) -> str | None:
+def _lost_history(live: ConsumerState, view: TopicView | None) -> str | None:
     cause = live.missing_history
     for partition, start in view.starts.items() if view else ():
         if start > 0:
@@ -149,7 +149,7 @@ def _lost_history(live: State, view: TopicView | None) -> str | None:
     return cause
 
 
-def _refusal(live: State, view: TopicView | None = None) -> RebuildRefused | None:
+def _refusal(live: ConsumerState, view: TopicView | None = None) -> RebuildRefused | None:
     if (cause := _lost_history(live, view)) is None:
         return None
     return RebuildRefused(f"Cannot rebuild, as the topic does not hold the whole history: {cause}.")

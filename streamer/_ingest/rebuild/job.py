@@ -9,19 +9,19 @@ from pathlib import Path
 
 from kafka.errors import KafkaError, OffsetOutOfRangeError
 
-from producers._check_foreign import pieces
-from producers._connection import explain
-from producers._kafka import BrokerError
-from producers._topics import ensure_topic
+from producers._kafka.connection import explain
+from producers._kafka.settings import BrokerError
+from producers._kafka.topics import ensure_topic
+from producers._validation.foreign_checks import pieces
 from streamer._ingest.apply import apply_run
 from streamer._ingest.decode import Messages, decode
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.rebuild.versions import Versions
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import RebuildPhase
 from streamer._summary.ladder import Ladder
-from streamer._transport.reader import Run, read_between
+from streamer._transport.reader import RecordRun, read_between
 
 _FREE_ROUNDS = 3
 _PASS_SHARE = 0.49
@@ -34,10 +34,10 @@ def scratch_path(settings: IngestSettings) -> Path:
 class Job(threading.Thread):
     """It never reads past the live state, so the live consumer alone reports bad messages and deletions."""
 
-    def __init__(self, settings: IngestSettings, live: State) -> None:
+    def __init__(self, settings: IngestSettings, live: ConsumerState) -> None:
         super().__init__(name="rebuild", daemon=True)
         fences = copy.deepcopy(live.fences)
-        self.state = State(Ladder(settings.problem), live.topic, live.topic_id, live.offsets, fences)
+        self.state = ConsumerState(Ladder(settings.problem), live.topic, live.topic_id, live.offsets, fences)
         self.scanned = live.offsets
         self.phase: RebuildPhase = "scanning"
         self.progress = 0.0
@@ -103,7 +103,7 @@ class Job(threading.Thread):
             positions[run.partition] = run.next_offset
             self.progress = before + _PASS_SHARE * sum(positions.values()) / sum(state.offsets.values())
 
-    def _read(self, starts: dict[int, int], ends: dict[int, int]) -> Iterator[Run]:
+    def _read(self, starts: dict[int, int], ends: dict[int, int]) -> Iterator[RecordRun]:
         return read_between(self._settings.kafka, self.state.topic, starts, ends, self.cancelled.is_set)
 
 

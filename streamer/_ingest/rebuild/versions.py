@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from producers._batch import Ints
-from producers._check_foreign import pieces
+from producers._model.batch import Ints
+from producers._validation.foreign_checks import pieces
 from streamer._ingest.decode import Messages
-from streamer._ingest.fences import Fence
+from streamer._ingest.deletions.pending import Fence
 
 _SCHEMA = """
 PRAGMA journal_mode = OFF;

@@ -6,7 +6,7 @@ from urllib.parse import unquote_to_bytes
 from fastapi import APIRouter, Path, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
-from producers._limits import MAX_ID_BYTES
+from producers._model.limits import MAX_ID_BYTES
 from streamer._ingest.status import RebuildStatus
 from streamer._service.errors import ApiError
 from streamer._service.schema import content, documented, json_response

@@ -15,7 +15,7 @@ from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.values import parse_budgets, parse_size
 from streamer._problem import Problem
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support.environment import CHECKOUT
 from tests.support.service import environment
 
@@ -26,7 +26,7 @@ def problem_of(cli, *arguments):
     Path("catalog.csv").write_text(CATALOG)
     outcome = cli("summarize", "catalog.csv", "-o", "s", *arguments)
     assert outcome.code == 0, outcome.err
-    return Snapshot.load("s").problem
+    return StoredSnapshot.load("s").problem
 
 
 def test_a_flag_beats_a_variable_and_a_variable_beats_the_file(cli, monkeypatch):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 
 CATALOG = """id,price,features,title
 007,4,a|b|c|d,Blue Hour
@@ -35,7 +35,7 @@ def test_several_files_are_one_stream_and_json_is_all_that_is_printed(cli):
     assert counts == {"elements_seen": 6, "size": 5, "over_budget": 1, "skipped": 1}
     assert outcome.json()["bytes"] == Path("s").stat().st_size
     assert "a.csv, line 7" in outcome.err
-    assert Snapshot.load("s").ladder_state is not None
+    assert StoredSnapshot.load("s").ladder_state is not None
 
 
 def test_a_bad_row_leaves_the_old_snapshot_as_it_was(cli, snapshot):

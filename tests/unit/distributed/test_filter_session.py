@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from producers._kafka import BrokerError
+from producers._kafka.settings import BrokerError
 from streamer._distributed.filter.follower import Screen
 from streamer._distributed.filter.session import Counts, Session
 from streamer._ingest.filtered.relay import RawRecord
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 
 
 class Broker:
@@ -31,7 +31,7 @@ class Broker:
         if not self.reading or not (records := self.records[self.position : self.position + 1000]):
             return []
         self.position += len(records)
-        return [Run(0, records, self.position)]
+        return [RecordRun(0, records, self.position)]
 
     def seek(self, partition, offset):
         self.position = offset

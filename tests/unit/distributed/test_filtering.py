@@ -8,22 +8,22 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from producers._errors import InputError
-from producers._kafka import KafkaSettings
-from producers._wire import encode_batch
+from producers._kafka.settings import KafkaSettings
+from producers._model.errors import InputError
+from producers._wire.decoder import encode_batch
 from streamer._distributed.filter.follower import Screen
 from streamer._distributed.filter.lane import Lane
 from streamer._ingest.apply import apply_run
 from streamer._ingest.filtered.ledger import Ledger
 from streamer._ingest.filtered.relay import RawRecord
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import State
+from streamer._ingest.state import ConsumerState
 from streamer._problem import Problem
 from streamer._snapshots.container import pack
 from streamer._summary.ladder import Ladder
 from streamer._transport.filter_state import read_filter_state
 from streamer._transport.forwarded import Passed, read_forwarded
-from streamer._transport.reader import Run
+from streamer._transport.reader import RecordRun
 from tests.support.ladders import batches, kept_ids, random_element, random_settings
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -33,7 +33,7 @@ SMALL = {"max_items": 2, "robustness": 1, "reserve": 0}
 class Service:
     def __init__(self, settings):
         self.problem = Problem(**settings)
-        self.state = State(Ladder(self.problem), "raw", offsets={0: 0})
+        self.state = ConsumerState(Ladder(self.problem), "raw", offsets={0: 0})
         kafka = KafkaSettings(bootstrap_servers="broker.invalid:1")
         self.ledger = Ledger(
             IngestSettings(
@@ -53,7 +53,7 @@ class Service:
             self.read([RawRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
     def read(self, records, end):
-        messages = apply_run(self.state, Run(0, records, end)).messages
+        messages = apply_run(self.state, RecordRun(0, records, end)).messages
         self.rejected += [(records[found.index].offset, found.reason) for found in messages.rejections]
 
     def fingerprint(self):

@@ -12,17 +12,17 @@ import pandas
 import pytest
 from distributed import Client
 
-from producers._errors import InputError
 from producers._files.options import ReadOptions
 from producers._files.parts import Part, read_part, split
 from producers._files.reading import read_batches
 from producers._files.report import Report
+from producers._model.errors import InputError
 from streamer._distributed.two_round import pages, plan
 from streamer._distributed.two_round.driver import two_round
 from streamer._problem import Problem
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support import plain
 from tests.support.ladders import kept_ids, random_element, random_settings, random_stream, summarise
 from tests.support.shared import CASES
@@ -76,7 +76,7 @@ def fingerprint(ladder):
 
 
 def recovery_of(ladder):
-    return Recovery(Snapshot.take(ladder))
+    return Recovery(StoredSnapshot.take(ladder))
 
 
 @pytest.mark.parametrize("count", [1, 2, 8])

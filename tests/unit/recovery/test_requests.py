@@ -6,7 +6,7 @@ import pytest
 from streamer import Answer, InputError, Summary
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import SOLVERS, Request
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support.ladders import summarise
 
 
@@ -159,7 +159,7 @@ def test_a_bad_request_is_refused_with_its_field_and_cause(shop, question, messa
 
 
 def test_an_id_deleted_since_the_snapshot_cannot_be_included():
-    recovery = Recovery(Snapshot.take(summarise(SETTINGS, SHOP)))
+    recovery = Recovery(StoredSnapshot.take(summarise(SETTINGS, SHOP)))
     with pytest.raises(InputError, match="include: 'a' was deleted"):
         recovery.recommend(Request(include=["a"]), frozenset("a"))
 

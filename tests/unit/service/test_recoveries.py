@@ -5,13 +5,13 @@ import threading
 
 import pytest
 
-from producers._errors import OperationalError
+from producers._model.errors import OperationalError
 from streamer._problem import Problem
 from streamer._recovery.request import Request
 from streamer._service.recoveries import NAMED_SNAPSHOTS_IN_MEMORY, Recoveries
 from streamer._service.workers import in_thread
 from streamer._snapshots.folder import Entry, SnapshotFolder
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 
 
@@ -24,7 +24,7 @@ class SlowFolder(SnapshotFolder):
         self.open.set()
 
     def add(self):
-        snapshot = Snapshot.take(Ladder(Problem()))
+        snapshot = StoredSnapshot.take(Ladder(Problem()))
         entry = Entry(snapshot.describe(), requested=False)
         snapshot.save(self.path(entry))
         self.entries += (entry,)

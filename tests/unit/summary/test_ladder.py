@@ -7,12 +7,12 @@ import numba
 import numpy as np
 import pytest
 
-from producers._errors import InputError
+from producers._model.errors import InputError
 from streamer._problem import Problem
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
 from streamer._snapshots import container
-from streamer._snapshots.snapshot import Snapshot
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from tests.support import plain
 from tests.support.ladders import batches, feed, kept_ids, random_settings, random_stream, summarise
@@ -42,7 +42,7 @@ def allocated(ladder):
 
 
 def best_value(ladder):
-    return Recovery(Snapshot.take(ladder)).recommend(Request()).value
+    return Recovery(StoredSnapshot.take(ladder)).recommend(Request()).value
 
 
 def test_empty_stream_keeps_nothing():

@@ -1,0 +1,1 @@
+"""One module for each file format. `detection` tells which a file has."""

@@ -1,0 +1,1 @@
+"""From a table's row or a record to an element, whatever the format."""

@@ -1,0 +1,107 @@
+"""One cell's value as an id, a number, a vector or meta. A cell is text, or typed if its format has types."""
+
+import ast
+import json
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any
+from uuid import UUID
+
+from producers._files.report import BadRow
+from producers._files.rows.numbers import NotANumber, NumberStyle, is_number
+from producers._model.wording import quoted
+
+Row = tuple[int, list[Any] | BadRow]
+"""A row's number, and its cells or the reason that it has none."""
+
+_EXACT_FLOATS_END = 2**53
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_numeric(cells: Sequence[Any]) -> bool:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+
+
+def shown(cell: object) -> str:
+    return "empty" if is_blank(cell) else quoted(str(cell))
+
+
+def id_in(cell: object, what: str) -> str:
+    if isinstance(cell, str) and (text := cell.strip()):
+        # ="007" is how exports keep a spreadsheet from dropping the zeros.
+        return text[2:-1] if text.startswith('="') and text.endswith('"') and len(text) > 3 else text
+    if type(cell) is int or isinstance(cell, UUID):
+        return str(cell)
+    if isinstance(cell, float | Decimal) and abs(float(cell)) < _EXACT_FLOATS_END and cell == int(cell):
+        return str(int(cell))
+    if is_blank(cell):
+        raise BadRow(f"{what} is empty")
+    if isinstance(cell, list | dict):
+        raise BadRow(
+            f'{what} has many values. Write one record for each element (in pandas, orient="records")'
+        )
+    raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store ids as text")
+
+
+def is_rounded_id(id_: str) -> bool:
+    """Say whether `id_` is a long number as a spreadsheet shortens it: 1.23457E+12."""
+    return "E+" in id_ and bool(re.fullmatch(r"\d[.,]\d+E\+\d\d", id_))
+
+
+def number_in(cell: object, style: NumberStyle, what: str) -> float:
+    if isinstance(cell, str):
+        return style.parse(cell, what)
+    if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool) and -1e308 < cell < 1e308:
+        return float(cell)
+    raise NotANumber(f"{what} is empty" if cell is None else f"{what} is {shown(cell)}, not a number")
+
+
+def literal_in(text: str) -> Any:
+    """Return the list or map that `text` spells as JSON or as Python prints it, or else None."""
+    if text[:1] + text[-1:] not in ("[]", "{}"):
+        return None
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        pass
+    try:
+        # numpy prints a list without commas, and Python would join such neighbours into one text.
+        return ast.literal_eval(re.sub(r"""(?<=[^\s,\[]['"])\s+(?=['"])""", ", ", text))
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return None
+
+
+def vector_in(cell: object, what: str) -> object:
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip().strip("[]()").strip()
+    if "|" in text or ";" in text:
+        entries = re.split("[|;]", text if "." in text else text.replace(",", "."))
+    else:
+        entries = text.split("," if "," in text else None)
+    if "," in text and any(len(entry.split()) > 1 for entry in entries):
+        entries = text.replace(",", ".").split()
+    style = NumberStyle(".")
+    return [style.parse(entry, f"an entry of {what}") for entry in entries or [""]]
+
+
+def as_json(cell: Any) -> Any:
+    """Return a typed cell as the nearest JSON value."""
+    if cell is None or isinstance(cell, str | int):
+        return cell
+    if isinstance(cell, float | Decimal):
+        return float(cell) if math.isfinite(cell) else None
+    if isinstance(cell, dict):
+        return {str(key): as_json(value) for key, value in cell.items()}
+    if isinstance(cell, list | tuple):
+        return [as_json(value) for value in cell]
+    if isinstance(cell, datetime | date | time):
+        return cell.isoformat().removesuffix("T00:00:00")
+    return cell.hex() if isinstance(cell, bytes) else str(cell)

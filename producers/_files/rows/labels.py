@@ -1,0 +1,136 @@
+"""A cell of features: `a|b`, `a:0.5|b:2`, or a list or map."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from producers._files.formats.delimited import split_line
+from producers._files.options import ReadOptions
+from producers._files.report import BadRow
+from producers._files.rows.cells import id_in, is_blank, literal_in, shown
+from producers._files.rows.numbers import NumberStyle, infer_styles, is_number
+from producers._model.errors import InputError
+from producers._model.wording import quoted
+
+_COLONS = "If colons are part of the labels, pass --plain-labels"
+_QUOTED_START = re.compile(r"""[\[{]\s*(?:[\w.]+\()?['"]""")
+_BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}")
+
+
+@dataclass(frozen=True)
+class LabelStyle:
+    separator: str = "|"
+    weighted: bool | None = None
+    """Whether a colon starts a weight. None leaves it to each cell."""
+    numbers: NumberStyle = field(default_factory=NumberStyle)
+    doubt_commas: bool = False
+    """Whether each cell is checked for other separators, as there were no first rows to judge by."""
+
+    @classmethod
+    def infer(cls, cells: Sequence[object], options: ReadOptions, place: str) -> "LabelStyle":
+        texts = [_tidy(cell) for cell in cells if isinstance(cell, str) and cell.strip()]
+        texts = [text for text in texts if text[0] not in "[{"]
+        if options.label_separator is None:
+            _refuse_other_separators(texts, place)
+        separator = options.label_separator or "|"
+        doubt_commas = not cells and options.label_separator is None
+        if options.plain_labels:
+            return cls(separator, weighted=False, doubt_commas=doubt_commas)
+        labels = [label for text in texts if ":" in text for label in text.split(separator)[:20]]
+        weights = [tail for label in labels if ":" in label and is_number(tail := label.rpartition(":")[2])]
+        numbers = infer_styles({0: weights}, options.decimal)[0]
+        return cls(separator, bool(weights) or None, numbers, doubt_commas)
+
+    def parse(self, cell: object, what: str, warn: Callable[[str], None]) -> object:
+        if not isinstance(cell, str):
+            return _typed(cell, what)
+        text = _tidy(cell)
+        if not text.startswith(("[", "{")):
+            entries = [] if text == "set()" else self._split(text)
+            if self.doubt_commas and "|" not in text and (mark := _other_separator(text)):
+                warn(
+                    f"all of {quoted(text)} is one label. If it is several, pass --label-separator '{mark}'."
+                )
+        elif (literal := literal_in(text)) is not None:
+            return literal
+        else:
+            entries = self._bracketed(text, what)
+        labels = list(filter(None, map(str.strip, entries)))
+        if ":" not in text or self.weighted is False:
+            return labels
+        if self.weighted or any(":" in label and is_number(label.rpartition(":")[2]) for label in labels):
+            return self._weights(labels, what, warn)
+        return labels
+
+    def _split(self, text: str) -> list[str]:
+        return text.replace("\n", self.separator).split(self.separator)
+
+    def _bracketed(self, text: str, what: str) -> list[str]:
+        """Split a list as PostgreSQL ({a,"b c"}), Spark ([a, b]) or numpy ([1 2]) prints it."""
+        inner, has_quotes = text[1:-1].replace("\n", " "), _QUOTED_START.match(text)
+        if not _BRACKETED.fullmatch(text):
+            entries = None if has_quotes else self._split(text)
+        elif "..." in inner.replace(",", " ").split() or (has_quotes and not text.startswith('{"')):
+            entries = None
+        elif re.fullmatch(r"[\d\s]+", inner):
+            entries = inner.split()
+        elif self.separator in inner and '"' not in inner:
+            entries = self._split(inner)
+        else:
+            entries = split_line(inner, ",")
+        if entries is None:
+            raise BadRow(f"{what} is {quoted(text)}, a list that is cut short or not of plain labels")
+        return entries
+
+    def _weights(self, entries: list[str], what: str, warn: Callable[[str], None]) -> dict[str, float]:
+        weights: dict[str, float] = {}
+        for entry in entries:
+            label, colon, tail = entry.rpartition(":")
+            try:
+                weight = self.numbers.parse(tail, "") if colon else 1.0
+            except BadRow as error:
+                raise BadRow(f"the weight of {quoted(label)} in {what}{error}. {_COLONS}") from None
+            if weight < 0:
+                raise BadRow(f"the weight of {quoted(label)} in {what} is {tail.strip()}, below 0")
+            label = label.rstrip() if colon else entry
+            if weights.setdefault(label, weight) != weight:
+                # "main.py:12|main.py:13" may well be meant as two labels.
+                warn(f"{what} gives {quoted(label)} several weights, and the largest counts. {_COLONS}.")
+                weights[label] = max(weight, weights[label])
+        return weights
+
+
+def _tidy(cell: str) -> str:
+    """Strip a cell, and spell a printed tuple of texts as a list."""
+    text = cell.strip()
+    return f"[{text[1:-1]}]" if text.startswith(("('", '("')) and text.endswith(")") else text
+
+
+def _typed(cell: object, what: str) -> object:
+    if is_blank(cell) or cell != cell:
+        return []
+    if isinstance(cell, dict):
+        return {label: weight for label, weight in cell.items() if weight is not None}
+    if isinstance(cell, list):
+        return cell
+    try:
+        return [id_in(cell, what)]
+    except BadRow:
+        raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store labels as text") from None
+
+
+def _other_separator(text: str) -> str | None:
+    without_weight = re.sub(r":\s*\d+,\d+$", "", text)
+    return next((mark for mark in ";," if mark in without_weight), None)
+
+
+def _refuse_other_separators(texts: Sequence[str], place: str) -> None:
+    if any("|" in text for text in texts):
+        return
+    for mark in ",;":
+        holders = [text for text in texts if _other_separator(text) == mark]
+        if len(holders) > len(texts) / 10:
+            raise InputError(
+                f"{place} has cells such as {quoted(holders[0])}, and none with a |. If that is several "
+                f"labels, pass --label-separator '{mark}'. If it is one, pass --label-separator '|'."
+            )

@@ -1,0 +1,1 @@
+"""The small files beside the elements: ids, targets and label weights."""

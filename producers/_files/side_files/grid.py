@@ -1,0 +1,101 @@
+"""The small files beside the elements (ids, targets, weights), read whole from any format."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from producers._files.formats import delimited
+from producers._files.formats.delimited import Dialect, Line
+from producers._files.formats.json_document import JsonText
+from producers._files.options import ReadOptions
+from producers._files.report import BadRow, Report
+from producers._files.rows.cells import is_blank
+from producers._files.rows.header import Wanted
+from producers._files.source import Source
+from producers._files.text import Places, text_blocks
+from producers._model.errors import InputError
+
+GridRow = tuple[int, list[Any]]
+
+
+class Grid(NamedTuple):
+    """The rows that are not empty, any header and title among them."""
+
+    places: Places
+    rows: list[GridRow]
+    semicolons: bool = False
+
+    def error(self, number: int, cause: object) -> InputError:
+        return InputError(f"{self.places(number)}: {str(cause).removesuffix('.')}.")
+
+
+def read_grid(source: Source, kind: str, wanted: Wanted, delimiters: str) -> Grid:
+    """`wanted` picks a workbook's sheet or a text's delimiter. With no header, `delimiters` are tried."""
+    if kind != "text":
+        return binary_grid(source, kind, wanted)
+    header, head, lines = delimited.open_text(source, wanted, ReadOptions())
+    if header and wanted.columns and wanted.all_in(header.cells):
+        delimiter = header.delimiter
+    else:
+        delimiter = delimited.common_delimiter((text for _, text in head), delimiters)
+    width = len(delimited.split_line(head[-1][1], delimiter) or ()) if head else 0
+    return text_grid(lines, Dialect(delimiter, width), Places(source.name), source.report)
+
+
+def text_grid(lines: Iterable[Line], dialect: Dialect, places: Places, report: Report) -> Grid:
+    grid = Grid(places, [], dialect.delimiter == ";")
+    for number, cells in delimited.rows(iter(lines), dialect, places, report):
+        if isinstance(cells, BadRow):
+            raise grid.error(number, cells)
+        if not all(map(is_blank, cells)):
+            grid.rows.append((number, cells))
+    return grid
+
+
+def binary_grid(source: Source, kind: str, wanted: Wanted) -> Grid:
+    if kind == "xlsx":
+        from producers._files.formats.workbook import open_sheet
+
+        with open_sheet(source, None, wanted, "Save the one that is meant in a file of its own.") as sheet:
+            return Grid(sheet.places, list(sheet.rows))
+    if kind == "parquet":
+        from producers._files.formats.parquet import column_names, open_parquet, records_of, slices
+
+        with open_parquet(source) as file:
+            records = [record for _, columns in slices(file) for record in records_of(columns)]
+            rows = [column_names(file), *(list(record.values()) for record in records)]
+        return Grid(Places(source.name, "row"), list(enumerate(rows)))
+    array = load_array(source)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{source.name} has the shape {array.shape}, not one of rows and columns.")
+    rows = (array[:, None] if array.ndim == 1 else array).tolist()
+    return Grid(Places(source.name, "row"), list(enumerate(rows, 1)))
+
+
+def load_array(source: Source) -> Any:
+    """Return the array of a .npy file, or the one array of a .npz file."""
+    import numpy as np
+
+    with source.seekable() as stream:
+        try:
+            loaded = np.load(stream, allow_pickle=False)
+            arrays = [loaded] if isinstance(loaded, np.ndarray) else list(loaded.values())
+        except Exception as error:  # numpy passes on whatever its header's parser, or zipfile, raises
+            raise InputError(
+                f"{source.name} cannot be read as a NumPy array of plain values: {error}"
+            ) from None
+    if len(arrays) != 1 or not isinstance(arrays[0], np.ndarray):
+        raise InputError(f"{source.name} holds {len(arrays)} entries. Save the one array with numpy.save.")
+    return arrays[0]
+
+
+def json_values(source: Source, encoding: str | None = None) -> list[tuple[int, Any]]:
+    """Return the entries of a file that is one list, or else its values, each with its line."""
+    text = JsonText(text_blocks(source, encoding, cut_lines=True), Places(source.name))
+    values: list[tuple[int, Any]] = []
+    if text.take("["):
+        line, values = text.line, [(line, value) for line, value, _ in text.entries()]
+        if text.peek():
+            values = [(line, [value for _, value in values])]
+    while text.peek():
+        values.append(text.value()[:2])
+    return values

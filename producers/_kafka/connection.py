@@ -1,0 +1,115 @@
+"""A first connection that says why it failed. kafka-python's own only retries, then reports a timeout."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from kafka import KafkaAdminClient, errors
+from kafka.net import KafkaConnectionManager, KafkaNetClient, NetworkSelector
+
+from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
+from producers._model.rejections import printable
+
+CONNECT_SECONDS = 10.0
+_RETRY_SECONDS = 0.2
+_UNREACHABLE = (
+    errors.KafkaConnectionError,
+    errors.KafkaProtocolError,
+    errors.KafkaTimeoutError,
+    errors.NodeNotReadyError,
+    errors.RequestTimedOutError,
+)
+
+
+def check_connection(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) -> None:
+    """Return once some broker lets us in. Raise `BrokerRefused` at once, or `BrokerError` at the timeout."""
+    options = settings.client_options()
+    addresses = options.pop("bootstrap_servers")
+    deadline = time.monotonic() + timeout
+    while True:
+        for address in addresses:
+            error = _connect(address, options, timeout / len(addresses))
+            if error is None:
+                return
+            failure = explain(error, settings)
+            if isinstance(failure, BrokerRefused):
+                raise failure
+        if time.monotonic() + _RETRY_SECONDS >= deadline:
+            raise failure
+        time.sleep(_RETRY_SECONDS)
+
+
+@contextmanager
+def admin_client(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) -> Iterator[Any]:
+    """Yield a connected `KafkaAdminClient`. Kafka's errors in the block become `BrokerError`s."""
+    check_connection(settings, timeout)
+    with ExitStack() as stack:
+
+        def net_client(**options: Any) -> Any:
+            # The admin client starts a thread before it connects, and leaves it running if that fails.
+            client = KafkaNetClient(**options)
+            stack.callback(client.close)
+            return client
+
+        try:
+            yield stack.enter_context(
+                KafkaAdminClient(
+                    **settings.client_options(),
+                    kafka_client=net_client,
+                    bootstrap_timeout_ms=int(timeout * 1000),
+                    request_timeout_ms=int(max(timeout, CONNECT_SECONDS) * 1000),
+                )
+            )
+        except errors.KafkaError as error:
+            raise explain(error, settings) from None
+
+
+def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
+    """Put an error of kafka-python into words."""
+    kafka, text = f"Kafka at {settings.bootstrap_servers}", printable(str(error)[:300])
+    if isinstance(error, errors.SaslAuthenticationFailedError):
+        return BrokerRefused(
+            f"{kafka} refused the login of {settings.sasl_username!r}: authentication failed. "
+            "Check the SASL username, password and mechanism."
+        )
+    if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
+        return BrokerRefused(
+            f"{kafka} offers no SASL {settings.sasl_mechanism or 'PLAIN'} on this port. "
+            "Check the security protocol and the SASL mechanism."
+        )
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        cause = text.partition("certificate verify failed: ")[2].partition(" (_ssl")[0].rstrip(".")
+        return BrokerRefused(
+            f"{kafka} has an untrusted TLS certificate ({cause}). Check the CA file and the host name."
+        )
+    if isinstance(error, errors.AuthorizationError):
+        return BrokerRefused(f"{kafka} denied access ({type(error).__name__}). Check this user's ACLs.")
+    if isinstance(error, _UNREACHABLE):
+        return BrokerError(f"Cannot reach {kafka}: {_connection_cause(text, settings)}.")
+    if isinstance(error, errors.BrokerResponseError):
+        return BrokerError(f"{kafka} answered {type(error).__name__}: {error.description}")
+    return BrokerError(f"{kafka} failed: {text}")
+
+
+def _connection_cause(text: str, settings: KafkaSettings) -> str:
+    if "ECONNREFUSED" in text:
+        return "connection refused. Check the address, and that the broker is running"
+    if "DNS" in text:
+        return "the host name is unknown"
+    return f"{text}. Check the address, and that its security protocol is {settings.security_protocol}"
+
+
+def _connect(address: str, options: dict[str, Any], timeout: float) -> BaseException | None:
+    net = NetworkSelector()
+    manager = KafkaConnectionManager(net, bootstrap_servers=address, **options)
+    try:
+        node = manager.cluster.bootstrap_brokers()[0].node_id
+        connection = manager.get_connection(node, timeout * 1000, refresh_metadata_on_err=False)
+        net.poll(timeout * 1000, connection.init_future)
+        future = connection.init_future
+        error: BaseException | None = future.exception if future.is_done else errors.KafkaTimeoutError()
+        return error
+    finally:
+        manager.close()
+        net.close()

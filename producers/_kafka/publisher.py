@@ -1,0 +1,163 @@
+"""The public producer."""
+
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
+from types import TracebackType
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from producers._kafka.connection import CONNECT_SECONDS
+from producers._kafka.delivery import Delivery
+from producers._kafka.settings import KafkaSettings
+from producers._kafka.topics import LARGEST_RECORD_BYTES, RECORD_OVERHEAD_BYTES, ensure_topic
+from producers._model.batch import Batch
+from producers._model.errors import InputError
+from producers._model.limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES
+from producers._model.rejections import show
+from producers._validation.normalize import normalize_id
+from producers._validation.validate import build_batches
+from producers._wire.partitioning import partition_for
+from producers._wire.splitting import Message, batch_messages, single_messages
+
+_BATCH_BYTES = 1_000_000  # under the default limit of brokers, and the default fetch of consumers
+_REQUEST_BYTES = 256 * 2**10
+_CHUNK_ELEMENTS = 4096
+
+
+class Producer:
+    """Publishes elements to a topic, which it creates, with `partitions`, if it is missing.
+
+        with Producer("localhost:9092", "catalogue") as producer:
+            producer.send({"id": "sku-17", "costs": {"price": 12.5}, "features": ["jazz", "live"]})
+            producer.delete("sku-3")
+
+    Calls return before the broker has answered, and one id's messages keep their order. A bad element
+    raises `InputError` and spoils nothing. A message that is refused, or has no answer in `timeout`
+    seconds, closes the producer: the next call, or leaving the block, raises `BrokerError`.
+
+    `single` sends every element as a message of its own, as is always done on a compacted topic.
+    `on_progress` is called, in the caller's thread, with each number of newly acknowledged elements.
+    Threads may share a producer.
+    """
+
+    def __init__(
+        self,
+        brokers: str | KafkaSettings,
+        topic: str,
+        *,
+        single: bool = False,
+        partitions: int = 1,
+        timeout: float = 120.0,
+        on_progress: Callable[[int], object] | None = None,
+    ) -> None:
+        if not 0 < timeout <= 86_400:
+            raise InputError(
+                f"The timeout is {show(timeout)}, but must be over 0 and at most 86,400 seconds."
+            )
+        settings = KafkaSettings(brokers) if isinstance(brokers, str) else brokers
+        found = ensure_topic(settings, topic, partitions=partitions, timeout=min(timeout, CONNECT_SECONDS))
+        self._topic = topic
+        self._single = single or found.compacted
+        self._room = (found.max_message_bytes or LARGEST_RECORD_BYTES) - RECORD_OVERHEAD_BYTES
+        self._lock = threading.RLock()
+        self._delivery = Delivery(settings, topic, min(self._room, _REQUEST_BYTES), timeout, on_progress)
+
+    @property
+    def delivered(self) -> int:
+        """Elements and deletions that the broker has acknowledged, as of the last call."""
+        return self._delivery.delivered
+
+    @property
+    def undelivered(self) -> int:
+        """Elements and deletions that were sent, but not acknowledged when the producer closed."""
+        return self._delivery.undelivered
+
+    def send(self, element: Mapping[str, Any]) -> None:
+        """Publish one element, or a new version of it. For many, `send_batch` is far quicker."""
+        batches, rejections = build_batches([element])
+        if rejections:
+            raise InputError(f"Not sent: {rejections[0]}.")
+        self._publish(batches[0])
+
+    def send_batch(self, elements: Iterable[Mapping[str, Any]] | Batch) -> None:
+        """Publish any number of elements. At a bad one it stops, with all those before it sent."""
+        if isinstance(elements, Batch):
+            self._publish(elements)
+            return
+        if isinstance(elements, Mapping):
+            raise InputError("send_batch takes many elements. Use send for one.")
+        remaining, position = iter(elements), 0
+        while chunk := list(islice(remaining, _CHUNK_ELEMENTS)):
+            self._publish_chunk(chunk, position)
+            position += len(chunk)
+
+    def delete(self, element_id: str | int) -> None:
+        """Publish a tombstone, which follows all that was sent for this id before."""
+        name = normalize_id(element_id)
+        if not 0 < len(name.encode()) <= MAX_ID_BYTES:
+            raise InputError(f'Cannot delete {show(name)}: an "id" has 1 to {MAX_ID_BYTES:,} bytes.')
+        with self._lock:
+            partition = partition_for(name, self._delivery.partitions())
+            self._delivery.send(Message(partition, name.encode(), None))
+
+    def flush(self) -> None:
+        """Wait until the broker has acknowledged everything, or raise `BrokerError`."""
+        with self._lock:
+            self._delivery.flush()
+
+    def close(self) -> None:
+        """Flush, then disconnect."""
+        with self._lock:
+            try:
+                self._delivery.flush()
+            finally:
+                self._delivery.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            self._delivery.close()
+        else:
+            self.close()
+
+    def _publish_chunk(self, chunk: Sequence[object], position: int) -> None:
+        batches, rejections = build_batches(chunk)
+        if rejections:
+            batches, _ = build_batches(chunk[: rejections[0].index])
+        for batch in batches:
+            self._publish(batch)
+        if rejections:
+            raise InputError(
+                f"At position {position + rejections[0].index:,}, {rejections[0]}. Those before it were sent."
+            )
+
+    def _publish(self, batch: Batch) -> None:
+        with self._lock:
+            partitions = self._delivery.partitions()
+            if self._single:
+                messages = list(single_messages(batch, partitions))
+            else:
+                messages = list(batch_messages(batch, partitions, min(self._room, _BATCH_BYTES)))
+            if any(map(self._is_too_large, messages)):
+                self._stop_at_too_large(batch)
+            for message in messages:
+                self._delivery.send(message)
+
+    def _is_too_large(self, message: Message) -> bool:
+        return message.size > self._room or len(message.value or b"") > MAX_MESSAGE_BYTES
+
+    def _stop_at_too_large(self, batch: Batch) -> NoReturn:
+        """Publish the elements before the first that fits in no message, and name that one."""
+        row, message = next(
+            pair for pair in enumerate(single_messages(batch, 1)) if self._is_too_large(pair[1])
+        )
+        self._publish(batch.take(np.arange(row)))
+        limit = f"the limit is {MAX_MESSAGE_BYTES:,}"
+        if self._room < MAX_MESSAGE_BYTES:
+            limit = f'topic "{self._topic}" has room for {self._room:,}. Raise its max.message.bytes'
+        name = show(batch.ids.at(row).decode())
+        raise InputError(f"Element {name} takes {message.size:,} bytes as a message, but {limit}.")

@@ -1,0 +1,1 @@
+"""Checks that make elements safe for kernels. `validate` is the way in."""

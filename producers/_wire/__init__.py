@@ -1,0 +1,1 @@
+"""Kafka messages to batches, and back. See docs/wire-format.md."""

@@ -1,0 +1,1 @@
+"""What is remembered so that a deletion holds across partitions and compaction."""

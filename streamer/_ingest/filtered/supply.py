@@ -1,0 +1,82 @@
+"""The consumer's supply of messages when filter workers stand between it and the raw topic."""
+
+import time
+
+from streamer._ingest.errors import BrokerUnavailable
+from streamer._ingest.filtered.ledger import Ledger
+from streamer._ingest.filtered.relay import Relay
+from streamer._ingest.rejections import Rejections
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import ConsumerState
+from streamer._ingest.status import FilterStatus
+from streamer._ingest.supply import Supply
+from streamer._transport.filter_state import FilterState
+from streamer._transport.probe import TopicView
+from streamer._transport.reader import RecordRun
+from streamer._transport.watcher import Watcher
+
+_ABSENT_SECONDS = 10.0
+
+
+class FilteredSupply(Supply):
+    def __init__(
+        self, settings: IngestSettings, watcher: Watcher, rejections: Rejections, topic: str
+    ) -> None:
+        super().__init__(settings, watcher)
+        self._topic, self._rejections = topic, rejections
+        self._ledger = Ledger(settings)
+        self._moved_at = 0.0
+        self._asked_at: float | None = None
+        self._inbox = Watcher(settings.kafka, topic, settings.partitions)
+        self._inbox.create_topic()
+        self._inbox.start()
+
+    def poll(self, state: ConsumerState, seconds: float) -> list[RecordRun] | None:
+        if self._inbox.failure:
+            raise self._inbox.failure
+        if self._watcher.connected and not self._inbox.connected:
+            self.close()
+            self.error = self._inbox.error
+            self._inbox.create_topic()
+            return None
+        if isinstance(self._reader, Relay):
+            self._reader.state = state
+            if _shape(self._reader.view) != _shape(self._inbox.view) or self._is_outside_raw_topic(state):
+                self.close()
+        if runs := super().poll(state, seconds):
+            self._moved_at = time.monotonic()
+        return runs
+
+    def show(self, state: ConsumerState, known: str, epoch: str) -> FilterState | None:
+        """Return None to a worker that only asks whether its `epoch` still lasts, if it does."""
+        self._asked_at = time.time()
+        if self._reader is None:
+            cause = self._watcher.error or self.error or "Try again."
+            raise BrokerUnavailable(f"The service is not reading {self._topic} yet. {cause}")
+        return None if epoch == self._ledger.epoch_of(state) else self._ledger.show(state, known)
+
+    @property
+    def trouble(self) -> str | None:
+        if self._asked_at is not None and time.time() - self._asked_at < _ABSENT_SECONDS:
+            return None
+        return "No filter worker has asked for the ladder lately. Is `streamer filter` running?"
+
+    @property
+    def status(self) -> FilterStatus:
+        ledger = self._ledger
+        return FilterStatus(self._topic, self._asked_at, ledger.epochs, ledger.repeats, ledger.outdated)
+
+    def _connect(self, state: ConsumerState) -> Relay:
+        assert self._inbox.view is not None
+        return Relay(self._settings, state, self._inbox.view, self._ledger, self._rejections)
+
+    def _is_outside_raw_topic(self, state: ConsumerState) -> bool:
+        """A reader of the raw topic would be told so by the broker. Opening again finds the cause."""
+        view = self._watcher.view
+        if view is None or view.asked_at < self._moved_at:
+            return False
+        return any(not view.starts.get(p, 0) <= at <= view.ends.get(p, 0) for p, at in state.offsets.items())
+
+
+def _shape(view: TopicView | None) -> tuple[str, int] | None:
+    return view and (view.topic_id, len(view.ends))

@@ -1,0 +1,1 @@
+"""The state folder: when it is written, and how a restart reads it."""

@@ -1,0 +1,95 @@
+"""The checkpoint files: the newest, and the one before it to fall back on."""
+
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+from producers._model.errors import InputError
+from streamer._ingest.deletions.pending import Fences
+from streamer._ingest.state import ConsumerState
+from streamer._problem import Problem
+from streamer._snapshots.container import DamagedFile, pack, unpack, write_atomically
+from streamer._summary.ladder import Ladder
+
+log = logging.getLogger(__name__)
+
+_KIND, _VERSION = "checkpoint", 1
+
+
+class Checkpoints:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._newest_good: Path | None = None
+        root.mkdir(parents=True, exist_ok=True)
+        _remove(list(root.glob(".*.tmp")))
+
+    def load(self, problem: Problem) -> ConsumerState | None:
+        """Return the newest state that is whole, or None if there is no checkpoint at all."""
+        damage = []
+        for path in reversed(self._paths()):
+            try:
+                state = _read(path, problem)
+            except (DamagedFile, OSError) as error:
+                damage.append(str(error))
+                continue
+            if damage:
+                log.warning("%s Falling back to the checkpoint before it, %s.", " ".join(damage), path.name)
+            self._newest_good = path
+            return state
+        if damage:
+            raise DamagedFile(
+                f"No checkpoint can be read. {' '.join(damage)} Restore a backup, or remove "
+                f"{self._root} to read the topic again from its beginning."
+            )
+        return None
+
+    def write(self, state: ConsumerState) -> None:
+        """After an OSError the older files are as they were."""
+        older = self._paths()
+        path = self._root / f"{int(older[-1].stem) + 1 if older else 1:012}.checkpoint"
+        document = {
+            "problem": state.ladder.problem.to_document(),
+            "ladder": state.ladder.state(),
+            "topic": state.topic,
+            "topic_id": state.topic_id,
+            "offsets": state.offsets,
+            "fences": state.fences.to_document(),
+            "missing_history": state.missing_history,
+        }
+        write_atomically(path, pack(_KIND, _VERSION, document))
+        _remove([other for other in older if other != self._newest_good])
+        self._newest_good = path
+
+    def _paths(self) -> list[Path]:
+        return sorted(self._root.glob("[0-9]" * 12 + ".checkpoint"))
+
+
+def refuse_other_settings(problem: Problem, stored: Problem, place: Path) -> None:
+    if differences := problem.differences(stored):
+        raise InputError(
+            f"{place} was made with other settings: {'; '.join(differences)}. "
+            "Go back to those settings, or start afresh in another --state-dir."
+        )
+
+
+def _read(path: Path, problem: Problem) -> ConsumerState:
+    _, document = unpack(path.read_bytes(), _KIND, _VERSION, str(path))
+    refuse_other_settings(problem, Problem(**document["problem"]), path.parent.parent)
+    try:
+        ladder = Ladder.restore(problem, document["ladder"])
+    except ValueError as error:
+        raise DamagedFile(f"{path} is damaged: {error}.") from None
+    return ConsumerState(
+        ladder,
+        document["topic"],
+        document["topic_id"],
+        document["offsets"],
+        Fences.from_document(document["fences"]),
+        document["missing_history"],
+    )
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()

@@ -1,0 +1,1 @@
+"""The consumer's own process, and how the service talks to it."""

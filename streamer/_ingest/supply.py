@@ -1,0 +1,110 @@
+"""The live consumer's supply of messages, across outages and changes to the topic."""
+
+import logging
+import time
+from typing import Protocol
+
+from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
+
+from producers._kafka.settings import BrokerError
+from streamer._ingest.continuity import line_up, rewind
+from streamer._ingest.errors import HistoryLost
+from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import ConsumerState
+from streamer._transport.probe import TopicView
+from streamer._transport.quiet import QuietLog
+from streamer._transport.reader import Reader, RecordRun
+from streamer._transport.watcher import Watcher
+
+log = logging.getLogger(__name__)
+
+# A topic that was just made may be unknown to some brokers, and one just deleted may be about to come back.
+_MISSING_SECONDS = 5.0
+_RETRY_SECONDS = 2.0
+
+
+class Source(Protocol):
+    def poll(self, seconds: float) -> list[RecordRun]: ...
+    def close(self) -> None: ...
+
+
+class Supply:
+    def __init__(self, settings: IngestSettings, watcher: Watcher) -> None:
+        self.error: str | None = None
+        """Why reading fails although the broker answers."""
+        self.gaps_accepted = 0
+        self.first_view: TopicView | None = None
+        self._settings, self._watcher = settings, watcher
+        self._reader: Source | None = None
+        self._needs_view_after = 0.0
+        self._diverged: dict[int, int | None] = {}
+        self._log = QuietLog(log, "read errors", burst=1, seconds=60)
+
+    def poll(self, state: ConsumerState, seconds: float) -> list[RecordRun] | None:
+        """Return None at once if nothing can be read now. The caller must apply every run."""
+        view = self._watcher.view
+        if not self._watcher.connected or view is None:
+            self.close()
+            self._check_absence(state)
+            return None
+        if self._reader and (view.topic_id != state.topic_id or len(view.ends) != len(state.offsets)):
+            self.close()
+        try:
+            if self._reader is None:
+                if view.asked_at < self._needs_view_after:
+                    return None
+                self._reader = self._open(state, view)
+            runs = self._reader.poll(seconds)
+        except (KafkaError, BrokerError) as error:
+            self._fail(state, error)
+            return None
+        if runs:
+            self.error = None
+        return runs
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+            self._reader, self._needs_view_after = None, time.monotonic()
+            self._watcher.look_now()
+
+    def _open(self, state: ConsumerState, view: TopicView) -> Source:
+        diverged, self._diverged = self._diverged, {}
+        if diverged and view.topic_id == state.topic_id:
+            rewind(self._settings, state, diverged)
+            self.gaps_accepted += 1
+        self.gaps_accepted += line_up(self._settings, state, view)
+        if self.first_view is None or self.first_view.topic_id != view.topic_id:
+            self.first_view = view
+        if not view.lag(state.offsets):
+            self.error = None
+        if self.error is None:
+            log.info(
+                "Reading %s: %d partitions, lag %d.", state.topic, len(view.ends), view.lag(state.offsets)
+            )
+        return self._connect(state)
+
+    def _connect(self, state: ConsumerState) -> Source:
+        return Reader(self._settings.kafka, state.topic, state.offsets)
+
+    def _fail(self, state: ConsumerState, error: Exception) -> None:
+        self.close()
+        if isinstance(error, LogTruncationError):
+            self._diverged = {
+                named.partition: at and at.offset for named, at in error.divergent_offsets.items()
+            }
+        elif not isinstance(error, OffsetOutOfRangeError):  # For that, the next view will tell the cause.
+            self.error = f"Cannot read the topic {state.topic}: {error}"
+            self._log.warning("%s. Trying again.", self.error)
+            self._needs_view_after = time.monotonic() + _RETRY_SECONDS
+
+    def _check_absence(self, state: ConsumerState) -> None:
+        since = self._watcher.missing_since
+        if since is None or time.monotonic() - since < _MISSING_SECONDS:
+            return
+        if state.offsets and not (self._settings.accept_gaps or self._settings.embedded):
+            raise HistoryLost(
+                f"Stopping, because the topic {state.topic} was deleted, or this is another cluster. Pass "
+                "--accept-gaps to keep the summary and make the topic anew, or use another --state-dir."
+            )
+        self._watcher.create_topic()

@@ -1,0 +1,1 @@
+"""What every compiled function builds on. Nothing here knows of elements or objectives."""

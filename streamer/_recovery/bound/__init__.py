@@ -1,0 +1,1 @@
+"""The upper bound on the best set in the whole stream."""

@@ -1,0 +1,1 @@
+"""The value of sets of kept elements, as solvers ask for it."""

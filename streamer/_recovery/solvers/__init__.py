@@ -1,0 +1,1 @@
+"""The searches for a good set among the kept elements."""

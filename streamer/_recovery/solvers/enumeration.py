@@ -1,0 +1,44 @@
+"""Sviridenko's partial enumeration (2004): complete every seed of up to three items greedily.
+
+The proof of 1 - 1/e needs only one seed: the best set's item of largest value, then its item of
+largest gain on that, and so on. So seeds grow in order of falling gain, and an item that was
+passed over is not used again below. Bounds cut off the seeds that cannot beat the best set so far.
+"""
+
+import time
+
+import numpy as np
+
+from streamer._recovery.bound.relaxation import Anchor
+from streamer._recovery.catalog import Catalog
+from streamer._recovery.oracle.oracle import Oracle, gains_over
+from streamer._recovery.query import Query
+from streamer._recovery.solvers.fast import knapsacks
+from streamer._recovery.solvers.greedy import Basket, complete
+from streamer._recovery.solvers.pruning import narrowed
+
+_SEED = 3
+_ROUNDS_BY_DEPTH = (301, 61, 22)
+
+
+def enumerate_seeds(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
+    """Improve `best`, and say whether every seed was dealt with before the deadline."""
+    sacks = knapsacks(catalog, query)
+    if not query.count_may_bind:
+        # The proof is for gain per unit of the one knapsack, however cheap an item is.
+        sacks.units[-1] = np.inf
+
+    def visit(node: Query, depth: int) -> bool:
+        if time.monotonic() >= deadline:
+            return False
+        complete(oracle, sacks, Basket.of(node.included, 0.0, query.capacity), node.candidates, best)
+        if depth == _SEED or len(node.candidates) < 2:
+            return True
+        gains = np.zeros(len(catalog.singles))
+        value, gains[node.candidates] = gains_over(oracle, node.included, node.candidates)
+        base, rounds = Anchor(value, gains), _ROUNDS_BY_DEPTH[depth]
+        rows = narrowed(catalog, node, base, best, rounds).candidates
+        rows = rows[np.argsort(-gains[rows], kind="stable")]
+        return all(visit(node.with_row(row, rows[k + 1 :]), depth + 1) for k, row in enumerate(rows))
+
+    return visit(query, 0)

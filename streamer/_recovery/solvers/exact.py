@@ -1,0 +1,95 @@
+"""The best set in the summary, by HiGHS, among the rows that the bounds leave in the running."""
+
+import contextlib
+import io
+import json
+import logging
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+
+from streamer._objectives.formula import LARGEST_WEIGHT, SATURATED
+from streamer._recovery.bound.relaxation import anchor
+from streamer._recovery.catalog import Catalog
+from streamer._recovery.oracle.layout import NO_ROWS
+from streamer._recovery.oracle.oracle import Oracle, gains_over
+from streamer._recovery.query import Query
+from streamer._recovery.request import RequestError
+from streamer._recovery.solvers.greedy import BETTER, Basket
+from streamer._recovery.solvers.milp import program
+from streamer._recovery.solvers.pruning import narrowed, probed
+
+MOST_ENTRIES = 500_000
+"""Of more features than this, HiGHS gets only the most promising rows'. It needs about 2 KB for each."""
+
+_SCALED_VALUE = 1e4
+"""HiGHS's tolerances are absolute, so the best known value is scaled to this."""
+
+_PRUNING_ROUNDS = 301
+
+_log = logging.getLogger(__name__)
+
+
+def check_expressible(catalog: Catalog) -> None:
+    if catalog.formula.kind not in (LARGEST_WEIGHT, SATURATED):
+        cause = f"exact needs a piecewise linear objective, and {catalog.problem.objective} is not one."
+        raise RequestError("solver", f"{cause} Use enumerate.")
+
+
+def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, deadline: float) -> bool:
+    """Improve `best`, and say whether it was shown to be the best set before the deadline."""
+    base, chosen = anchor(catalog, oracle, query.included), best.members[len(query.included) :]
+    narrow = narrowed(catalog, query, base, best, _PRUNING_ROUNDS)
+    hopeful = probed(catalog, narrow, best, deadline - (deadline - time.monotonic()) * 0.75).candidates
+    others = hopeful[~np.isin(hopeful, chosen)]
+    if len(others) == 0 or time.monotonic() >= deadline:
+        return len(others) == 0
+    taken = others[np.cumsum(np.diff(catalog.sparse.indptr)[others]) <= MOST_ENTRIES]
+    rows, scale = np.append(chosen, taken), _SCALED_VALUE / best.value[0]
+    arrays: dict[str, Any] = program(catalog, query, rows)
+    arrays["objective"] *= scale
+    arrays["start"] = (np.arange(len(rows)) < len(chosen)).astype(np.float64)
+    arrays["gap"] = 0.99 * scale if catalog.formula.binary else 0.0
+    finished = False
+    for message in _run_highs(arrays, deadline):
+        if message == "finished":
+            finished = True
+            continue
+        members = np.append(query.included, rows[np.array(message, np.int64)])
+        value, _ = gains_over(oracle, members, NO_ROWS)
+        if value > best.value[0] * BETTER:
+            best.rows[: len(members)], best.size[0], best.value[0] = members, len(members), value
+    return finished and len(taken) == len(others)
+
+
+def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
+    """Yield what `highs_process` reports until it ends, or is ended at the deadline."""
+    payload = io.BytesIO()
+    np.savez(payload, **arrays)
+    command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
+    pipe = subprocess.PIPE
+    with (
+        contextlib.suppress(BrokenPipeError),
+        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT) as process,
+    ):
+        timer = threading.Timer(deadline - time.monotonic(), process.kill)
+        timer.start()
+        try:
+            # The pipe stays open: its closing tells the process that this one is gone.
+            feed = cast(IO[bytes], process.stdin)
+            feed.write(b"%d\n%b" % (payload.tell(), payload.getvalue()))
+            feed.flush()
+            for line in cast(IO[bytes], process.stdout):
+                try:
+                    yield json.loads(line)
+                except ValueError:
+                    _log.warning("HiGHS's process said: %s", line.decode(errors="replace").rstrip())
+        finally:
+            timer.cancel()
+            process.kill()

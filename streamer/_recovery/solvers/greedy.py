@@ -1,0 +1,185 @@
+"""Lazy Greedy+Max under several knapsacks (Yaroslavtsev, Zhou and Avdiukhin, 2020).
+
+Greedy takes the item of best gain for its cost, again and again. Greedy+Max also tries each of
+those prefixes with the single item that adds most, and returns the best set that it saw.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from producers._model.batch import Floats, Ints
+from streamer._kernels.compile import inlined, lean_kernel
+from streamer._kernels.heap import Heap, heapify, pop, sink
+from streamer._recovery.oracle.oracle import Oracle, add, clear, gain
+
+BETTER = 1 + 1e-12
+"""A set beats another if it is worth this many times as much: more than rounding could explain."""
+
+_LEAST_SHARE = 1e-150
+
+
+class Basket(NamedTuple):
+    """A set of rows. Its size and value are arrays of one number, so that kernels can change them."""
+
+    rows: Ints
+    size: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, members: Ints, value: float, capacity: int) -> Self:
+        rows = np.empty(capacity + 1, np.int64)
+        rows[: len(members)] = members
+        return cls(rows, np.array([len(members)]), np.array([value], np.float64))
+
+    @property
+    def members(self) -> Ints:
+        return self.rows[: self.size[0]].copy()
+
+
+class Knapsacks(NamedTuple):
+    """The limits, and the space in which `complete` works. The last knapsack counts the items.
+
+    `costs`, `singles` (each row's value alone), `gains` and `shares` have an entry a row. The others
+    have one a knapsack. A row's share is the sum of its costs, each in its knapsack's `units`.
+    """
+
+    costs: Floats
+    limits: Floats
+    units: Floats
+    singles: Floats
+    gains: Floats
+    shares: Floats
+    room: Floats
+    widest: Floats
+    heap: Heap
+
+    @classmethod
+    def of(cls, costs: Floats, limits: Floats, units: Floats, singles: Floats) -> Self:
+        count, knapsacks = costs.shape
+        by_row = np.empty(count), np.empty(count)
+        by_knapsack = np.empty(knapsacks), np.empty(knapsacks)
+        return cls(costs, limits, units, singles, *by_row, *by_knapsack, Heap.for_up_to(count))
+
+
+@lean_kernel
+def complete(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints, best: Basket) -> None:
+    """Fill `basket` greedily from `candidates`, and put any set that beats `best` in its place.
+
+    The basket's members fit the limits together. Its value need not be known. Each member's
+    gain at the time that it was taken is left in `sacks.gains`.
+    """
+    value = _load(oracle, sacks, basket)
+    heap, size = sacks.heap, basket.size[0]
+    count = _queue(oracle, sacks, basket, candidates)
+    while count > 0:
+        row = heap.rows[0]
+        sacks.gains[row] = gain(oracle, row)
+        heap.keys[0] = sacks.gains[row] / sacks.shares[row]
+        sink(heap, count, 0)
+        if heap.rows[0] != row:
+            continue
+        if sacks.gains[row] <= 0:
+            break
+        count = pop(heap, count)
+        if _spend(sacks, row):
+            count = _evict(oracle, sacks, count, basket.rows[:size], value, best)
+        add(oracle, row)
+        basket.rows[size] = row
+        size += 1
+        value += sacks.gains[row]
+    basket.size[0], basket.value[0] = size, value
+    if value > best.value[0] * BETTER:
+        put(best, basket.rows[:size], value)
+    clear(oracle, basket.rows[:size])
+
+
+@inlined
+def put(basket: Basket, members: Ints, value: float) -> None:
+    for place in range(len(members)):
+        basket.rows[place] = members[place]
+    basket.size[0], basket.value[0] = len(members), value
+
+
+@inlined
+def _load(oracle: Oracle, sacks: Knapsacks, basket: Basket) -> float:
+    """Put the basket's members into the oracle and the knapsacks, and return their value."""
+    for sack in range(len(sacks.room)):
+        sacks.room[sack], sacks.widest[sack] = sacks.limits[sack], 0.0
+    value = 0.0
+    for row in basket.rows[: basket.size[0]]:
+        sacks.gains[row] = gain(oracle, row)
+        value += sacks.gains[row]
+        add(oracle, row)
+        _spend(sacks, row)
+    return value
+
+
+@inlined
+def _queue(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints) -> int:
+    """Heap up the candidates that fit and are no members, with their own values as bounds on their gains."""
+    for row in candidates:
+        sacks.shares[row] = _LEAST_SHARE
+    for row in basket.rows[: basket.size[0]]:
+        sacks.shares[row] = 0.0
+    count = 0
+    for row in candidates:
+        share = sacks.shares[row]
+        if share > 0 and _fits(sacks, row):
+            for sack in range(len(sacks.room)):
+                share += sacks.costs[row, sack] / sacks.units[sack]
+            sacks.gains[row], sacks.shares[row] = sacks.singles[row], share
+            sacks.heap.keys[count], sacks.heap.rows[count] = sacks.singles[row] / share, row
+            count += 1
+    heapify(sacks.heap, count)
+    oracle.steps[0] += 8 * len(candidates)
+    return count
+
+
+@inlined
+def _fits(sacks: Knapsacks, row: int) -> bool:
+    """Say whether the row fits the room left. If so, note its costs in `widest`."""
+    fits = True
+    for sack in range(len(sacks.room)):
+        fits &= sacks.costs[row, sack] <= sacks.room[sack]
+    if fits:
+        for sack in range(len(sacks.room)):
+            sacks.widest[sack] = max(sacks.widest[sack], sacks.costs[row, sack])
+    return fits
+
+
+@inlined
+def _spend(sacks: Knapsacks, row: int) -> bool:
+    """Take the row's costs from the room left, and say whether some queued row may no longer fit."""
+    tight = False
+    for sack in range(len(sacks.room)):
+        sacks.room[sack] = max(0.0, sacks.room[sack] - sacks.costs[row, sack])
+        tight |= sacks.room[sack] < sacks.widest[sack]
+    return tight
+
+
+@inlined
+def _evict(oracle: Oracle, sacks: Knapsacks, count: int, prefix: Ints, value: float, best: Basket) -> int:
+    """Drop the queued rows that no longer fit, after trying each as the last item on `prefix`.
+
+    This is all that the Max step needs: a row that still fits is worth more on a longer prefix.
+    """
+    heap, left, last, most = sacks.heap, 0, -1, best.value[0] * BETTER
+    for sack in range(len(sacks.room)):
+        sacks.widest[sack] = 0.0
+    for place in range(count):
+        row = heap.rows[place]
+        if _fits(sacks, row):
+            heap.keys[left], heap.rows[left] = heap.keys[place], row
+            left += 1
+        elif value + sacks.gains[row] > most:
+            total = value + gain(oracle, row)
+            if total > most:
+                last, most = row, total
+    if last >= 0:
+        put(best, prefix, most)
+        best.rows[len(prefix)] = last
+        best.size[0] += 1
+    heapify(heap, left)
+    oracle.steps[0] += 6 * count
+    return left

@@ -1,0 +1,1 @@
+"""The paper's algorithm. `algmult` is its step, and `main_loop` runs elements through it."""

@@ -1,0 +1,126 @@
+"""Which bucket gains enough from the candidate, and what a bucket's state becomes when it takes one.
+
+This is the one place that knows which form of state serves which objective.
+"""
+
+import math
+
+from streamer._kernels.compile import inlined
+from streamer._objectives.callback import call
+from streamer._objectives.formula import CUSTOM, Formula
+from streamer._summary.gains.bitsets import bytes_to_cover, clear_candidate, cover_with, shared
+from streamer._summary.gains.label_index import exact_gain, insert, measure, would_take
+from streamer._summary.gains.quantized import first_within, sketch_candidate, sketch_with, suits
+from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch, Small
+from streamer._summary.state.rules import Rules
+
+_ROUNDING = 1e-9
+"""The most that a sum of weights is off by, as a share of the candidate's value."""
+
+
+@inlined
+def _reaches(candidate: Record, lost: float, threshold: float) -> bool:
+    return bool((candidate.value - lost) / candidate.cost >= threshold)
+
+
+@inlined
+def _by_index(
+    formula: Formula, state: LadderState, lookup: Lookup, scratch: Scratch, bucket: int, threshold: float
+) -> bool:
+    candidate = scratch.candidate[0]
+    if not candidate.measured:
+        measure(formula, lookup.by_label, state.tally[0], scratch)
+    if not _reaches(candidate, scratch.lost[bucket] - candidate.doubt, threshold):
+        return False
+    if _reaches(candidate, scratch.lost[bucket] + candidate.doubt, threshold):
+        return True
+    return bool(exact_gain(formula, state, scratch, bucket) / candidate.cost >= threshold)
+
+
+@inlined
+def _by_weights(
+    formula: Formula, state: LadderState, lookup: Lookup, scratch: Scratch, buckets: Small, threshold: float
+) -> int:
+    tally, candidate = state.tally[0], scratch.candidate[0]
+    sketching = suits(lookup.sketch, tally, candidate.size)
+    spare, rounding = candidate.value - threshold * candidate.cost, _ROUNDING * candidate.value
+    k = 0
+    while k < len(buckets):
+        if sketching:
+            if not candidate.sketched:
+                sketch_candidate(lookup.sketch, tally, scratch)
+            most = (spare + rounding) * tally.steps
+            refusing, lost = first_within(lookup.sketch, tally, scratch.cells, buckets[k:], most)
+            k += refusing
+            if k == len(buckets) or lost + candidate.size < (spare - rounding) * tally.steps:
+                break
+        if _by_index(formula, state, lookup, scratch, buckets[k], threshold):
+            break
+        k += 1
+    return k
+
+
+@inlined
+def first_taker(
+    formula: Formula,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    buckets: Small,
+    threshold: float,
+    oracle: int,
+) -> int:
+    """Return the position of the first of `buckets` where `gain / cost >= threshold`, or their number."""
+    candidate = scratch.candidate[0]
+    if formula.binary:
+        most = candidate.value - threshold * candidate.cost + 1
+        for k in range(len(buckets)):
+            if _reaches(candidate, shared(lookup.cover, scratch, buckets[k], most), threshold):
+                return k
+    elif formula.kind == CUSTOM:
+        for k in range(len(buckets)):
+            gain = call(oracle, buckets[k], 0)
+            if math.isnan(gain):
+                candidate.value = gain
+            if gain / candidate.cost >= threshold:
+                return k
+    else:
+        return _by_weights(formula, state, lookup, scratch, buckets, threshold)
+    return len(buckets)
+
+
+@inlined
+def too_wide(rules: Rules, lookup: Lookup, scratch: Scratch) -> bool:
+    """Say whether the candidate's state would crowd out the rest. The reserve may still keep it."""
+    candidate = scratch.candidate[0]
+    if candidate.choices == 0 or rules.formula.kind == CUSTOM:
+        return False
+    if rules.formula.binary:
+        return 2 * bytes_to_cover(lookup.cover, scratch) > rules.largest
+    return would_take(lookup.by_label, scratch.labels[: candidate.size], candidate.choices, rules.largest)
+
+
+@inlined
+def take(
+    formula: Formula,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    slot: int,
+    buckets: Small,
+    in_hand: bool,
+) -> bool:
+    """Add a kept element to the state of `buckets`. False means that the state needs more room."""
+    if len(buckets) == 0 or formula.kind == CUSTOM:
+        return True
+    tally, element = state.tally[0], state.store.elements[slot]
+    keys = state.store.labels[element.start : element.start + element.size]
+    tally.indexed += len(keys) * len(buckets)
+    if formula.binary and in_hand:
+        return cover_with(lookup.cover, tally, scratch, scratch.fresh[: scratch.candidate[0].fresh], buckets)
+    if formula.binary:
+        clear_candidate(scratch)
+        return cover_with(lookup.cover, tally, scratch, keys, buckets)
+    weights = state.store.weights[element.start :]
+    sketch_with(lookup.sketch, tally, keys, weights, buckets)
+    return insert(formula, lookup.by_label, tally, keys, weights, buckets, scratch.positions)

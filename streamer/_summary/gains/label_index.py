@@ -1,0 +1,206 @@
+"""The buckets' state for weighted labels, by label, so that one read of an element scores every bucket.
+
+Buckets are numbered across all guesses, and a tile is a run of them. A label has one block for each
+tile in which some bucket has it, with a number for each bucket. So the state is dense where the data is,
+and never as wide as all the labels.
+"""
+
+import math
+
+import numpy as np
+
+from producers._model.batch import Floats, Ints
+from streamer._elements.keys import home
+from streamer._kernels.compile import inlined
+from streamer._kernels.simd import SINGLES, WORDS, add_minimum, prefetch
+from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain, merge
+from streamer._summary.state.arrays import LABEL, Index, LadderState, Record, Scratch, Small
+from streamer._summary.state.label_tables import entry, mark_labels, mark_of
+
+RUN = 255
+"""Labels are taken this many at a time: few enough to fetch ahead, and to add in single precision."""
+BLOCK_BYTES = 4 + 8 * WORDS
+_LABEL_BYTES = LABEL.itemsize
+_CACHED_LABELS = 1000
+_SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (SINGLES, WORDS))
+
+
+@inlined
+def fetch_ahead(index: Index, tally: Record, keys: Ints) -> None:
+    """In an index too large for the cache, wait for many labels at once instead of one by one."""
+    if tally.index_labels > _CACHED_LABELS:
+        for key in keys:
+            prefetch(index.labels, home(key, len(index.labels)))
+        for key in keys:
+            start = index.labels[home(key, len(index.labels))].start
+            prefetch(index.tiles, start)
+            prefetch(index.doubles, start * WORDS)
+
+
+@inlined
+def would_take(index: Index, keys: Ints, buckets: int, most: int) -> bool:
+    """Say whether the labels new to the index could take over `most` bytes, spare room included."""
+    each = 2 * (2 * _LABEL_BYTES + buckets * BLOCK_BYTES)
+    new = 0
+    for k in range(len(keys) if len(keys) * each > most else 0):
+        new += entry(index.labels, keys[k]).count == 0
+    return new * each > most
+
+
+@inlined
+def _append_block(index: Index, tally: Record, label: Record, tile: int) -> bool:
+    """Give the label an empty block. Its blocks move to a place twice the size when theirs is full."""
+    count = label.count
+    if count & (count - 1) == 0:
+        start = tally.index_blocks
+        tally.index_blocks += max(1, 2 * count)
+        if tally.index_blocks > len(index.tiles):
+            return False
+        for k in range(count):
+            index.tiles[start + k] = index.tiles[label.start + k]
+        for k in range(count * WORDS):
+            index.doubles[start * WORDS + k] = index.doubles[label.start * WORDS + k]
+        label.start = start
+    index.tiles[label.start + count] = tile
+    block = np.uint64((label.start + count) * WORDS)
+    for lane in range(WORDS):
+        index.doubles[block + np.uint64(lane)] = 0
+    label.count += 1
+    return True
+
+
+@inlined
+def _block(index: Index, tally: Record, label: Record, tile: int, positions: Small) -> int:
+    """Return the label's block for a tile, made if need be, or -1 if there is no room.
+
+    In dense data all labels have their blocks in one order, so the last label's position is tried first.
+    """
+    position = positions[tile]
+    if position >= label.count or index.tiles[label.start + position] != tile:
+        position = 0
+        while position < label.count and index.tiles[label.start + position] != tile:
+            position += 1
+        positions[tile] = position
+        if position == label.count and not _append_block(index, tally, label, tile):
+            return -1
+    return int(label.start + position)
+
+
+@inlined
+def insert(
+    formula: Formula,
+    index: Index,
+    tally: Record,
+    keys: Ints,
+    weights: Floats,
+    buckets: Small,
+    positions: Small,
+) -> bool:
+    """Add a kept element to the state of `buckets`. False means that the index needs more room."""
+    shift = _SINGLES_SHIFT if formula.kind == LARGEST_WEIGHT else _WORDS_SHIFT
+    for k in range(len(keys)):
+        if k % RUN == 0:
+            fetch_ahead(index, tally, keys[k : k + RUN])
+        label = entry(index.labels, keys[k])
+        if label.count == 0:
+            tally.index_labels += 1
+            if 2 * tally.index_labels > len(index.labels):
+                return False
+            label.key = keys[k]
+        tile = block = -1
+        for bucket in buckets:
+            if bucket >> shift != tile:
+                tile = bucket >> shift
+                block = _block(index, tally, label, tile, positions)
+                if block < 0:
+                    return False
+            cell = np.uint64(((block - tile) << shift) + bucket)
+            if formula.kind == LARGEST_WEIGHT:
+                index.singles[cell] = max(index.singles[cell], np.float32(weights[k]))
+            else:
+                index.doubles[cell] = merge(formula, index.doubles[cell], weights[k])
+    return True
+
+
+# The candidate's gain on every bucket, from one read of its labels in the index.
+#
+#     gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
+#
+# Facility location is measured in single precision, which halves the memory to read. That settles nearly
+# every comparison with a threshold; `exact_gain` settles the rest, so no result depends on it.
+
+
+_ROUNDING = (RUN + 3) * 2.0**-24
+"""The most that a run's sum in single precision is off by, as a share of the candidate's value."""
+_UNDERFLOW = 2.0**-125
+"""The most that it loses of a tiny weight."""
+_LARGEST = 1e35
+"""Near this value and over, it overflows."""
+
+
+@inlined
+def _add_minima(index: Index, keys: Ints, weights: Floats, scratch: Scratch, buckets: int) -> int:
+    """Facility location: a bucket loses the lesser of its weight and the candidate's."""
+    read = 0
+    for k in range(len(keys)):
+        label, weight = entry(index.labels, keys[k]), np.float32(weights[k])
+        read += label.count
+        for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
+            add_minimum(scratch.minima, index.tiles[block] * SINGLES, index.singles, block * SINGLES, weight)
+    for bucket in range(buckets):
+        scratch.lost[bucket] += scratch.minima[bucket]
+    for bucket in range(buckets):
+        scratch.minima[bucket] = 0
+    return read
+
+
+@inlined
+def _add_losses(formula: Formula, index: Index, keys: Ints, weights: Floats, lost: Floats) -> int:
+    read = 0
+    for k in range(len(keys)):
+        label, alone = entry(index.labels, keys[k]), gain(formula, 0.0, weights[k])
+        read += label.count
+        for cell in range(label.start * WORDS, (label.start + label.count) * WORDS):
+            if index.doubles[cell] > 0:
+                bucket = index.tiles[cell // WORDS] * WORDS + cell % WORDS
+                lost[bucket] += alone - gain(formula, index.doubles[cell], weights[k])
+    return read
+
+
+@inlined
+def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> None:
+    """Set `lost[b]` to how much of the candidate's value bucket `b` has already, give or take `doubt`."""
+    candidate, buckets, read = scratch.candidate[0], tally.buckets, 0
+    for bucket in range(buckets):
+        scratch.lost[bucket] = 0.0
+    candidate.measured, candidate.doubt = True, 0.0
+    for start in range(0, candidate.size, RUN):
+        keys, weights = scratch.labels[start : min(start + RUN, candidate.size)], scratch.weights[start:]
+        fetch_ahead(index, tally, keys)
+        if formula.kind != LARGEST_WEIGHT:
+            read += _add_losses(formula, index, keys, weights, scratch.lost)
+        elif candidate.value < _LARGEST:
+            read += _add_minima(index, keys, weights, scratch, buckets)
+            candidate.doubt = _ROUNDING * candidate.value + _UNDERFLOW * candidate.size
+        else:
+            candidate.doubt = math.inf
+    tally.wasted += read * tally.retired / buckets
+
+
+@inlined
+def exact_gain(formula: Formula, state: LadderState, scratch: Scratch, bucket: int) -> float:
+    """Return the candidate's gain on one bucket, from the bucket's own members."""
+    size, store = mark_labels(scratch, scratch.candidate[0].size), state.store
+    for k in range(size):
+        scratch.states[k] = 0.0
+    for place in state.rungs.places[: state.tally[0].places]:
+        if place.bucket == bucket:
+            member = store.elements[place.element]
+            for j in range(member.start, member.start + member.size):
+                k = scratch.marks[mark_of(scratch, store.labels[j])] - scratch.candidate[0].stamp
+                if k >= 0:
+                    scratch.states[k] = merge(formula, scratch.states[k], store.weights[j])
+    total = 0.0
+    for k in range(size):
+        total += gain(formula, scratch.states[k], scratch.weights[k])
+    return total

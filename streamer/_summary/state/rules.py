@@ -1,0 +1,111 @@
+"""AlgMult, AlgNum and AlgSize as numbers. They share one machinery, and differ only in these."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from producers._model.batch import Floats
+from streamer._elements.budgets import ROUNDING, limits
+from streamer._objectives.formula import Formula, formula_of
+from streamer._problem import Problem
+from streamer._summary.state.arrays import PARTITION, Records
+
+UNCAPPED = 2**40
+
+
+class Rules(NamedTuple):
+    formula: Formula
+    max_items: float
+    limits: Floats
+    """The most that an element may cost in each budget's own units, with room for rounding."""
+    scales: Floats
+    averages: Floats
+    """One row for each average of the normalised knapsacks that the certificate follows."""
+    partitions: Records
+    credit: float
+    """What a unit of cost adds to a partition's counters."""
+    closes: bool
+    most_buckets: int
+    top_size: int
+    """How many of the largest singleton values set the floor: one more than can be removed."""
+    floor_factor: float
+    reserve: int
+    largest: int
+    """The most bytes that one element may add to the index."""
+
+
+def rules_of(problem: Problem) -> Rules:
+    capped = problem.buckets == "capped"
+    removals = _removals(problem)
+    top_size = math.floor(removals * ROUNDING) + 1
+    most_buckets = max(top_size, 4) if capped else UNCAPPED
+    partitions = _partitions(problem, removals)
+    if capped:
+        partitions["initial"][-1] = most_buckets
+    return Rules(
+        formula=formula_of(problem),
+        max_items=float(problem.max_items),
+        limits=limits(problem) * ROUNDING,
+        scales=problem.max_items / limits(problem),
+        averages=_averages(len(problem.budgets)),
+        partitions=partitions,
+        credit=0.0 if problem.algorithm == "algsize" else 8.0 * len(partitions),
+        closes=capped,
+        most_buckets=most_buckets,
+        top_size=top_size,
+        largest=problem.max_memory // 4,
+        reserve=problem.reserve or 0,
+        floor_factor=1.0 if capped else {"algmult": 4.0, "algnum": 17.5, "algsize": 13.0}[problem.algorithm],
+    )
+
+
+def _removals(problem: Problem) -> float:
+    """Return the paper's `m` or, for AlgSize, its `M` in normalised units."""
+    if problem.removal_cost is None:
+        return problem.robustness
+    return problem.removal_cost / problem.least_cost
+
+
+def _partitions(problem: Problem, removals: float) -> Records:
+    budget = problem.max_items
+    count = (2 * budget - 1).bit_length()
+    width = max(1, math.ceil(4 * count * removals / budget))
+    knapsacks = max(1, len(problem.budgets))
+    powers = 2.0 ** np.arange(count)
+    scale = np.minimum(powers, budget)
+
+    partitions = np.zeros(count, PARTITION)
+    partitions["scale"] = scale
+    # Only AlgNum lets a bucket reach its capacity.
+    partitions["most"] = 2 * scale if problem.algorithm == "algnum" else np.nextafter(2 * scale, 0)
+    partitions["divisor"] = scale * (1 + 2 * knapsacks) if problem.algorithm == "algmult" else scale
+    spare = 0 if problem.algorithm == "algsize" else 8 * count
+    partitions["initial"] = width * np.ceil(budget / powers) + spare
+    partitions["price"] = powers
+    partitions["crowd"] = 10 * width * powers
+    return partitions
+
+
+def _averages(budgets: int) -> Floats:
+    """Return each knapsack alone, then the mean of the budgets, then the mean with the count too."""
+    rows = list(np.eye(budgets + 1))
+    if budgets > 1:
+        rows.append(np.append(np.full(budgets, 1 / budgets), 0))
+    if budgets > 0:
+        rows.append(np.full(budgets + 1, 1 / (budgets + 1)))
+    return np.array(rows)
+
+
+def most_elements(rules: Rules, epsilon: float) -> int:
+    """Return a bound on the elements kept while none is updated, whatever the stream.
+
+    Each live guess may fill its buckets. The guesses over the floor that an element outside the top
+    values can reach span a factor of the largest divisor; the top values are counted on their own.
+    """
+    table = rules.partitions
+    per_bucket = np.floor(table["most"])
+    allocated = table["crowd"] * rules.credit
+    buckets = np.minimum(table["initial"] + allocated, rules.most_buckets)
+    guesses = math.log(table["divisor"][-1] * rules.floor_factor, 1 + epsilon) + 2
+    return int(math.floor(guesses) * (buckets @ per_bucket)) + rules.top_size + rules.reserve

@@ -1,0 +1,76 @@
+"""The stored formats of the state folder, and what happens when its files are damaged."""
+
+import logging
+import shutil
+from pathlib import Path
+
+import pytest
+
+from producers._model.errors import InputError
+from producers._validation.validate import build_batches
+from streamer._ingest.persistence.checkpoints import Checkpoints
+from streamer._problem import Problem
+from streamer._snapshots.container import pack
+from streamer._snapshots.folder_writer import FolderWriter
+from streamer._transport.quiet import QuietLog
+from tests.support.environment import wait_for
+from tests.support.ingest import element, ids_in
+
+PROBLEM = Problem(max_items=2, robustness=2)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).parents[3] / "samples" / "state-v1", tmp_path / "state")
+
+
+def test_checkpoint_of_version_1_opens_and_goes_on(folder):
+    state = Checkpoints(folder / "checkpoints").load(PROBLEM)
+    assert (state.topic, state.topic_id, state.offsets) == ("elements", "sample-topic-id", {0: 2, 1: 1})
+    assert state.fences.dead_before(1) == {b"b": 5}
+    state.ladder.add(build_batches([element("d", 9)])[0][0])
+    assert ids_in(state.ladder.contents()) == {"a", "c", "d"}
+    assert (state.ladder.elements_seen, state.ladder.stats().robustness_left) == (4, 1)
+
+
+def test_snapshot_index_of_version_1_opens_with_its_deletions(folder):
+    snapshots = FolderWriter(folder / "snapshots", 1, 1)
+    (entry,) = snapshots.entries
+    assert (entry.requested, entry.deleted) == (True, {"b"})
+    assert ids_in(snapshots.load(entry).contents) == {"a", "b", "c"}
+
+
+def test_checkpoint_of_a_later_release_is_refused_and_not_passed_over(folder):
+    (folder / "checkpoints" / "000000000009.checkpoint").write_bytes(pack("checkpoint", 2, {}))
+    with pytest.raises(InputError, match="Upgrade Streamer"):
+        Checkpoints(folder / "checkpoints").load(PROBLEM)
+
+
+def test_start_is_refused_when_every_checkpoint_is_damaged(folder):
+    (path,) = folder.glob("checkpoints/*")
+    path.write_bytes(path.read_bytes().replace(b"elements", b"ELEMENTS"))
+    with pytest.raises(InputError, match=r"No checkpoint can be read.*checksum"):
+        Checkpoints(folder / "checkpoints").load(PROBLEM)
+
+
+def test_snapshots_are_set_aside_when_their_deletions_are_lost(folder):
+    (folder / "snapshots" / "index").write_bytes(b"")
+    assert FolderWriter(folder / "snapshots", 1, 1).entries == ()
+    assert len(list(folder.glob("snapshots/*.unlisted"))) == 1
+
+
+def test_damaged_snapshot_is_not_served(folder, caplog):
+    (path,) = folder.glob("snapshots/*.snapshot")
+    path.write_bytes(path.read_bytes()[:100])
+    assert FolderWriter(folder / "snapshots", 1, 1).entries == ()
+    assert path.stem in caplog.text
+
+
+def test_quiet_log_says_how_much_it_left_out(caplog):
+    quiet = QuietLog(logging.getLogger("test"), "things", burst=2, seconds=0.3)
+    for _ in range(1000):
+        quiet.warning("a thing")
+    wait_for(lambda: quiet.settle() or "Left" in caplog.messages[-1], "the count")
+    left_out = sum(int(message.split()[1]) for message in caplog.messages if message.startswith("Left"))
+    assert left_out + caplog.messages.count("a thing") == 1000
+    assert left_out > 900

@@ -1,0 +1,54 @@
+"""When a rebuild starts by itself."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from producers._validation.validate import build_batches
+from streamer._ingest.rebuild.control import Rebuilds
+from streamer._ingest.state import ConsumerState
+from streamer._problem import Problem
+from streamer._summary.ladder import Ladder
+from streamer._transport.probe import TopicView
+from tests.support.environment import wait_for
+from tests.support.ingest import element, settings_for
+
+# A topic with no message, which a rebuild needs no broker to read.
+EMPTY = TopicView(0.0, "", {0: 0}, {0: 0}, {0: 0})
+PROBLEM = Problem(robustness=8)
+
+
+def worn_by(deletions):
+    names = [f"e{number}" for number in range(9)]
+    ladder = Ladder(PROBLEM)
+    ladder.add(build_batches([element(name) for name in names])[0][0])
+    ladder.delete(names[:deletions])
+    return ConsumerState(ladder, "topic", offsets={0: 0})
+
+
+@pytest.fixture
+def rebuilds(tmp_path):
+    nowhere = SimpleNamespace(address="broker.invalid:1")
+    return Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=PROBLEM, auto_rebuild=True))
+
+
+@pytest.mark.parametrize(("deletions", "phase"), [(0, "idle"), (5, "idle"), (6, "waiting")])
+def test_rebuild_starts_when_a_quarter_of_the_robustness_is_left(rebuilds, deletions, phase):
+    rebuilds.advance(worn_by(deletions), EMPTY)
+    assert rebuilds.status.phase == phase
+
+
+def test_summary_that_is_worn_again_at_once_is_not_rebuilt_at_once(rebuilds):
+    worn = worn_by(9)
+    rebuilt = wait_for(lambda: rebuilds.advance(worn, EMPTY), "the rebuild")
+    assert (rebuilt.ladder.stats().robustness_left, rebuilt.ladder.elements_seen) == (8, 9)
+    rebuilds.advance(worn, EMPTY)
+    assert (rebuilds.status.phase, rebuilds.status.completed) == ("done", 1)
+
+
+def test_automatic_rebuild_that_is_refused_says_so_once(rebuilds, caplog):
+    worn = worn_by(9)
+    for _ in range(5):
+        rebuilds.advance(worn, EMPTY._replace(starts={0: 7}))
+    assert rebuilds.status.phase == "refused"
+    assert caplog.text.count("before offset 7") == 1
