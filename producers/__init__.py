@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 __all__ = ["BrokerError", "InputError", "KafkaSettings", "Producer"]
 
 _MODULES = {
-    "BrokerError": "_kafka",
-    "InputError": "_errors",
-    "KafkaSettings": "_kafka",
-    "Producer": "_publisher",
+    "BrokerError": "_kafka.settings",
+    "InputError": "_model.errors",
+    "KafkaSettings": "_kafka.settings",
+    "Producer": "_kafka.publisher",
 }
 
 
