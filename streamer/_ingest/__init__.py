@@ -1,1 +1,1 @@
-"""From the Kafka topic to the state folder. `handle.Ingest` runs it all in a child process."""
+"""From the Kafka topic to the state folder. `process.client.Ingest` runs it all in a child process."""

@@ -10,7 +10,7 @@ from producers._model.batch import Batch, Ints
 from producers._validation.foreign_checks import pieces
 from streamer._ingest.decode import Messages, Tombstone, decode
 from streamer._ingest.state import ConsumerState
-from streamer._summary.ladder import Ladder
+from streamer._summary.interface import LiveSummary
 from streamer._transport.reader import RecordRun
 
 
@@ -23,15 +23,15 @@ class Applied(NamedTuple):
 
 
 def apply_run(state: ConsumerState, run: RecordRun) -> Applied:
-    messages = decode(run.records, state.ladder.problem.schema, state.topic_id)
-    dead_before = state.fences.dead_before(run.partition)
+    messages = decode(run.records, state.summary.problem.schema, state.topic_id)
+    dead_before = state.pending.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
-    state.origins.forget(batches)
-    due = [found for found in deletions if not state.origins.outlives(found, run.partition)]
-    hits = _interleave(state.ladder, batches, due)
+    state.kept_offsets.forget(batches)
+    due = [found for found in deletions if not state.kept_offsets.outlives(found, run.partition)]
+    hits = _interleave(state.summary, batches, due)
     if len(state.offsets) > 1:
-        state.origins.note(state.ladder, run, state.offsets.get(run.partition, 0), batches)
+        state.kept_offsets.note(state.summary, run, state.offsets.get(run.partition, 0), batches)
     state.offsets = state.offsets | {run.partition: run.next_offset}
     return Applied(messages, deletions, hits)
 
@@ -40,12 +40,12 @@ def _takes_effect(
     tombstone: Tombstone, state: ConsumerState, run: RecordRun, dead_before: dict[bytes, int]
 ) -> bool:
     if tombstone.deletion:
-        return state.fences.meet(tombstone.id, tombstone.deletion, run.partition)
+        return state.pending.meet(tombstone.id, tombstone.deletion, run.partition)
     name = tombstone.id.encode()
     if tombstone.offset < dead_before.get(name, 0):
-        return False  # From before a fence, it could hit a version that was published after it.
+        return False  # It is older than a pending deletion, and could hit a version published since.
     if len(state.offsets) > 1:
-        state.graves.add(name, run.partition, run.records[tombstone.position].timestamp)
+        state.recent_tombstones.add(name, run.partition, run.records[tombstone.position].timestamp)
     return True
 
 
@@ -53,26 +53,26 @@ def _living(
     state: ConsumerState, partition: int, messages: Messages, dead_before: dict[bytes, int]
 ) -> Iterator[tuple[Batch, Ints]]:
     """Leave out the versions whose deletion was read first, in another partition."""
-    graves = state.graves
+    recent = state.recent_tombstones
 
     def is_dead(name: bytes, position: int) -> bool:
         record = messages.records[position]
-        return record.offset < dead_before.get(name, 0) or graves.buries(name, partition, record)
+        return record.offset < dead_before.get(name, 0) or recent.covers(name, partition, record)
 
     for batch, origins in zip(messages.batches, messages.origins, strict=True):
-        names = pieces(batch.ids) if dead_before or graves.by_id else []
-        suspects = [row for row, name in enumerate(names) if name in dead_before or name in graves.by_id]
+        names = pieces(batch.ids) if dead_before or recent.by_id else []
+        suspects = [row for row, name in enumerate(names) if name in dead_before or name in recent.by_id]
         if dead := [row for row in suspects if is_dead(names[row], origins[row])]:
-            state.ladder.elements_seen += len(dead)
+            state.summary.elements_seen += len(dead)
             rows = np.delete(np.arange(len(batch)), dead)
             yield batch.take(rows), origins[rows]
         else:
             yield batch, origins
 
 
-def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]) -> int:
+def _interleave(summary: LiveSummary, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]) -> int:
     if batches and deletions:
-        deletions = _able_to_hit(ladder, batches, deletions)
+        deletions = _able_to_hit(summary, batches, deletions)
     positions = np.array([tombstone.position for tombstone in deletions], np.int64)
     done = hits = 0
     for batch, origins in batches:
@@ -80,20 +80,20 @@ def _interleave(ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: li
         preceding = np.searchsorted(positions, origins)
         for part, due in _cut(batch, preceding):
             if due > done:
-                hits += ladder.delete([tombstone.id for tombstone in deletions[done:due]])
+                hits += summary.delete([tombstone.id for tombstone in deletions[done:due]])
                 done = due
-            ladder.add(part)
+            summary.add(part)
     if done < len(deletions):
-        hits += ladder.delete([tombstone.id for tombstone in deletions[done:]])
+        hits += summary.delete([tombstone.id for tombstone in deletions[done:]])
     return hits
 
 
 def _able_to_hit(
-    ladder: Ladder, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]
+    summary: LiveSummary, batches: list[tuple[Batch, Ints]], deletions: list[Tombstone]
 ) -> list[Tombstone]:
     """Most tombstones concern no kept element, and to cut a batch at each would cost ten times the rest."""
     arriving = {name for batch, _ in batches for name in pieces(batch.ids)}
-    kept = ladder.keeps(tombstone.id for tombstone in deletions)
+    kept = summary.keeps(tombstone.id for tombstone in deletions)
     return [
         found
         for found, is_kept in zip(deletions, kept, strict=True)

@@ -1,21 +1,25 @@
-"""The consumer's loop: read, apply, answer calls, persist. Its thread is the only writer of the ladder."""
+"""The consumer's loop: read, apply, answer calls, persist. Its thread is the only writer of the summary."""
 
 import logging
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+
+import psutil
 
 from producers._model.errors import InputError
 from streamer._ingest.apply import apply_run
 from streamer._ingest.errors import DiskError
 from streamer._ingest.filtered.supply import FilteredSupply
 from streamer._ingest.persistence.restore import open_state
-from streamer._ingest.persistence.scheduler import Keeper
+from streamer._ingest.persistence.scheduler import WriteScheduler
 from streamer._ingest.rebuild.control import Rebuilds
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
+from streamer._ingest.status import ConsumerStatus, IngestStatus
 from streamer._ingest.supply import Supply
-from streamer._ingest.task_queue import Desk
+from streamer._ingest.task_queue import TaskQueue
 from streamer._snapshots.folder import Entry
 from streamer._transport.committer import Committer
 from streamer._transport.dead_letters import DeadLetters
@@ -35,14 +39,15 @@ _DRAIN_SECONDS = 20.0
 class Consumer:
     def __init__(self, settings: IngestSettings, announce: Callable[[list[Entry]], None]) -> None:
         self.settings = settings
-        self.desk = Desk()
+        self.tasks = TaskQueue()
         self.watcher = Watcher(settings.kafka, settings.topic, settings.partitions)
         self._committer = Committer(self.watcher, settings.group_id)
-        self.keeper = Keeper(settings, announce, self._committer.commit)
+        self.scheduler = WriteScheduler(settings, announce, self._committer.commit)
         # With no snapshot to serve, there is none that a new one could fall behind.
-        self._caught_up = not self.keeper.folder.entries
-        self.state = open_state(settings, self.keeper)
+        self._caught_up = not self.scheduler.folder.entries
+        self.state = open_state(settings, self.scheduler)
         self._caught_up &= not self.state.offsets
+        self.capacity = self.state.summary.capacity()
         self.rebuilds = Rebuilds(settings)
         letters = settings.dead_letter_topic
         self.rejections = Rejections(DeadLetters(settings.kafka, letters) if letters else None)
@@ -51,9 +56,9 @@ class Consumer:
             if settings.filtered_topic
             else None
         )
-        self.feed = self.filters or Supply(settings, self.watcher)
+        self.supply = self.filters or Supply(settings, self.watcher)
         self.messages = self.tombstones = 0
-        announce(list(self.keeper.folder.entries))
+        announce(list(self.scheduler.folder.entries))
         if not self.state.offsets or settings.embedded:
             self.watcher.create_topic()
 
@@ -61,16 +66,16 @@ class Consumer:
         if self.watcher.failure:
             raise self.watcher.failure
         before = self.state.topic_id, self.state.offsets
-        runs = None if self.rebuilds.wants_stillness else self.feed.poll(self.state, _POLL_SECONDS)
+        runs = None if self.rebuilds.wants_stillness else self.supply.poll(self.state, _POLL_SECONDS)
         if before != (self.state.topic_id, self.state.offsets):
-            self.keeper.changed(snapshot=bool(runs))
+            self.scheduler.changed(snapshot=bool(runs))
         for run in runs or ():
             self._apply(run)
         if self.watcher.connected:
             self.rejections.pass_on()
-        self.desk.attend(_POLL_SECONDS if runs is None else 0)
+        self.tasks.run_ready(_POLL_SECONDS if runs is None else 0)
         self._look_ahead()
-        self.keeper.write_what_is_due(self.state, busy=bool(runs), caught_up=self._caught_up)
+        self.scheduler.write_what_is_due(self.state, busy=bool(runs), caught_up=self._caught_up)
 
     def drain(self) -> None:
         """Read what is published by now. An embedded broker ends with the service, and its messages too."""
@@ -84,7 +89,7 @@ class Consumer:
     def finish(self) -> None:
         self.rebuilds.cancel()
         try:
-            self.keeper.finish(self.state, caught_up=self._caught_up)
+            self.scheduler.finish(self.state, caught_up=self._caught_up)
         except DiskError as error:
             fate = "is lost with the embedded broker" if self.settings.embedded else "will be read again"
             log.error("%s What came after the last checkpoint %s.", error, fate)
@@ -94,15 +99,15 @@ class Consumer:
         """Apply a deletion ahead of its tombstones, at these offsets, so that no backlog delays it."""
         state = self.state
         if not any(state.offsets.get(partition, 0) > offset for partition, offset in copies.items()):
-            state.fences.meet(element_id, deletion)
-            self.keeper.deleted(state, {element_id: 0}, None, state.ladder.delete([element_id]))
-        if self.settings.embedded and self.keeper.disk_error:
+            state.pending.meet(element_id, deletion)
+            self.scheduler.deleted(state, {element_id: 0}, None, state.summary.delete([element_id]))
+        if self.settings.embedded and self.scheduler.disk_error:
             # The tombstones will not outlive the service, so only a checkpoint makes this last.
-            self.keeper.checkpoint(state)
+            self.scheduler.checkpoint(state)
 
     def follows(self, view: TopicView) -> bool:
         """Say whether the state's offsets count in the topic that the view shows."""
-        return self.feed.first_view is not None and self.state.topic_id == view.topic_id
+        return self.supply.first_view is not None and self.state.topic_id == view.topic_id
 
     def has_read(self, view: TopicView) -> bool:
         return self.follows(view) and self.state.has_read(view)
@@ -114,14 +119,45 @@ class Consumer:
 
     @property
     def broker_error(self) -> str | None:
-        return self.watcher.error or self.feed.error
+        return self.watcher.error or self.supply.error
+
+    def status(self) -> IngestStatus:
+        settings, summary, letters = self.settings, self.state.summary, self.rejections.dead_letters
+        return IngestStatus(
+            summary=summary.stats(),
+            capacity=self.capacity,
+            ladder=summary.layout(),
+            lag=self.lag,
+            consumer=ConsumerStatus(
+                bootstrap_servers=settings.kafka.bootstrap_servers,
+                topic=settings.topic,
+                group=settings.group_id,
+                pid=os.getpid(),
+                resident_bytes=psutil.Process().memory_info().rss,
+                cpu_seconds=time.process_time(),
+                reported_at=time.time(),
+                broker_connected=self.watcher.connected,
+                broker_error=self.broker_error,
+                offsets=self.state.offsets,
+                messages=self.messages,
+                tombstones=self.tombstones,
+                rejected=dict(self.rejections.counts),
+                dead_letters=letters.delivered if letters else 0,
+                dead_letter_errors=letters.lost if letters else 0,
+                gaps_accepted=self.supply.gaps_accepted,
+                checkpoint_at=self.scheduler.checkpoint_at,
+                disk_errors=self.scheduler.disk_errors,
+                disk_error=self.scheduler.disk_error,
+                filters=self.filters.status if self.filters else None,
+            ),
+            rebuild=self.rebuilds.status,
+            recent_rejections=list(self.rejections.recent),
+        )
 
     def _apply(self, run: RecordRun) -> None:
         try:
             messages, deletions, hits = apply_run(self.state, run)
-        except (
-            InputError
-        ) as error:  # From a custom objective. The ladder is half changed, so it is not saved.
+        except InputError as error:  # A custom objective raised. The half-changed summary is not saved.
             raise InputError(
                 f"{str(error).rstrip('.')}. Reading stopped in partition {run.partition}, at or after offset "
                 f"{self.state.offsets[run.partition]}. Mend the cause, then start again."
@@ -129,22 +165,22 @@ class Consumer:
         self.messages += len(run.records)
         self.tombstones += len(messages.tombstones)
         self.rejections.note(messages)
-        self.keeper.changed()
+        self.scheduler.changed()
         if messages.tombstones:
             offsets = {tombstone.id: tombstone.offset for tombstone in deletions}
-            self.keeper.deleted(self.state, offsets, run.partition, hits)
+            self.scheduler.deleted(self.state, offsets, run.partition, hits)
 
     def _look_ahead(self) -> None:
-        first, view = self.feed.first_view, self.watcher.view
+        first, view = self.supply.first_view, self.watcher.view
         if first is None or view is None or not self.follows(view):
             return
         self._caught_up = self._caught_up or self.has_read(first)
-        self.state.graves.forget_settled(self.state.offsets, view)
-        if self.state.fences.by_token and self.watcher.connected and self.has_read(view):
-            self.state.fences.drop_abandoned()
+        self.state.recent_tombstones.forget_settled(self.state.offsets, view)
+        if self.state.pending.by_token and self.watcher.connected and self.has_read(view):
+            self.state.pending.drop_abandoned()
         self.rebuilds.warn_ahead(self.state, view, self.watcher.retention)
         if rebuilt := self.rebuilds.advance(self.state, view):
             self.state = rebuilt
-            self.keeper.replaced()
+            self.scheduler.replaced()
             with suppress(DiskError):
-                self.keeper.snapshot(rebuilt)
+                self.scheduler.snapshot(rebuilt)

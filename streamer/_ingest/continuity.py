@@ -2,8 +2,8 @@
 
 import logging
 
-from streamer._ingest.deletions.kept_offsets import Origins
-from streamer._ingest.deletions.pending import Fences
+from streamer._ingest.deletions.kept_offsets import KeptOffsets
+from streamer._ingest.deletions.pending import PendingDeletions
 from streamer._ingest.errors import HistoryLost
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
@@ -21,7 +21,7 @@ def line_up(settings: IngestSettings, state: ConsumerState, view: TopicView) -> 
     if not state.offsets:
         state.offsets = dict(view.starts)
     elif settings.embedded and view.topic_id != state.topic_id:
-        if state.ladder.elements_seen:
+        if state.summary.elements_seen:
             state.missing_history = "the embedded broker lost its messages when the service restarted"
         _start_over(state, view)
     elif cause := _made_anew(settings, state, view):
@@ -57,7 +57,7 @@ def _accept_gap(settings: IngestSettings, state: ConsumerState, cause: str) -> N
 
 
 def _start_over(state: ConsumerState, view: TopicView) -> None:
-    state.offsets, state.fences, state.origins = dict(view.starts), Fences(), Origins()
+    state.offsets, state.pending, state.kept_offsets = dict(view.starts), PendingDeletions(), KeptOffsets()
 
 
 def _made_anew(settings: IngestSettings, state: ConsumerState, view: TopicView) -> str | None:

@@ -1,28 +1,37 @@
 """All that a restart must bring back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
-from streamer._ingest.deletions.kept_offsets import Origins
-from streamer._ingest.deletions.pending import Fences
-from streamer._ingest.deletions.recent_tombstones import Graves
+from streamer._ingest.deletions.kept_offsets import KeptOffsets
+from streamer._ingest.deletions.pending import PendingDeletions
+from streamer._ingest.deletions.recent_tombstones import RecentTombstones
+from streamer._problem import Problem
+from streamer._summary.interface import LiveSummary
 from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
 
 
+def open_summary(problem: Problem, stored: Mapping[str, Any] | None = None) -> LiveSummary:
+    """Return an empty summary, or go on from one's `state()`. Raises ValueError if that is damaged."""
+    return Ladder(problem) if stored is None else Ladder.restore(problem, stored)
+
+
 @dataclass
 class ConsumerState:
-    ladder: Ladder
+    summary: LiveSummary
     topic: str
     topic_id: str = ""
     offsets: dict[int, int] = field(default_factory=dict)
     """The next offset to read; empty until the topic is first seen. Replaced, never changed in place,
     because a rebuild's thread reads it."""
-    fences: Fences = field(default_factory=Fences)
+    pending: PendingDeletions = field(default_factory=PendingDeletions)
     missing_history: str | None = None
     """Why the topic alone cannot give this summary again, if so."""
-    graves: Graves = field(default_factory=Graves)
-    origins: Origins = field(default_factory=Origins)
-    """This and `graves` are in no checkpoint."""
+    recent_tombstones: RecentTombstones = field(default_factory=RecentTombstones)
+    kept_offsets: KeptOffsets = field(default_factory=KeptOffsets)
+    """This and `recent_tombstones` are in no checkpoint."""
 
     def has_read(self, view: TopicView) -> bool:
         return all(self.offsets.get(partition, 0) >= end for partition, end in view.published.items())

@@ -1,10 +1,8 @@
-"""What the consumer reports about itself. `dataclasses.asdict` of any of these is fit for JSON.
+"""The consumer's part of the status, in the shape that HTTP serves. Times are seconds since the epoch."""
 
-Times are seconds since the epoch. Counts are since the process started, except those of the ladder.
-"""
-
-from dataclasses import dataclass
 from typing import Any, Literal
+
+from msgspec import Struct
 
 from streamer._summary.reports import Stats
 
@@ -13,8 +11,7 @@ RebuildPhase = Literal[
 ]
 
 
-@dataclass(frozen=True)
-class RejectedMessage:
+class RejectedMessage(Struct, frozen=True):
     at: float
     partition: int
     offset: int
@@ -24,8 +21,7 @@ class RejectedMessage:
     detail: str
 
 
-@dataclass(frozen=True)
-class RebuildStatus:
+class RebuildStatus(Struct, frozen=True):
     """The running rebuild or, if none runs, the last one."""
 
     phase: RebuildPhase = "idle"
@@ -45,8 +41,7 @@ class RebuildStatus:
         return self.phase not in ("idle", "done", "refused", "failed")
 
 
-@dataclass(frozen=True)
-class FilterStatus:
+class FilterStatus(Struct, frozen=True):
     """Of filter workers: the topic that they write, and when one last asked for the ladder."""
 
     topic: str
@@ -58,23 +53,23 @@ class FilterStatus:
     """Their messages that were ignored for their epoch, or for a gap."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class IngestStatus:
+class ConsumerStatus(Struct, frozen=True, kw_only=True):
+    """Counts are since the service started. `offsets` has the next offset to read, by partition."""
+
+    bootstrap_servers: str
+    topic: str
+    group: str
+    pid: int
+    resident_bytes: int
+    cpu_seconds: float
     reported_at: float
-    stats: Stats
-    layout: list[dict[str, Any]]
-    capacity: int
-    offsets: dict[int, int]
-    """The next offset to read, by partition."""
-    lag: int | None
-    """Unread messages as last measured; None until the broker has answered once."""
     broker_connected: bool
     broker_error: str | None
+    offsets: dict[int, int]
     messages: int
     tombstones: int
     rejected: dict[str, int]
     """Bad messages and elements, by reason."""
-    recent_rejections: list[RejectedMessage]
     dead_letters: int
     dead_letter_errors: int
     gaps_accepted: int
@@ -82,8 +77,15 @@ class IngestStatus:
     disk_errors: int
     disk_error: str | None
     """Why the state folder cannot be written now; None once writes work again."""
+    filters: FilterStatus | None
+
+
+class IngestStatus(Struct, frozen=True, kw_only=True):
+    summary: Stats
+    capacity: int
+    ladder: list[dict[str, Any]]
+    lag: int | None
+    """Unread messages as last measured; None until the broker has answered once."""
+    consumer: ConsumerStatus
     rebuild: RebuildStatus
-    resident_bytes: int
-    cpu_seconds: float
-    pid: int
-    filters: FilterStatus | None = None
+    recent_rejections: list[RejectedMessage]

@@ -12,42 +12,42 @@ from streamer._ingest.errors import IngestError
 T = TypeVar("T")
 
 
-class _Order(NamedTuple):
+class _Task(NamedTuple):
     action: Callable[[], Any]
     ready: Callable[[], bool]
     deadline: float
     outcome: Future[Any]
 
 
-class Desk:
+class TaskQueue:
     def __init__(self) -> None:
-        self._inbox: SimpleQueue[_Order] = SimpleQueue()
-        self._waiting: list[_Order] = []
+        self._inbox: SimpleQueue[_Task] = SimpleQueue()
+        self._waiting: list[_Task] = []
 
     def run(
         self, action: Callable[[], T], ready: Callable[[], bool] = lambda: True, deadline: float = math.inf
     ) -> T:
         """Block until the action has run, which it does once `ready`. Raise TimeoutError at the deadline."""
         outcome: Future[T] = Future()
-        self._inbox.put(_Order(action, ready, deadline, outcome))
+        self._inbox.put(_Task(action, ready, deadline, outcome))
         return outcome.result()
 
-    def attend(self, patience: float = 0.0) -> None:
-        """Do what is ready, having waited up to `patience` seconds for a new order."""
+    def run_ready(self, patience: float = 0.0) -> None:
+        """Do what is ready, having waited up to `patience` seconds for a new task."""
         try:
             self._waiting.append(self._inbox.get(timeout=patience))
             while True:
                 self._waiting.append(self._inbox.get_nowait())
         except Empty:
-            self._waiting = [order for order in self._waiting if not _settle(order)]
+            self._waiting = [task for task in self._waiting if not _settle(task)]
 
 
-def _settle(order: _Order) -> bool:
-    if order.ready():
+def _settle(task: _Task) -> bool:
+    if task.ready():
         try:
-            order.outcome.set_result(order.action())
+            task.outcome.set_result(task.action())
         except IngestError as error:
-            order.outcome.set_exception(error)
-    elif time.monotonic() > order.deadline:
-        order.outcome.set_exception(TimeoutError())
-    return order.outcome.done()
+            task.outcome.set_exception(error)
+    elif time.monotonic() > task.deadline:
+        task.outcome.set_exception(TimeoutError())
+    return task.outcome.done()

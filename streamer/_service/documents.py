@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypedDict, cast
 
 from msgspec import Meta
 
-from streamer._ingest.status import FilterStatus, RebuildStatus, RejectedMessage
+from streamer._ingest.status import ConsumerStatus, RebuildStatus, RejectedMessage
 from streamer._snapshots.folder import Entry
 from streamer._summary.reports import Stats
 
@@ -76,30 +76,6 @@ class Memory:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Consumer:
-    """Counts are since the service started. `offsets` has the next offset to read, by partition."""
-
-    bootstrap_servers: str
-    topic: str
-    group: str
-    pid: int
-    reported_at: float
-    broker_connected: bool
-    broker_error: str | None
-    offsets: dict[int, int]
-    messages: int
-    tombstones: int
-    rejected: dict[str, int]
-    dead_letters: int
-    dead_letter_errors: int
-    gaps_accepted: int
-    checkpoint_at: float | None
-    disk_errors: int
-    disk_error: str | None
-    filters: FilterStatus | None
-
-
-@dataclass(frozen=True, kw_only=True)
 class Leader:
     """The service that a replica follows."""
 
@@ -124,7 +100,7 @@ class Status:
     capacity: int | None = None
     ladder: list[dict[str, Any]] | None = None
     lag: int | None = None
-    consumer: Consumer | None = None
+    consumer: ConsumerStatus | None = None
     rebuild: RebuildStatus | None = None
     recent_rejections: Sequence[RejectedMessage] = ()
     leader: Leader | None = None

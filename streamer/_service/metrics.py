@@ -38,7 +38,7 @@ class Metrics(Collector):
 
 def _process(service: Service, report: IngestStatus | None) -> Iterator[Metric]:
     memory = memory_of(service)
-    cpu = time.process_time() + (report.cpu_seconds if report else 0)
+    cpu = time.process_time() + (report.consumer.cpu_seconds if report else 0)
     both = "of the service and its consumer process together."
     yield GaugeMetricFamily("process_resident_memory_bytes", f"Resident memory {both}", memory.resident_bytes)
     yield CounterMetricFamily("process_cpu_seconds", f"CPU time {both}", cpu)
@@ -68,7 +68,7 @@ def _snapshots(service: Service) -> Iterator[Metric]:
 
 
 def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Metric]:
-    stats = report.stats
+    stats = report.summary
     yield _counter("elements", "Valid elements seen, repeats included.", stats.elements_seen)
     yield _counter("elements_over_budget", "Elements that cost more than a budget.", stats.over_budget)
     yield _counter("elements_zero_value", "Elements that are worth nothing.", stats.zero_value)
@@ -84,31 +84,33 @@ def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Me
 
 
 def _consumer(report: IngestStatus) -> Iterator[Metric]:
+    consumer = report.consumer
     lag = float("nan") if report.lag is None else report.lag
     yield _gauge("consumer_lag", "Messages not yet read; NaN until the broker has answered.", lag)
-    yield _gauge("broker_connected", "1 while the broker answers.", report.broker_connected)
-    yield _counter("messages", "Messages read.", report.messages)
-    yield _counter("tombstones", "Deletions read.", report.tombstones)
+    yield _gauge("broker_connected", "1 while the broker answers.", consumer.broker_connected)
+    yield _counter("messages", "Messages read.", consumer.messages)
+    yield _counter("tombstones", "Deletions read.", consumer.tombstones)
     rejected = CounterMetricFamily(
         "streamer_messages_rejected", "Bad messages and elements that were skipped.", labels=["reason"]
     )
     # Each starts at 0, or Prometheus's increase() would miss the first.
-    for reason in sorted({*REASONS, *report.rejected}):
-        rejected.add_metric([reason], report.rejected.get(reason, 0))
+    for reason in sorted({*REASONS, *consumer.rejected}):
+        rejected.add_metric([reason], consumer.rejected.get(reason, 0))
     yield rejected
-    yield _counter("dead_letters", "Rejections sent to the dead-letter topic.", report.dead_letters)
-    yield _counter("dead_letter_errors", "Rejections that could not be sent.", report.dead_letter_errors)
-    yield _counter("gaps_accepted", "Times that lost messages were passed over.", report.gaps_accepted)
-    if filters := report.filters:
+    yield _counter("dead_letters", "Rejections sent to the dead-letter topic.", consumer.dead_letters)
+    yield _counter("dead_letter_errors", "Rejections that could not be sent.", consumer.dead_letter_errors)
+    yield _counter("gaps_accepted", "Times that lost messages were passed over.", consumer.gaps_accepted)
+    if filters := consumer.filters:
         yield _counter("filter_epochs", "Times that filter workers were sent to our offsets.", filters.epochs)
         yield _counter("filter_repeats", "Workers' messages for raw offsets already seen.", filters.repeats)
 
 
 def _upkeep(report: IngestStatus) -> Iterator[Metric]:
-    yield _counter("disk_errors", "Failed writes to the state folder.", report.disk_errors)
-    yield _gauge("disk_writable", "0 while the state folder cannot be written.", report.disk_error is None)
-    if report.checkpoint_at is not None:
-        age = max(0, time.time() - report.checkpoint_at)
+    consumer = report.consumer
+    yield _counter("disk_errors", "Failed writes to the state folder.", consumer.disk_errors)
+    yield _gauge("disk_writable", "0 while the state folder cannot be written.", consumer.disk_error is None)
+    if consumer.checkpoint_at is not None:
+        age = max(0, time.time() - consumer.checkpoint_at)
         yield _gauge("checkpoint_age_seconds", "Time since the last checkpoint.", age)
     yield _gauge("rebuild_running", "1 while a rebuild runs.", report.rebuild.running)
     yield _gauge("rebuild_progress", "How far the rebuild is, from 0 to 1.", report.rebuild.progress)

@@ -18,7 +18,7 @@ from streamer._snapshots.stored_contents import from_document, to_document
 from streamer._summary.state.contents import Contents
 
 if TYPE_CHECKING:
-    from streamer._summary.ladder import Ladder
+    from streamer._summary.interface import LiveSummary
 
 KIND = "snapshot"
 VERSION = 1
@@ -40,11 +40,11 @@ class StoredSnapshot:
 
     @classmethod
     def take(
-        cls, ladder: "Ladder", offsets: Mapping[int, int] | None = None, *, resumable: bool = False
+        cls, summary: "LiveSummary", offsets: Mapping[int, int] | None = None, *, resumable: bool = False
     ) -> Self:
         id_ = f"{datetime.now(UTC):{_TIME}}-{secrets.token_hex(3)}"
-        state = ladder.state() if resumable else None
-        return cls(id_, ladder.problem, ladder.contents(), dict(offsets or {}), state)
+        state = summary.state() if resumable else None
+        return cls(id_, summary.problem, summary.contents(), dict(offsets or {}), state)
 
     @property
     def created_at(self) -> datetime:

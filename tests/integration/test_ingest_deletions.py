@@ -55,7 +55,7 @@ def test_deleted_ids_stay_out_of_old_snapshots_and_live_again_once_published(bro
         publish(broker, topic, "tombstoned", element("reborn", 4), partition=0)
         new = ingest.request_snapshot(PATIENCE)
         assert (answerable(ingest, old), answerable(ingest, new)) == ({"kept"}, {"kept", "reborn"})
-        assert ingest.status().stats.robustness_left == 17
+        assert ingest.status().summary.robustness_left == 17
         assert b"PRIVATE" not in ingest.snapshots.read(new)
         wait_for(lambda: not checkpoints_hold(folder, b"PRIVATE"), "the data to leave both checkpoints")
         wait_for(
@@ -64,7 +64,7 @@ def test_deleted_ids_stay_out_of_old_snapshots_and_live_again_once_published(bro
 
         assert rebuild(ingest).phase == "done"
         assert answerable(ingest) == {"kept", "reborn"}
-        assert (ingest.status().stats.robustness_left, ingest.status().stats.elements_seen) == (20, 5)
+        assert (ingest.status().summary.robustness_left, ingest.status().summary.elements_seen) == (20, 5)
 
     shutil.rmtree(folder / "checkpoints")
     with ingesting(broker, topic, folder) as ingest:
@@ -101,7 +101,7 @@ def test_worn_summary_is_rebuilt_by_itself(embedded, topic, tmp_path):
         publish(embedded, topic, "strong")
         wait_for(lambda: ingest.status().rebuild.completed, "a rebuild")
         assert answerable(ingest) == {"weak"}
-        assert (ingest.status().rebuild.automatic, ingest.status().stats.spent) == (True, 0)
+        assert (ingest.status().rebuild.automatic, ingest.status().summary.spent) == (True, 0)
         assert not list(tmp_path.glob("rebuild*"))
 
 

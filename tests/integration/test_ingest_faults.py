@@ -30,7 +30,7 @@ def test_damaged_checkpoint_falls_back_and_the_replay_spares_newer_snapshots(
     with ingesting(embedded, topic, tmp_path) as ingest:
         assert ingest.snapshots.entry().description["elements_seen"] == 3
         assert ingest.request_snapshot(PATIENCE).description["elements_seen"] == 3
-        assert ingest.status().messages == 4
+        assert ingest.status().consumer.messages == 4
         assert answerable(ingest, before) == {"a", "b"}
     assert f"Falling back to the checkpoint before it, {older.name}" in caplog.text
     assert not newer.exists()
@@ -52,7 +52,7 @@ def test_full_disk_keeps_old_files_whole_and_deletions_in_force(embedded, topic,
     publish(embedded, embedded.create_topic(topic), element("a"), element("b"))
     with ingesting(embedded, topic, tmp_path, checkpoint_interval=0, snapshot_interval=0) as ingest:
         old, before = ingest.request_snapshot(PATIENCE), files()
-        consumer = psutil.Process(ingest.status().pid)
+        consumer = psutil.Process(ingest.status().consumer.pid)
         limits = consumer.rlimit(psutil.RLIMIT_FSIZE)
         consumer.rlimit(psutil.RLIMIT_FSIZE, (64, limits[1]))
         publish(embedded, topic, element("c"))
@@ -60,13 +60,13 @@ def test_full_disk_keeps_old_files_whole_and_deletions_in_force(embedded, topic,
         with pytest.raises(DiskError, match="Cannot write a snapshot"):
             ingest.request_snapshot(PATIENCE)
         assert answerable(ingest, old) == {"b"}
-        assert ingest.status().disk_errors >= 2
-        assert ingest.status().disk_error
+        assert ingest.status().consumer.disk_errors >= 2
+        assert ingest.status().consumer.disk_error
         assert files() == before
 
         consumer.rlimit(psutil.RLIMIT_FSIZE, limits)
         assert answerable(ingest) == {"b", "c"}
-        wait_for(lambda: ingest.status().disk_error is None, "the disk error to clear")
+        wait_for(lambda: ingest.status().consumer.disk_error is None, "the disk error to clear")
     assert not list(tmp_path.glob("*/.*"))
 
 
@@ -82,7 +82,7 @@ def test_offsets_lost_to_retention_stop_the_consumer_unless_accepted(apache_kafk
         assert not ingest.healthy
     with ingesting(apache_kafka, topic, tmp_path, accept_gaps=True) as ingest:
         assert answerable(ingest) == {"read", "left"}
-        assert ingest.status().gaps_accepted == 1
+        assert ingest.status().consumer.gaps_accepted == 1
 
 
 def test_topic_made_anew_stops_the_consumer_even_if_it_is_longer(apache_kafka, topic, tmp_path):
@@ -106,9 +106,12 @@ def test_broker_that_is_down_at_the_start_is_waited_for(topic, tmp_path):
         assert answerable(ingest, ingest.snapshots.entry()) == set()
         with pytest.raises(BrokerUnavailable, match="lag is unknown"):
             ingest.request_snapshot(0)
-        assert (ingest.status().broker_connected, ingest.healthy) == (False, True)
+        assert (ingest.status().consumer.broker_connected, ingest.healthy) == (False, True)
         with embedded_broker(port):
             ingest.request_snapshot(PATIENCE)
             publish(broker, topic, element("a"))
             assert answerable(ingest) == {"a"}
-            assert (ingest.status().broker_connected, ingest.status().broker_error) == (True, None)
+            assert (ingest.status().consumer.broker_connected, ingest.status().consumer.broker_error) == (
+                True,
+                None,
+            )

@@ -51,7 +51,7 @@ def test_own_broker_is_read_to_its_end_at_a_stop_and_no_unsaved_deletion_is_conf
         ingest.request_snapshot(PATIENCE)
         publish(broker, topic, element("deleted"), element("buried"))
         ingest.request_snapshot(PATIENCE)
-        consumer = psutil.Process(ingest.status().pid)
+        consumer = psutil.Process(ingest.status().consumer.pid)
         limits = consumer.rlimit(psutil.RLIMIT_FSIZE)
         consumer.rlimit(psutil.RLIMIT_FSIZE, (64, limits[1]))
         for _ in range(2):

@@ -52,8 +52,13 @@ def test_bad_messages_are_counted_logged_and_dead_lettered_and_the_rest_is_kept(
     options = {"problem": Problem(budgets={"price": 10}), "dead_letter_topic": f"{topic}-dead"}
     with caplog.at_level(logging.INFO), ingesting(broker, topic, tmp_path, **options) as ingest:
         assert answerable(ingest) == {"json", "b1", "b2", "msgpack"}
-        assert ingest.status().rejected == {"malformed": 201, "missing_cost": 1, "bad_id": 1, "bad_cost": 1}
-        wait_for(lambda: ingest.status().dead_letters == 204, "the dead letters")
+        assert ingest.status().consumer.rejected == {
+            "malformed": 201,
+            "missing_cost": 1,
+            "bad_id": 1,
+            "bad_cost": 1,
+        }
+        wait_for(lambda: ingest.status().consumer.dead_letters == 204, "the dead letters")
         assert ingest.status().recent_rejections[-1].offset == 205
     assert "partition 0, offset 1 (malformed)" in caplog.text
     assert caplog.text.count("Rejected at") <= 20
@@ -109,7 +114,7 @@ def test_added_partition_is_read_and_offsets_are_committed(apache_kafka, topic, 
     ):
         ingest.delete("nobody", PATIENCE)
         kafka.create_partitions({topic: 2})
-        wait_for(lambda: len(ingest.status().offsets) == 2, "the new partition")
+        wait_for(lambda: len(ingest.status().consumer.offsets) == 2, "the new partition")
         with closing(
             KafkaProducer(bootstrap_servers=apache_kafka.address, compression_type="snappy")
         ) as producer:

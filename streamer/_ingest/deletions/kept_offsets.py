@@ -10,13 +10,13 @@ from itertools import compress
 from producers._model.batch import Batch, Ints
 from producers._validation.foreign_checks import pieces
 from streamer._ingest.decode import Tombstone
-from streamer._summary.ladder import Ladder
+from streamer._summary.interface import LiveSummary
 from streamer._transport.reader import RecordRun
 
 _LEAST_ROOM = 1024
 
 
-class Origins:
+class KeptOffsets:
     def __init__(self) -> None:
         self.by_id: dict[bytes, tuple[int, int]] = {}
         self._thinned: set[int] = set()
@@ -35,7 +35,9 @@ class Origins:
         (source, offset), ends = origin, tombstone.deletion.ends
         return source != partition and source < len(ends) and offset >= ends[source]
 
-    def note(self, ladder: Ladder, run: RecordRun, start: int, batches: list[tuple[Batch, Ints]]) -> None:
+    def note(
+        self, summary: LiveSummary, run: RecordRun, start: int, batches: list[tuple[Batch, Ints]]
+    ) -> None:
         """Call once the batches of a run that began at offset `start` are added."""
         if run.next_offset - start > len(run.records):
             self._thinned.add(run.partition)
@@ -44,9 +46,9 @@ class Origins:
             return
         for batch, positions in batches:
             names = pieces(batch.ids)
-            for row in ladder.keeps(map(bytes.decode, names)).nonzero()[0]:
+            for row in summary.keeps(map(bytes.decode, names)).nonzero()[0]:
                 self.by_id[names[row]] = run.partition, run.records[positions[row]].offset
         if len(self.by_id) > self._room:
-            kept = ladder.keeps(map(bytes.decode, self.by_id))
+            kept = summary.keeps(map(bytes.decode, self.by_id))
             self.by_id = dict(compress(self.by_id.items(), kept))
             self._room = _LEAST_ROOM + 2 * len(self.by_id)

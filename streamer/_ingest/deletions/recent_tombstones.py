@@ -15,26 +15,26 @@ from streamer._transport.probe import TopicView
 _MOST = 50_000
 
 
-class _Grave(NamedTuple):
+class _Seen(NamedTuple):
     partition: int
     timestamp: int
     read_at: float
 
 
-class Graves:
+class RecentTombstones:
     def __init__(self) -> None:
-        self.by_id: OrderedDict[bytes, _Grave] = OrderedDict()
+        self.by_id: OrderedDict[bytes, _Seen] = OrderedDict()
         self._awaited: TopicView | None = None
 
     def add(self, element_id: bytes, partition: int, timestamp: int) -> None:
         self.by_id.pop(element_id, None)
-        self.by_id[element_id] = _Grave(partition, timestamp, time.monotonic())
+        self.by_id[element_id] = _Seen(partition, timestamp, time.monotonic())
         if len(self.by_id) > _MOST:
             self.by_id.popitem(last=False)
 
-    def buries(self, element_id: bytes, partition: int, record: Any) -> bool:
-        grave = self.by_id.get(element_id)
-        return grave is not None and grave.partition != partition and record.timestamp <= grave.timestamp
+    def covers(self, element_id: bytes, partition: int, record: Any) -> bool:
+        seen = self.by_id.get(element_id)
+        return seen is not None and seen.partition != partition and record.timestamp <= seen.timestamp
 
     def forget_settled(self, offsets: Mapping[int, int], view: TopicView) -> None:
         """Forget each tombstone once all that was published before it has been read."""

@@ -18,6 +18,11 @@ log = logging.getLogger(__name__)
 _LEAST_STATE_SECONDS = 0.1
 
 
+def ladder_of(state: ConsumerState) -> Ladder:
+    assert isinstance(state.summary, Ladder), "Workers screen against a single ladder."
+    return state.summary
+
+
 class Ledger:
     """A refusal is final only for the ladder that made it, and for what that ladder grows into.
 
@@ -61,12 +66,12 @@ class Ledger:
     def show(self, state: ConsumerState, known: str) -> FilterState:
         """Return the state for workers. Copying a large ladder is paced, so it may be a little behind."""
         epoch, shown = self.epoch_of(state), self._shown
-        tag = f"{epoch}-{state.ladder.revision}"
+        tag = f"{epoch}-{ladder_of(state).revision}"
         if shown is not None and shown.tag == tag:
             shown = replace(shown, offsets=state.offsets)
         elif shown is None or self._pace.due(busy=False):  # Workers may be waiting for it.
             with self._pace.working():
-                shown = self._copy(state.ladder, state.offsets, tag)
+                shown = self._copy(ladder_of(state), state.offsets, tag)
         self._shown = shown
         return replace(shown, problem=None, ladder=None) if shown.tag == known else shown
 
@@ -83,7 +88,7 @@ class Ledger:
         )
 
     def epoch_of(self, state: ConsumerState) -> str:
-        if state.ladder is not self._ladder:
-            self._epoch, self._ladder, self._shown = secrets.token_hex(8), state.ladder, None
+        if state.summary is not self._ladder:
+            self._epoch, self._ladder, self._shown = secrets.token_hex(8), ladder_of(state), None
             self.epochs += 1
         return self._epoch

@@ -8,7 +8,7 @@ from producers._kafka.settings import BrokerError
 from producers._model.errors import InputError
 from producers._model.rejections import Rejection
 from streamer._ingest.decode import Messages
-from streamer._ingest.filtered.ledger import Ledger
+from streamer._ingest.filtered.ledger import Ledger, ladder_of
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
@@ -55,10 +55,10 @@ class Relay:
             admitted = self._ledger.admit(self.state, filter(None, map(self._decode, records)))
             runs = [run for message in admitted for run in self._runs(message)]
         except LogTruncationError as error:
-            # The feed would take its offsets for the raw topic's.
+            # The supply would take its offsets for the raw topic's.
             raise BrokerError(f"the broker lost messages of the filter workers ({error})") from None
         for message in admitted:
-            self.state.ladder.absorb(message.refused)
+            ladder_of(self.state).absorb(message.refused)
         return runs
 
     def close(self) -> None:

@@ -4,12 +4,13 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
+import msgspec
+
 from producers._model.errors import InputError
-from streamer._ingest.deletions.pending import Fences
-from streamer._ingest.state import ConsumerState
+from streamer._ingest.deletions.pending import PendingDeletion, PendingDeletions
+from streamer._ingest.state import ConsumerState, open_summary
 from streamer._problem import Problem
 from streamer._snapshots.container import DamagedFile, pack, unpack, write_atomically
-from streamer._summary.ladder import Ladder
 
 log = logging.getLogger(__name__)
 
@@ -48,12 +49,12 @@ class Checkpoints:
         older = self._paths()
         path = self._root / f"{int(older[-1].stem) + 1 if older else 1:012}.checkpoint"
         document = {
-            "problem": state.ladder.problem.to_document(),
-            "ladder": state.ladder.state(),
+            "problem": state.summary.problem.to_document(),
+            "ladder": state.summary.state(),
             "topic": state.topic,
             "topic_id": state.topic_id,
             "offsets": state.offsets,
-            "fences": state.fences.to_document(),
+            "fences": msgspec.to_builtins(state.pending.by_token),
             "missing_history": state.missing_history,
         }
         write_atomically(path, pack(_KIND, _VERSION, document))
@@ -76,15 +77,15 @@ def _read(path: Path, problem: Problem) -> ConsumerState:
     _, document = unpack(path.read_bytes(), _KIND, _VERSION, str(path))
     refuse_other_settings(problem, Problem(**document["problem"]), path.parent.parent)
     try:
-        ladder = Ladder.restore(problem, document["ladder"])
+        summary = open_summary(problem, document["ladder"] or {})
     except ValueError as error:
         raise DamagedFile(f"{path} is damaged: {error}.") from None
     return ConsumerState(
-        ladder,
+        summary,
         document["topic"],
         document["topic_id"],
         document["offsets"],
-        Fences.from_document(document["fences"]),
+        PendingDeletions(msgspec.convert(document["fences"], dict[str, PendingDeletion])),
         document["missing_history"],
     )
 

@@ -5,65 +5,65 @@ from pathlib import Path
 
 from producers._model.errors import InputError
 from streamer._ingest.persistence.checkpoints import refuse_other_settings
-from streamer._ingest.persistence.scheduler import Keeper
+from streamer._ingest.persistence.scheduler import WriteScheduler
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import ConsumerState
+from streamer._ingest.state import ConsumerState, open_summary
 from streamer._problem import Problem
 from streamer._snapshots.snapshot import StoredSnapshot
-from streamer._summary.ladder import Ladder
+from streamer._summary.interface import LiveSummary
 
 log = logging.getLogger(__name__)
 
 
-def open_state(settings: IngestSettings, keeper: Keeper) -> ConsumerState:
-    state = keeper.checkpoints.load(settings.problem)
+def open_state(settings: IngestSettings, scheduler: WriteScheduler) -> ConsumerState:
+    state = scheduler.checkpoints.load(settings.problem)
     if state is None:
-        state = _fresh(settings, keeper)
-        keeper.checkpoint(state)
+        state = _fresh(settings, scheduler)
+        scheduler.checkpoint(state)
     else:
         _check_topic(settings, state)
-        log.info("Resuming from a checkpoint that has seen %d elements.", state.ladder.elements_seen)
+        log.info("Resuming from a checkpoint that has seen %d elements.", state.summary.elements_seen)
         if settings.start_from:
             log.info("--start-from is ignored: it applies only to a fresh state folder.")
-    if not keeper.folder.entries:
+    if not scheduler.folder.entries:
         # A checkpoint may hold elements that were deleted since, so only a fresh state is shown at once.
-        empty = ConsumerState(Ladder(settings.problem), settings.topic)
-        keeper.snapshot(empty if state.offsets and not settings.embedded else state)
-    latest = keeper.folder.entry()
-    keeper.changed(snapshot=bool(latest.deleted) or not _shows(keeper.folder.load(latest), state))
+        empty = ConsumerState(open_summary(settings.problem), settings.topic)
+        scheduler.snapshot(empty if state.offsets and not settings.embedded else state)
+    latest = scheduler.folder.entry()
+    scheduler.changed(snapshot=bool(latest.deleted) or not _shows(scheduler.folder.load(latest), state))
     return state
 
 
 def _shows(snapshot: StoredSnapshot, state: ConsumerState) -> bool:
     return (
         snapshot.offsets == state.offsets
-        and snapshot.contents.elements_seen == state.ladder.elements_seen
-        and snapshot.problem.describe() == state.ladder.problem.describe()
+        and snapshot.contents.elements_seen == state.summary.elements_seen
+        and snapshot.problem.describe() == state.summary.problem.describe()
     )
 
 
-def _fresh(settings: IngestSettings, keeper: Keeper) -> ConsumerState:
-    if keeper.folder.entries:
-        stored = keeper.folder.load(keeper.folder.entry()).problem
+def _fresh(settings: IngestSettings, scheduler: WriteScheduler) -> ConsumerState:
+    if scheduler.folder.entries:
+        stored = scheduler.folder.load(scheduler.folder.entry()).problem
         refuse_other_settings(settings.problem, stored, settings.state_dir)
     if settings.start_from is None:
-        return ConsumerState(Ladder(settings.problem), settings.topic)
-    ladder = _backfill(settings.problem, settings.start_from)
-    log.info("Starting from %s, which has seen %d elements.", settings.start_from, ladder.elements_seen)
+        return ConsumerState(open_summary(settings.problem), settings.topic)
+    summary = _backfill(settings.problem, settings.start_from)
+    log.info("Starting from %s, which has seen %d elements.", settings.start_from, summary.elements_seen)
     cause = (
         f"the summary started from the snapshot {settings.start_from.name}, whose elements the topic lacks"
     )
-    return ConsumerState(ladder, settings.topic, missing_history=cause)
+    return ConsumerState(summary, settings.topic, missing_history=cause)
 
 
-def _backfill(problem: Problem, path: Path) -> Ladder:
+def _backfill(problem: Problem, path: Path) -> LiveSummary:
     snapshot = StoredSnapshot.load(path, problem.function)
     if snapshot.ladder_state is None:
         raise InputError(f"--start-from {path}: it is not resumable. Make it with `streamer summarize`.")
     if differences := problem.differences(snapshot.problem):
         raise InputError(f"--start-from {path} was made with other settings: {'; '.join(differences)}.")
     try:
-        return Ladder.restore(problem, snapshot.ladder_state)
+        return open_summary(problem, snapshot.ladder_state)
     except ValueError as error:
         raise InputError(f"--start-from {path} is damaged: {error}.") from None
 

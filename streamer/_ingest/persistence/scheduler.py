@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _HURRIED_SECONDS = 1.0
 
 
-class Keeper:
+class WriteScheduler:
     """`announce` gets the snapshots' entries whenever they change, `commit` each checkpoint's offsets."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Keeper:
                 return True
             return int(entry.description["offsets"].get(str(partition), 0)) <= offsets[element_id]
 
-        # Even an id that is not kept now may be in a checkpoint: kept at that time, or in a fence.
+        # Even an id that is not kept now may be in a checkpoint: kept at that time, or as a pending deletion.
         self._stale_checkpoints = 2
         listed = self.folder.record_deletions(offsets, came_after)
         if listed or hits:
@@ -94,7 +94,7 @@ class Keeper:
             if self._settings.embedded and self._stale_checkpoints:
                 # No restart can read these messages again, so no answer may be ahead of the checkpoint.
                 self.checkpoint(state)
-            snapshot = StoredSnapshot.take(state.ladder, state.offsets)
+            snapshot = StoredSnapshot.take(state.summary, state.offsets)
             entry = self.folder.add(snapshot, requested=requested, topic_id=state.topic_id)
         self._snapshot_stale = False
         self._announce(list(self.folder.entries))

@@ -17,15 +17,15 @@ _LEAST_BROKER_SECONDS = 2.0
 
 class Calls:
     def __init__(self, consumer: Consumer) -> None:
-        self._consumer, self._desk = consumer, consumer.desk
+        self._consumer, self._tasks = consumer, consumer.tasks
         self._tombstones = TombstonePublisher(consumer.settings.kafka, consumer.settings.topic)
 
     def snapshot(self, timeout: float) -> Entry:
         consumer, deadline = self._consumer, time.monotonic() + timeout
         view = self._view(timeout)
         with suppress(TimeoutError):
-            return self._desk.run(
-                lambda: consumer.keeper.snapshot(consumer.state, requested=True),
+            return self._tasks.run(
+                lambda: consumer.scheduler.snapshot(consumer.state, requested=True),
                 lambda: consumer.has_read(view),
                 deadline,
             )
@@ -42,7 +42,7 @@ class Calls:
         view = self._view(timeout)
         try:
             deletion, copies = self._tombstones.publish(element_id, view, deadline)
-            self._desk.run(
+            self._tasks.run(
                 lambda: consumer.delete(element_id, deletion, copies),
                 lambda: consumer.follows(view),
                 deadline + _LEAST_BROKER_SECONDS,
@@ -55,7 +55,7 @@ class Calls:
         consumer = self._consumer
         view = self._view(timeout)
         try:
-            return self._desk.run(
+            return self._tasks.run(
                 lambda: consumer.rebuilds.request(consumer.state, view),
                 lambda: consumer.follows(view),
                 time.monotonic() + timeout,
@@ -66,7 +66,7 @@ class Calls:
     def filter_state(self, known: str, epoch: str) -> bytes:
         consumer, filters = self._consumer, self._consumer.filters
         assert filters is not None
-        shown = self._desk.run(lambda: filters.show(consumer.state, known, epoch))
+        shown = self._tasks.run(lambda: filters.show(consumer.state, known, epoch))
         return shown.to_bytes() if shown else b""
 
     def _view(self, timeout: float) -> TopicView:

@@ -4,14 +4,15 @@ import gc
 import logging
 import os
 import threading
+from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
 
 from streamer._ingest.consumer import Consumer
 from streamer._ingest.errors import HistoryLost, IngestError
+from streamer._ingest.persistence.pace import Pace
 from streamer._ingest.process.calls import Calls
 from streamer._ingest.process.pipe import Call, Pipe, Reply
-from streamer._ingest.process.status_reports import Reporter
 from streamer._ingest.settings import IngestSettings
 from streamer._summary.ladder import warm_up
 
@@ -23,20 +24,27 @@ def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
     consumer = Consumer(settings, pipe.send)
     warm_up()
     consumer.watcher.start()
-    reporter = Reporter(consumer, pipe.send)
+    pace = Pace(0.5)
+
+    def report() -> None:
+        with pace.working():
+            status = consumer.status()
+        pipe.send(status)
+
     log.info(
         "These settings could keep at most %s elements; the summary's memory is capped at %s bytes.",
-        f"{reporter.capacity:,}",
+        f"{consumer.capacity:,}",
         f"{settings.problem.max_memory:,}",
     )
     _yield_to_queries()
     stop = threading.Event()
-    threading.Thread(target=_dispatch, args=[pipe, inbox, consumer, reporter, stop], daemon=True).start()
-    reporter.report()
+    threading.Thread(target=_dispatch, args=[pipe, inbox, consumer, report, stop], daemon=True).start()
+    report()
     try:
         while not stop.is_set():
             consumer.step()
-            reporter.report_if_due()
+            if pace.due(busy=True):
+                report()
         if settings.embedded:
             consumer.drain()
     except HistoryLost:
@@ -54,7 +62,7 @@ def _yield_to_queries() -> None:
 
 
 def _dispatch(
-    pipe: Pipe, inbox: SimpleQueue[Any], consumer: Consumer, reporter: Reporter, stop: threading.Event
+    pipe: Pipe, inbox: SimpleQueue[Any], consumer: Consumer, report: Callable[[], None], stop: threading.Event
 ) -> None:
     calls = Calls(consumer)
 
@@ -67,7 +75,7 @@ def _dispatch(
             log.exception("The call %s failed.", call.method)
             result = IngestError(f"The consumer could not do this: {error!r}")
         if call.method != "filter_state":  # It changes nothing, and many workers may poll it.
-            consumer.desk.run(reporter.report)
+            consumer.tasks.run(report)
         pipe.send(Reply(call.number, result))
 
     while (call := inbox.get()).method != "stop":

@@ -1,16 +1,18 @@
 """When a rebuild starts, whether it may, and how its result replaces the live state."""
 
+import dataclasses
 import logging
 import time
 from contextlib import suppress
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from streamer._ingest.errors import IngestError, RebuildRefused
-from streamer._ingest.rebuild.job import Job, scratch_path
+from streamer._ingest.rebuild.job import RebuildJob, scratch_path
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import RebuildStatus
-from streamer._summary.ladder import Ladder
+from streamer._summary.interface import LiveSummary
 from streamer._transport.probe import TopicView
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ class Rebuilds:
         self._warning: str | None = None
         self._warned_of_loss = False
         self._awaited: TopicView | None = None
-        self._job: Job | None = None
+        self._job: RebuildJob | None = None
         self._job_began = self._rests_until = 0.0
         with suppress(OSError):
             scratch_path(settings).unlink()
@@ -67,10 +69,10 @@ class Rebuilds:
             if refusal := _refusal(live, view):
                 self._end(refusal)
             elif live.has_read(self._awaited):
-                self._job, self._job_began = Job(self._settings, live), time.monotonic()
+                self._job, self._job_began = RebuildJob(self._settings, live), time.monotonic()
                 self._awaited = None
                 self._job.start()
-        elif self._may_start_unasked() and _worn(live.ladder):
+        elif self._may_start_unasked() and _worn(live.summary):
             with suppress(RebuildRefused):
                 self.request(live, view, automatic=True)
         return None
@@ -103,7 +105,7 @@ class Rebuilds:
         allowed = self._settings.auto_rebuild and self._status.phase != "refused"
         return allowed and time.monotonic() >= self._rests_until
 
-    def _follow(self, job: Job, live: ConsumerState) -> ConsumerState | None:
+    def _follow(self, job: RebuildJob, live: ConsumerState) -> ConsumerState | None:
         if error := _refusal(live) or job.error:
             self._end(error)
             return None
@@ -116,10 +118,10 @@ class Rebuilds:
                 self.request(live, again)
         rebuilt = job.state
         # Deletions that were applied ahead of their tombstones while the job ran.
-        ahead = live.fences.by_token.keys() - rebuilt.fences.by_token.keys()
-        rebuilt.ladder.delete(live.fences.by_token[token].id for token in ahead)
-        rebuilt.ladder.elements_seen = live.ladder.elements_seen
-        return replace(live, ladder=rebuilt.ladder, origins=rebuilt.origins)
+        ahead = live.pending.by_token.keys() - rebuilt.pending.by_token.keys()
+        rebuilt.summary.delete(live.pending.by_token[token].id for token in ahead)
+        rebuilt.summary.elements_seen = live.summary.elements_seen
+        return dataclasses.replace(live, summary=rebuilt.summary, kept_offsets=rebuilt.kept_offsets)
 
     def _end(self, error: IngestError | None) -> None:
         took = time.monotonic() - self._job_began if self._job else 0.0
@@ -136,8 +138,8 @@ class Rebuilds:
             self._status = replace(status, phase="refused" if refused else "failed", reason=str(error))
 
 
-def _worn(ladder: Ladder) -> bool:
-    stats = ladder.stats()
+def _worn(summary: LiveSummary) -> bool:
+    stats = summary.stats()
     return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (stats.robustness_left + stats.spent)
 
 

@@ -18,9 +18,8 @@ from streamer._ingest.decode import Messages, decode
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.rebuild.versions import Versions
 from streamer._ingest.settings import IngestSettings
-from streamer._ingest.state import ConsumerState
+from streamer._ingest.state import ConsumerState, open_summary
 from streamer._ingest.status import RebuildPhase
-from streamer._summary.ladder import Ladder
 from streamer._transport.reader import RecordRun, read_between
 
 _FREE_ROUNDS = 3
@@ -31,13 +30,15 @@ def scratch_path(settings: IngestSettings) -> Path:
     return settings.state_dir / "rebuild.sqlite"
 
 
-class Job(threading.Thread):
+class RebuildJob(threading.Thread):
     """It never reads past the live state, so the live consumer alone reports bad messages and deletions."""
 
     def __init__(self, settings: IngestSettings, live: ConsumerState) -> None:
         super().__init__(name="rebuild", daemon=True)
-        fences = copy.deepcopy(live.fences)
-        self.state = ConsumerState(Ladder(settings.problem), live.topic, live.topic_id, live.offsets, fences)
+        pending = copy.deepcopy(live.pending)
+        self.state = ConsumerState(
+            open_summary(settings.problem), live.topic, live.topic_id, live.offsets, pending
+        )
         self.scanned = live.offsets
         self.phase: RebuildPhase = "scanning"
         self.progress = 0.0
@@ -77,13 +78,13 @@ class Job(threading.Thread):
                 "Cannot rebuild: the topic is compacted, and not every message has its element's id as its "
                 "key. So compaction may have dropped live elements, or the tombstones of dead ones."
             )
-        versions.settle(self.state.fences.by_token.values())
+        versions.settle(self.state.pending.by_token.values())
 
     def _summarize(self, versions: Versions) -> None:
         self.phase = "summarizing"
         for partition, messages in self._history():
             for batch, rows in zip(messages.batches, versions.live_rows(partition, messages), strict=True):
-                self.state.ladder.add(batch if len(rows) == len(batch) else batch.take(rows))
+                self.state.summary.add(batch if len(rows) == len(batch) else batch.take(rows))
 
     def _catch_up(self) -> None:
         self.phase, rounds = "catching-up", 0
@@ -99,7 +100,7 @@ class Job(threading.Thread):
         positions: dict[int, int] = {}
         for run in self._read({}, state.offsets):
             if run.records:
-                yield run.partition, decode(run.records, state.ladder.problem.schema, state.topic_id)
+                yield run.partition, decode(run.records, state.summary.problem.schema, state.topic_id)
             positions[run.partition] = run.next_offset
             self.progress = before + _PASS_SHARE * sum(positions.values()) / sum(state.offsets.values())
 

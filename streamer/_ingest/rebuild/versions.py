@@ -9,7 +9,7 @@ import numpy as np
 from producers._model.batch import Ints
 from producers._validation.foreign_checks import pieces
 from streamer._ingest.decode import Messages
-from streamer._ingest.deletions.pending import Fence
+from streamer._ingest.deletions.pending import PendingDeletion
 
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
@@ -60,10 +60,10 @@ class Versions:
             ),
         )
 
-    def settle(self, fences: Iterable[Fence]) -> None:
-        """End the scan. `fences` are the deletions whose tombstones lie beyond it."""
-        for fence in fences:
-            self._cut(fence.id, fence.ends.items())
+    def settle(self, pending: Iterable[PendingDeletion]) -> None:
+        """End the scan. `pending` are the deletions whose tombstones lie beyond it."""
+        for found in pending:
+            self._cut(found.id, found.ends.items())
         self._database.executescript(_SETTLE)
 
     def live_rows(self, partition: int, messages: Messages) -> Iterator[Ints]:

@@ -49,7 +49,7 @@ class Service:
 
     def take(self, *sent):
         for message in self.ledger.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
-            self.state.ladder.absorb(message.refused)
+            self.state.summary.absorb(message.refused)
             self.read([RawRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
     def read(self, records, end):
@@ -57,7 +57,7 @@ class Service:
         self.rejected += [(records[found.index].offset, found.reason) for found in messages.rejections]
 
     def fingerprint(self):
-        ladder = self.state.ladder
+        ladder = self.state.summary
         stats, contents = ladder.stats(), ladder.contents()
         metas = [contents.kept.metas.at(row) for row in range(contents.kept.size)]
         counts = stats.elements_seen, stats.over_budget, stats.zero_value, stats.spent
@@ -161,19 +161,23 @@ def test_forwarded_ids_are_forgotten_once_the_ladder_has_seen_them(warm):
 def test_what_was_screened_before_a_rebuild_is_screened_again(warm):
     records, lane = after_warm_up(single("weak", 1)), Lane(0, warm.screen())
     refusal = sifted(lane, records, 41)
-    warm.state.ladder = Ladder(warm.problem)
+    warm.state.summary = Ladder(warm.problem)
     warm.take(refusal)
     assert (refusal.messages, warm.state.offsets) == ([], {0: 40})
     assert not lane.follow(warm.screen())
     warm.take(sifted(Lane(0, warm.screen()), records, 41))
-    assert kept_ids(warm.state.ladder) == ["weak"]
+    assert kept_ids(warm.state.summary) == ["weak"]
 
 
 def test_a_repeat_is_dropped_and_a_gap_sends_the_workers_back(warm):
     records, lane = after_warm_up(*[single("weak", 1)] * 3), Lane(0, warm.screen())
     first, _, third = (sifted(lane, records, end) for end in (41, 42, 43))
     warm.take(first, first)
-    assert (warm.state.ladder.elements_seen, warm.ledger.repeats, lane.follow(warm.screen())) == (41, 1, True)
+    assert (warm.state.summary.elements_seen, warm.ledger.repeats, lane.follow(warm.screen())) == (
+        41,
+        1,
+        True,
+    )
     warm.take(third)
     assert (warm.state.offsets, lane.follow(warm.screen())) == ({0: 41}, False)
 
@@ -196,7 +200,7 @@ def test_the_sample_of_a_workers_message_opens():
 
 def test_the_sample_of_a_filter_state_opens():
     state = read_filter_state((SAMPLES / "filter-state-v1.bin").read_bytes(), "the sample")
-    ladder = Ladder.restore(Problem(**state.problem), state.ladder)
+    ladder = Ladder.restore(Problem(**state.problem), state.summary)
     assert (state.raw_topic, state.offsets, ladder.elements_seen) == ("raw", {0: 40}, 40)
 
 

@@ -75,8 +75,8 @@ def test_live_state_ends_with_the_published_catalogue_and_remembers_no_deletion(
     state = ConsumerState(Ladder(ROOMY), "topic", "topic id", dict.fromkeys(range(PARTITIONS), 0))
     for run in interleaved(rng, logs):
         apply_run(state, run)
-    assert metas_in(state.ladder.contents()) == catalogue
-    assert not state.fences.by_token
+    assert metas_in(state.summary.contents()) == catalogue
+    assert not state.pending.by_token
 
 
 def compacted(log):
@@ -103,7 +103,7 @@ def test_id_published_again_outlives_a_deletion_whose_own_copy_was_compacted(see
     state = ConsumerState(Ladder(ROOMY), "topic", "topic id", dict.fromkeys(range(PARTITIONS), 0))
     for run in interleaved(rng, [compacted(log) if rng.random() < 0.8 else log for log in logs]):
         apply_run(state, run)
-    assert metas_in(state.ladder.contents()) == catalogue
+    assert metas_in(state.summary.contents()) == catalogue
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -140,8 +140,8 @@ def test_polls_of_any_size_leave_the_ladder_that_one_message_at_a_time_does(seed
     state = ConsumerState(Ladder(problem), "topic")
     for run in interleaved(rng, [records]):
         apply_run(state, run)
-    assert metas_in(state.ladder.contents()) == metas_in(expected.contents())
-    assert state.ladder.layout() == expected.layout()
+    assert metas_in(state.summary.contents()) == metas_in(expected.contents())
+    assert state.summary.layout() == expected.layout()
 
 
 def version(offset, timestamp, name):
@@ -153,12 +153,12 @@ def test_tombstone_stops_older_versions_in_another_partition_and_is_then_forgott
     apply_run(state, RecordRun(0, [Record(0, 20, b"dead", None, ()), Record(1, 20, b"reborn", None, ())], 2))
     view = TopicView(time.monotonic(), "", {0: 0, 1: 0}, {0: 2, 1: 2}, {0: 2, 1: 2})
     for _ in range(2):
-        state.graves.forget_settled(state.offsets, view)
+        state.recent_tombstones.forget_settled(state.offsets, view)
     apply_run(state, RecordRun(1, [version(0, 10, "dead"), version(1, 30, "reborn")], 2))
-    assert metas_in(state.ladder.contents()).keys() == {"reborn"}
-    assert state.ladder.elements_seen == 2
-    state.graves.forget_settled(state.offsets, view)
-    assert not state.graves.by_id
+    assert metas_in(state.summary.contents()).keys() == {"reborn"}
+    assert state.summary.elements_seen == 2
+    state.recent_tombstones.forget_settled(state.offsets, view)
+    assert not state.recent_tombstones.by_id
 
 
 def test_rebuild_orders_an_id_that_changed_partition_by_time(tmp_path):

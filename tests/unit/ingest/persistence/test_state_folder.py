@@ -27,10 +27,10 @@ def folder(tmp_path):
 def test_checkpoint_of_version_1_opens_and_goes_on(folder):
     state = Checkpoints(folder / "checkpoints").load(PROBLEM)
     assert (state.topic, state.topic_id, state.offsets) == ("elements", "sample-topic-id", {0: 2, 1: 1})
-    assert state.fences.dead_before(1) == {b"b": 5}
-    state.ladder.add(build_batches([element("d", 9)])[0][0])
-    assert ids_in(state.ladder.contents()) == {"a", "c", "d"}
-    assert (state.ladder.elements_seen, state.ladder.stats().robustness_left) == (4, 1)
+    assert state.pending.dead_before(1) == {b"b": 5}
+    state.summary.add(build_batches([element("d", 9)])[0][0])
+    assert ids_in(state.summary.contents()) == {"a", "c", "d"}
+    assert (state.summary.elements_seen, state.summary.stats().robustness_left) == (4, 1)
 
 
 def test_snapshot_index_of_version_1_opens_with_its_deletions(folder):

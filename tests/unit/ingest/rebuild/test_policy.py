@@ -41,7 +41,7 @@ def test_rebuild_starts_when_a_quarter_of_the_robustness_is_left(rebuilds, delet
 def test_summary_that_is_worn_again_at_once_is_not_rebuilt_at_once(rebuilds):
     worn = worn_by(9)
     rebuilt = wait_for(lambda: rebuilds.advance(worn, EMPTY), "the rebuild")
-    assert (rebuilt.ladder.stats().robustness_left, rebuilt.ladder.elements_seen) == (8, 9)
+    assert (rebuilt.summary.stats().robustness_left, rebuilt.summary.elements_seen) == (8, 9)
     rebuilds.advance(worn, EMPTY)
     assert (rebuilds.status.phase, rebuilds.status.completed) == ("done", 1)
 
