@@ -7,7 +7,7 @@ from collections import Counter
 import numba
 
 from benchmarks.engine import problem_with, summarise
-from producers._datasets.streams import dense
+from producers._datasets.generated import dense
 from streamer._summary.algorithm import prefilter
 from streamer._summary.gains import bitsets, label_index, quantized
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
-from producers._datasets import streams as generated
+from producers._datasets import generated
 from producers._model.batch import Batch, Features
 from producers._validation.columns import NO_TEXTS
 from streamer._problem import Problem

@@ -3,7 +3,7 @@
     python -m fuzz.snapshot CORPUS_FOLDER -max_total_time=600 -timeout=120
 
 An input is a snapshot's document, and gets a right checksum. What the reader accepts is then queried
-and resumed. An input that fails is saved as crash-*. Add it to tests/unit/test_snapshot_file.py.
+and resumed. An input that fails is saved as crash-*. Add it to tests/unit/snapshots/test_snapshot_file.py.
 """
 
 import inspect

@@ -1,15 +1,28 @@
-"""Edge lists: one edge to a line, as the two cells that a header names, or else the first two."""
+"""An edge list as the paper's dominating set: a vertex covers itself and its neighbours.
+
+An edge is the two cells of a line that a header names, or else the first two. A vertex's costs, from
+U(1, 3), and its place in the stream come from a hash of the seed and its name, so the order of the edges
+changes nothing.
+"""
 
 import re
+import sqlite3
+import struct
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from contextlib import closing
+from hashlib import shake_128
+from itertools import groupby, islice, pairwise
+from operator import itemgetter
 
+from producers._datasets.cost_names import cost_names
 from producers._files.formats.delimited import COMMENT_STARTS, Header, Line, common_delimiter, split_line
 from producers._files.options import ReadOptions
-from producers._files.rows.batching import Reading
+from producers._files.rows.batching import Reading, checked_batches, chunked
 from producers._files.rows.header import Wanted, folded
 from producers._files.source import Source
 from producers._model.batch import Batch
+from producers._model.errors import OperationalError
 from producers._model.wording import quoted
 
 _SUFFIXES = (".edges", ".edgelist", ".el", ".ncol", ".mtx")
@@ -17,6 +30,7 @@ _END = re.compile(
     r"(?:source|target|src|dst|dest|destination|from|to)(?:node|vertex)?(?:id)?|(?:node|vertex|id)[012ab]|[uv]"
 )
 _INTEGER = re.compile(r"\d+")
+_EDGES_IN_MEMORY = 200_000
 
 
 def is_edge_list(source: Source, header: Header | None, head: Sequence[Line], options: ReadOptions) -> bool:
@@ -28,7 +42,7 @@ def is_edge_list(source: Source, header: Header | None, head: Sequence[Line], op
         return False
     if source.suffix in _SUFFIXES:
         return True
-    if (options.id_column, options.features_column) != (ReadOptions.id_column, ReadOptions.features_column):
+    if options.names("id_column", "features_column"):
         return False
     delimiter = _delimiter(head, options)
     rows = [cells for _, cells in _rows(head, delimiter)]
@@ -43,8 +57,6 @@ def is_edge_list(source: Source, header: Header | None, head: Sequence[Line], op
 
 
 def vertex_batches(head: Sequence[Line], lines: Iterable[Line], reading: Reading) -> Iterator[Batch]:
-    from producers._datasets.dominating_set import dominating_set
-
     delimiter = _delimiter(head, reading.options)
     first = list(_rows(head, delimiter))
     start = _first_edge([cells for _, cells in first], titles_only=False)
@@ -59,7 +71,10 @@ def vertex_batches(head: Sequence[Line], lines: Iterable[Line], reading: Reading
         reading.warn(first[0][0], "this is read as an edge. If it is a header, put a # before it.")
     below = (line for line in lines if line[0] > last_skipped)
     rows = ((number, cells[column:]) for number, cells in _rows(below, delimiter, reading))
-    return dominating_set(_edges(rows, numbered, reading), reading)
+    vertices = _vertices(
+        _edges(rows, numbered, reading), cost_names(reading, "an edge list"), reading.options.seed
+    )
+    return checked_batches(chunked(vertices), reading.counting("vertex number"))
 
 
 def _edges(
@@ -151,3 +166,42 @@ def _end_column(cells: Sequence[str]) -> int | None:
 
 def _is_numbered(cells: Sequence[str]) -> bool:
     return len(cells) >= 2 and all(map(_INTEGER.fullmatch, cells[:2]))
+
+
+def _vertices(
+    edges: Iterator[tuple[str, str]], names: list[str], seed: int
+) -> Iterator[tuple[int, object, int]]:
+    for number, (vertex, covered) in enumerate(_neighbourhoods(edges, seed), 1):
+        draws = _draws(seed, vertex, 1 + len(names))[1:]
+        costs = {name: round(2 + draw / 2**63, 3) for name, draw in zip(names, draws, strict=True)}
+        yield number, {"id": vertex, "costs": costs, "features": sorted(covered)}, 8 * len(covered)
+
+
+def _neighbourhoods(edges: Iterator[tuple[str, str]], seed: int) -> Iterator[tuple[str, set[str]]]:
+    """Group the edges by vertex in a temporary database, which sorts on disk what does not fit its cache."""
+    try:
+        with closing(sqlite3.connect("", check_same_thread=False)) as database:
+            database.execute("CREATE TABLE near (place INTEGER, vertex TEXT, others TEXT)")
+            while near := _some_neighbours(edges):
+                rows = (
+                    (_draws(seed, vertex, 1)[0], vertex, "\n".join(others)) for vertex, others in near.items()
+                )
+                database.executemany("INSERT INTO near VALUES (?, ?, ?)", rows)
+            ordered = database.execute("SELECT vertex, others FROM near ORDER BY place, vertex")
+            for vertex, pieces in groupby(ordered, itemgetter(0)):
+                yield vertex, {vertex}.union(*(others.split("\n") for _, others in pieces))
+    except sqlite3.OperationalError as error:
+        raise OperationalError(f"Cannot sort the edges in the temporary folder (TMPDIR): {error}.") from None
+
+
+def _some_neighbours(edges: Iterator[tuple[str, str]]) -> dict[str, list[str]]:
+    near = defaultdict(list)
+    for one, other in islice(edges, _EDGES_IN_MEMORY):
+        near[one].append(other)
+        near[other].append(one)
+    return near
+
+
+def _draws(seed: int, vertex: str, count: int) -> tuple[int, ...]:
+    """Return uniform signed 64-bit numbers. Asking for more leaves the first ones as they are."""
+    return struct.unpack(f"<{count}q", shake_128(f"{seed}:{vertex}".encode()).digest(8 * count))

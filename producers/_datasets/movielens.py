@@ -13,11 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._datasets.knapsacks import cost_names
+from producers._datasets.cost_names import cost_names
+from producers._files.formats import delimited
 from producers._files.report import BadRow, Report
 from producers._files.rows.batching import Reading, checked_batches, chunked
+from producers._files.rows.header import ColumnError, Wanted, names_in, require_column
 from producers._files.rows.numbers import NumberStyle
-from producers._files.side_files.columns import read_columns
+from producers._files.source import open_source
 from producers._model.batch import Batch, Floats, Ints
 from producers._model.errors import InputError
 
@@ -38,7 +40,7 @@ class _Rating(NamedTuple):
 def movie_batches(folder: str, reading: Reading) -> Iterator[Batch]:
     movies_file, ratings_file = (_file(folder, name) for name in ("movies.csv", "ratings.csv"))
     names = cost_names(reading, "a MovieLens folder", most=len(_GENRES))
-    movies = [cells for _, cells in read_columns(movies_file, ("movieId", "title", "genres"), reading)]
+    movies = [cells for _, cells in _read_columns(movies_file, ("movieId", "title", "genres"), reading)]
     targets, similarity = _similarities(ratings_file, [id_ for id_, _, _ in movies], reading)
     order = random.Random(reading.options.seed).sample(range(len(movies)), len(movies))
     labels = np.array([movies[target][0] for target in targets], object)
@@ -108,7 +110,7 @@ def _survey(ratings: Iterator[_Rating], user: str, path: str) -> tuple[float, di
 
 def _ratings(path: str, rows: dict[str, int], reading: Reading) -> Iterator[_Rating]:
     style = NumberStyle(reading.options.decimal)
-    for number, (user, movie, stars) in read_columns(path, ("userId", "movieId", "rating"), reading):
+    for number, (user, movie, stars) in _read_columns(path, ("userId", "movieId", "rating"), reading):
         try:
             if movie not in rows:
                 raise BadRow(f'"movieId" is "{movie[:60]}", which movies.csv does not list')
@@ -121,3 +123,25 @@ def _add_rows(totals: Floats, rows: Ints, values: Floats) -> None:
     order = np.argsort(rows, kind="stable")
     distinct, starts = np.unique(rows[order], return_index=True)
     totals[distinct] += np.add.reduceat(values[order], starts)
+
+
+def _read_columns(path: str, wanted: Sequence[str], reading: Reading) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line and its cells in the wanted columns."""
+    reading = reading.about(path)
+    with open_source(path, reading.report) as source:
+        header, _, lines = delimited.open_text(source, Wanted([[name] for name in wanted]), reading.options)
+        if header is None:
+            raise InputError(f"{path} is empty.")
+        try:
+            indexes = [require_column(names_in(header.cells), name, "Rename one.") for name in wanted]
+        except ColumnError as error:
+            raise InputError(f"{reading.places(header.first_line)}: {error}") from None
+        width = len(header.cells)
+        for number, cells in delimited.rows_below(header, lines, reading):
+            if isinstance(cells, BadRow):
+                reading.bad_row(number, str(cells))
+            elif len(cells) > max(indexes) and not "".join(cells[width:]).strip():
+                if any(chosen := [cells[index].strip() for index in indexes]):
+                    yield number, chosen
+            elif "".join(cells).strip():
+                reading.bad_row(number, f"the row has {len(cells)} cells and the header has {width}")

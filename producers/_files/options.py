@@ -29,6 +29,10 @@ class ReadOptions:
     user: int = 1
     seed: int = 0
 
+    def names(self, *options: str) -> bool:
+        """Say whether any of these options differs from its default."""
+        return any(getattr(self, option) != getattr(ReadOptions, option) for option in options)
+
     def __post_init__(self) -> None:
         if self.encoding is not None:
             try:

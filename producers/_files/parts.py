@@ -1,23 +1,24 @@
 """A large file as parts that workers read alone. In order, the parts give exactly the whole file's rows."""
 
+import mmap
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
 
 from producers._datasets.edges import is_edge_list
-from producers._files import boundaries
 from producers._files.formats import delimited
-from producers._files.formats.delimited import Dialect
+from producers._files.formats.delimited import COMMENT_STARTS, Dialect, Header
 from producers._files.formats.json_lines import json_line_batches
 from producers._files.formats.parquet import open_parquet, parquet_batches
 from producers._files.options import ReadOptions
 from producers._files.reading import format_of, read_batches
 from producers._files.report import Report
-from producers._files.rows.batching import Reading, checked_batches
+from producers._files.rows.batching import Reading
 from producers._files.rows.layout import Layout, element_columns
-from producers._files.rows.table import open_text_table, table_chunks
+from producers._files.rows.table import open_text_table, table_batches
 from producers._files.source import Source, chunks_of, open_file, open_source
 from producers._files.text import Places, encoding_of, numbered_lines, text_blocks, whole_lines
 from producers._model.batch import Batch, Schema
@@ -25,6 +26,9 @@ from producers._model.errors import InputError
 
 # In these, a byte that looks like a quote or a line end always is one.
 _CUTTABLE_ENCODINGS = ("utf-8", "ascii", "cp125", "iso8859", "mac-roman")
+_LINE_END = rb"(?:\r\n?|\n|\Z)"
+_LINE = re.compile(rb"[^\r\n]*+" + _LINE_END)
+_STEP_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def split(path: str, options: ReadOptions, size: int) -> list[Part]:
         encoding = encoding_of(source.head, options.encoding) or "utf-8"
         cuts = None
         if kind == "jsonl" and encoding.startswith(_CUTTABLE_ENCODINGS):
-            cuts = boundaries.line_cuts(path, size)
+            cuts = _line_cuts(path, size)
         elif kind == "text" and encoding.startswith(_CUTTABLE_ENCODINGS):
             cuts = _table_cuts(source, options, size)
     if cuts is None or len(cuts) <= 2:
@@ -88,19 +92,17 @@ def _text_part(part: Part, reading: Reading) -> Iterator[Batch]:
         if table is None:
             yield from json_line_batches(source, reading)
             return
-        dialect, layout, header_end = table
+        header, layout = table
         lines = numbered_lines(text_blocks(source, options.encoding, places))
-        lines = lines if part.start else (line for line in lines if line[0] > header_end)
-        rows = delimited.rows(lines, dialect, places, reading.report)
-        yield from checked_batches(table_chunks(rows, layout, reading), reading)
+        rows = delimited.rows_below(replace(header, last_line=0) if part.start else header, lines, reading)
+        yield from table_batches(layout, rows, reading)
 
 
-def _open_table(source: Source, reading: Reading) -> tuple[Dialect, Layout, int]:
+def _open_table(source: Source, reading: Reading) -> tuple[Header, Layout]:
     header, _, lines = delimited.open_text(source, element_columns(reading.options), reading.options)
     if header is None:
         raise InputError(f"{source.name} changed while it was being read.")
-    dialect, layout, _ = open_text_table(header, lines, reading)
-    return dialect, layout, header.last_line
+    return header, open_text_table(header, lines, reading)[0]
 
 
 def _table_cuts(source: Source, options: ReadOptions, size: int) -> list[int] | None:
@@ -110,15 +112,14 @@ def _table_cuts(source: Source, options: ReadOptions, size: int) -> list[int] | 
         return None
     if header.delimiter == " " or not header.delimiter.isascii():
         return None
-    dialect = Dialect(header.delimiter, len(header.cells), options.comments)
-    return boundaries.row_cuts(source.name, size, dialect, header.last_line)
+    return _row_cuts(source.name, size, header.dialect(options), header.last_line)
 
 
 def _parquet_parts(source: Source, total: int, size: int) -> list[Part]:
     with open_parquet(source) as file:
         groups = [file.metadata.row_group(index).num_rows for index in range(file.num_row_groups)]
     rows = sum(groups)
-    cuts = boundaries.group_cuts(groups, max(1, rows * size // total))
+    cuts = _group_cuts(groups, max(1, rows * size // total))
     parts = [Part(source.name, total * (b - a) // rows, "parquet", a, b) for a, b in pairwise(cuts)]
     return parts or [Part(source.name, total)]
 
@@ -131,3 +132,72 @@ def _lines_before(part: Part) -> int:
 
 def _ignore(message: str) -> None:
     """Drop a warning that the part with the row in question gives too."""
+
+
+def _line_cuts(path: str, size: int) -> list[int]:
+    """Return where the file may be cut: rising positions, from 0 to its end."""
+    cuts, total = [0], os.path.getsize(path)
+    with open(path, "rb") as stream:
+        while cuts[-1] < total:
+            stream.seek(min(total, cuts[-1] + size))
+            while (piece := stream.readline(_STEP_BYTES)) and not piece.endswith(b"\n"):
+                pass
+            cuts.append(stream.tell())
+    return cuts
+
+
+def _row_cuts(path: str, size: int, dialect: Dialect, header_lines: int) -> list[int]:
+    """Cut between the rows of a table. Only a scan from the top can tell a line end inside quotes."""
+    row = _row_pattern(dialect)
+    one, many = re.compile(row + _LINE_END), re.compile(rb"(?:" + row + rb"(?:\r\n?|\n))*+")
+    with open(path, "rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        cuts, position = [0], 0
+        for _ in range(header_lines):
+            position = _end(_LINE, data, position)
+        while position < len(data):
+            goal = max(position, min(position + _STEP_BYTES, cuts[-1] + size))
+            if data.find(b'"', position, goal) < 0:
+                position = max(position, data.rfind(b"\n", position, goal) + 1)
+            else:
+                position = _end(many, data, position, goal)
+            # As in `delimited.rows`, a row whose quotes are wrong is one line.
+            position = max(_end(one, data, position), _end(_LINE, data, position))
+            if position >= cuts[-1] + size and position < len(data):
+                cuts.append(position)
+            _release(data, position)
+        return [*cuts, len(data)]
+
+
+def _group_cuts(groups: Sequence[int], rows: int) -> list[int]:
+    """Cut between row groups where they are small enough, since a reader decodes a group from its start."""
+    cuts, start = [0], 0
+    for count in groups:
+        pieces = max(1, round(count / rows))
+        for piece in range(1, pieces + 1):
+            cut = start + count * piece // pieces
+            if cut > cuts[-1] and (pieces > 1 or cut - cuts[-1] >= rows):
+                cuts.append(cut)
+        start += count
+    return cuts if cuts[-1] == start else [*cuts, start]
+
+
+def _row_pattern(dialect: Dialect) -> bytes:
+    """Return what `csv.reader` takes as one row, when it is strict and skips spaces before a cell."""
+    delimiter = re.escape(dialect.delimiter).encode()
+    cell = rb' *+(?:"[^"]*+(?:""[^"]*+)*+"|(?!")[^\r\n' + delimiter + rb"]*+)"
+    row = cell + rb"(?:" + delimiter + cell + rb")*+"
+    if dialect.comments is not False:
+        starts = b"|".join(re.escape(start).encode() for start in COMMENT_STARTS)
+        row = rb"(?> *+(?:" + starts + rb")[^\r\n]*+|" + row + rb")"
+    return rb"(?:\xef\xbb\xbf)?+" + row
+
+
+def _end(pattern: re.Pattern[bytes], data: mmap.mmap, start: int, stop: int | None = None) -> int:
+    match = pattern.match(data, start, len(data) if stop is None else stop)
+    return match.end() if match else start
+
+
+def _release(data: mmap.mmap, position: int) -> None:
+    """Keep the pages that were scanned from counting as this process's memory."""
+    if hasattr(mmap, "MADV_DONTNEED") and position >= mmap.PAGESIZE:
+        data.madvise(mmap.MADV_DONTNEED, 0, position - position % mmap.PAGESIZE)

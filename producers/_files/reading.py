@@ -12,21 +12,21 @@ from producers._files.formats.json_lines import json_line_batches
 from producers._files.formats.parquet import parquet_batches
 from producers._files.options import ReadOptions
 from producers._files.report import Report
-from producers._files.rows.batching import Chunk, Reading, checked_batches, chunked
+from producers._files.rows.batching import Reading, checked_batches, chunked
 from producers._files.rows.layout import element_columns
 from producers._files.rows.records import Records
-from producers._files.rows.table import open_table, open_text_table, table_chunks
+from producers._files.rows.table import open_table, open_text_table, table_batches
 from producers._files.source import Source, open_file, open_source
 from producers._files.text import Places, text_blocks
 from producers._model.batch import Batch, Schema
 from producers._model.errors import InputError
+from producers._validation.validate import ANY_BUDGETS
 
 _DEFAULTS = ReadOptions()
-_ANY_BUDGETS = Schema()
 
 
 def read_batches(
-    path: str, options: ReadOptions = _DEFAULTS, schema: Schema = _ANY_BUDGETS, report: Report | None = None
+    path: str, options: ReadOptions = _DEFAULTS, schema: Schema = ANY_BUDGETS, report: Report | None = None
 ) -> Iterator[Batch]:
     """Yield the elements of a file, a MovieLens folder, "-" or "generated:KIND:COUNT", in order.
 
@@ -65,7 +65,7 @@ def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
         case "jsonl":
             return json_line_batches(source, reading)
         case "json":
-            return checked_batches(_json_chunks(source, reading), reading)
+            return _json_batches(source, reading)
         case "parquet":
             return parquet_batches(source, reading)
         case "xlsx":
@@ -75,11 +75,11 @@ def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     raise InputError(f"{source.name} is a NumPy array, which has no ids or costs. It can serve as --targets.")
 
 
-def _json_chunks(source: Source, reading: Reading) -> Iterator[Chunk]:
+def _json_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     text = JsonText(text_blocks(source, reading.options.encoding, cut_lines=True), reading.places)
     wanted = element_columns(reading.options)
     values = json_records(text, lambda value: isinstance(value, dict) and wanted.all_in(value))
-    return map(Records(reading).elements, chunked(values))
+    return checked_batches(map(Records(reading).elements, chunked(values)), reading)
 
 
 def _text_batches(source: Source, reading: Reading) -> Iterator[Batch]:
@@ -87,8 +87,7 @@ def _text_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     if edges.is_edge_list(source, header, head, reading.options):
         yield from edges.vertex_batches(head, lines, reading)
     elif header is not None:
-        _, layout, rows = open_text_table(header, lines, reading)
-        yield from checked_batches(table_chunks(rows, layout, reading), reading)
+        yield from table_batches(*open_text_table(header, lines, reading), reading)
 
 
 def _sheet_batches(source: Source, reading: Reading) -> Iterator[Batch]:
@@ -105,5 +104,4 @@ def _sheet_batches(source: Source, reading: Reading) -> Iterator[Batch]:
         width = len(names)
         below = ((at, (cells + [""] * width)[:width]) for at, cells in sheet.rows if at > number)
         above = [row for row in sheet.head if row[0] < number]
-        layout, rows = open_table((number, names), above, below, reading)
-        yield from checked_batches(table_chunks(rows, layout, reading), reading)
+        yield from table_batches(*open_table((number, names), above, below, reading), reading)

@@ -87,7 +87,7 @@ def text_blocks(
         if not data.isascii():
             data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
             if not _is_utf8(data):
-                data = b"".join(_mended(Block(line, data), places, source.report, keep_undecoded))
+                data = b"".join(_from_windows_1252(Block(line, data), places, source.report, keep_undecoded))
         yield Block(line, data)
 
 
@@ -152,7 +152,7 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _mended(block: Block, places: Places, report: Report, keep_undecoded: bool) -> Iterator[bytes]:
+def _from_windows_1252(block: Block, places: Places, report: Report, keep_undecoded: bool) -> Iterator[bytes]:
     for number, line in enumerate(block.data.splitlines(keepends=True), block.line):
         if _is_utf8(line):
             yield line

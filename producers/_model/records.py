@@ -1,6 +1,6 @@
 """One element of the right types, as msgspec decodes it at C speed.
 
-These types accept only what `_normalize` accepts, and nearly all of that. What they refuse goes
+These types accept only what `normalize` accepts, and nearly all of that. What they refuse goes
 there, to be either converted or explained.
 """
 

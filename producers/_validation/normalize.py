@@ -1,6 +1,6 @@
 """The careful reading of one element: it converts unusual types, and says what is wrong with wrong ones.
 
-Ranges and sizes are left to `_check`, which looks at whole columns, unless a size would make this slow.
+Ranges and sizes are left to `value_checks`, which looks at whole columns, unless a size would slow this down.
 """
 
 import math

@@ -11,10 +11,10 @@ from producers._model.batch import Batch, Features, Schema
 from producers._model.records import Record, record_type
 from producers._model.rejections import Invalid
 from producers._model.rejections import Rejection as Rejection
-from producers._validation.collector import Collector, Decoded
-from producers._validation.column_checks import check_values
-from producers._validation.foreign_checks import pieces, text_faults, well_formed
+from producers._validation.columns import Collector, Decoded
 from producers._validation.normalize import normalize
+from producers._validation.structure_checks import pieces, text_faults, well_formed
+from producers._validation.value_checks import check_values
 
 ANY_BUDGETS = Schema()
 _CHUNK_ELEMENTS = 256

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from producers._model.batch import Batch, Features, Floats, Ints, Texts
 from producers._model.limits import MAX_BATCH_ELEMENTS, MAX_MESSAGE_BYTES
 from producers._model.rejections import Invalid, printable, show, too_large
-from producers._validation.columns import NO_TEXTS
-from producers._validation.foreign_checks import inconsistent
+from producers._validation.columns import NO_TEXTS, offsets_of
+from producers._validation.structure_checks import inconsistent
 
 VERSION = 1
 
@@ -144,10 +144,7 @@ def _unpack_texts(texts: _Texts) -> Texts:
 
 def _unpack_offsets(packed: _Integers) -> Ints:
     # A negative length, or a sum that overflows, makes the offsets fall, which `well_formed` refuses.
-    lengths = _unpack(packed)
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    offsets[1:] = lengths
-    return np.cumsum(offsets, out=offsets)
+    return offsets_of(_unpack(packed))
 
 
 def _unpack(packed: _Integers | _Reals) -> NDArray[Any]:

@@ -10,8 +10,8 @@ from producers._model.batch import Batch, Schema
 from producers._model.limits import MAX_MESSAGE_BYTES
 from producers._model.records import Record, record_type
 from producers._model.rejections import Invalid, too_large
-from producers._validation.collector import Collector
-from producers._validation.collector import Decoded as Decoded
+from producers._validation.columns import Collector
+from producers._validation.columns import Decoded as Decoded
 from producers._validation.normalize import normalize
 from producers._validation.validate import ANY_BUDGETS, check_batch
 from producers._wire.batch_message import encode_batch as encode_batch

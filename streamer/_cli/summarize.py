@@ -96,4 +96,4 @@ def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, 
     kept = f"{described['size']:,} of {stats.elements_seen:,} elements kept" + (
         f" ({unfit})" if unfit else ""
     )
-    say(f"StoredSnapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")
+    say(f"Snapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")

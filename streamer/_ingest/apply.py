@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from producers._model.batch import Batch, Ints
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._ingest.decode import Messages, Tombstone, decode
 from streamer._ingest.state import ConsumerState
 from streamer._summary.interface import LiveSummary

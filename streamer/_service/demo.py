@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 from pathlib import Path
 from threading import Event
 
-from producers._datasets.streams import catalogue
+from producers._datasets.generated import catalogue
 from producers._kafka.publisher import Producer
 from producers._kafka.settings import KafkaSettings
 from producers._model.batch import Batch

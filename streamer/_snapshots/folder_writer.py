@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._snapshots.container import DamagedFile, write_atomically
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
 from streamer._snapshots.folder_index import read_index, write_index

@@ -11,7 +11,7 @@ import pytest
 from kafka import KafkaProducer
 
 from producers import Producer
-from producers._datasets.streams import skewed
+from producers._datasets.generated import skewed
 from streamer._problem import Problem
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from producers import Producer
-from producers._datasets.streams import skewed
+from producers._datasets.generated import skewed
 from producers._files.options import ReadOptions
 from producers._files.parts import split
 from producers._files.report import Report

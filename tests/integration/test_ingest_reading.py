@@ -9,7 +9,7 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from producers import Producer
-from producers._datasets.streams import catalogue
+from producers._datasets.generated import catalogue
 from producers._validation.validate import build_batches
 from producers._wire.decoder import encode_batch
 from streamer._ingest.errors import LagTimeout

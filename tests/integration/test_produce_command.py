@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kafka import KafkaConsumer, TopicPartition
 
-from producers._datasets.streams import skewed
+from producers._datasets.generated import skewed
 from producers._kafka.pacing import paced
 from producers._model.batch import Schema
 from producers._wire.decoder import decode_messages

@@ -10,7 +10,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.partitioner.default import murmur2
 
 from producers import BrokerError, InputError, KafkaSettings, Producer
-from producers._datasets.streams import skewed
+from producers._datasets.generated import skewed
 from producers._kafka.connection import check_connection
 from producers._kafka.settings import BrokerRefused
 from producers._wire.decoder import decode_messages

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
 from producers._kafka.settings import KafkaSettings
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._ingest.process.client import Ingest
 from streamer._ingest.settings import IngestSettings
 from streamer._problem import Problem

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow
 from pyarrow import types
 
+from producers._files.formats.parquet import python_values
 from producers._files.rows.batching import Reading, with_composed_labels
 from producers._files.rows.cells import as_json, id_in
 from producers._files.rows.layout import Layout
@@ -45,7 +46,7 @@ def _elements(columns: Any, fields: Mapping[str, str]) -> Batch:
         _texts(ids),
         {field.name: _costs(column) for field, column in zip(costs.type, costs.flatten(), strict=True)},
         _vectors(columns[fields["vector"]]) if "vector" in fields else _features(columns[fields["features"]]),
-        _metas(list(map(as_json, _values(columns[fields["meta"]])))) if "meta" in fields else None,
+        _metas(list(map(as_json, python_values(columns[fields["meta"]])))) if "meta" in fields else None,
     )
 
 
@@ -61,7 +62,7 @@ def _table(columns: Any, layout: Layout) -> Batch:
             costs |= dict.fromkeys(cost.names, _costs(column))
         elif any(cost.takes(cell) for cell in column.to_pylist()):
             raise _Unusual
-    cells = zip(*(_values(columns[index]) for _, index in layout.meta), strict=True)
+    cells = zip(*(python_values(columns[index]) for _, index in layout.meta), strict=True)
     metas = [layout.meta_of(row) for row in cells]
     return Batch(ids, costs, content, _metas(metas) if layout.meta else None)
 
@@ -114,10 +115,6 @@ def _texts(column: Any) -> Texts:
     _, ends, data = column.buffers()
     offsets = np.frombuffer(ends, np.int64)[column.offset : column.offset + len(column) + 1]
     return Texts(np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0])
-
-
-def _values(column: Any) -> list[Any]:
-    return list(column.to_pylist(maps_as_pydicts="strict"))
 
 
 def _metas(values: list[Any]) -> Texts:

@@ -9,6 +9,7 @@ from itertools import chain, dropwhile, islice
 
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow, Report
+from producers._files.rows.batching import Reading
 from producers._files.rows.cells import Row
 from producers._files.rows.header import HEADER_SEARCH_ROWS, Wanted
 from producers._files.source import Source
@@ -37,6 +38,9 @@ class Header:
     delimiter: str
     first_line: int
     last_line: int
+
+    def dialect(self, options: ReadOptions) -> Dialect:
+        return Dialect(self.delimiter, len(self.cells), options.comments)
 
 
 def open_text(
@@ -114,6 +118,11 @@ def rows(lines: Iterator[Line], dialect: Dialect, places: Places, report: Report
             returned.append(taken.pop())
         taken.clear()
         yield number, BadRow(_STRAY_QUOTE) if cells is None else cells
+
+
+def rows_below(header: Header, lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
+    below = (line for line in lines if line[0] > header.last_line)
+    return rows(below, header.dialect(reading.options), reading.places, reading.report)
 
 
 _STRAY_QUOTE = 'a cell opens a quote (") that does not close at its end. A quote inside a cell is written ""'

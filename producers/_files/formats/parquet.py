@@ -51,7 +51,7 @@ def slices(file: Any, start: int = 0, end: int | None = None) -> Iterator[tuple[
                 break
 
 
-def records_of(columns: Any) -> list[Any]:
+def python_values(columns: Any) -> list[Any]:
     return list(columns.to_pylist(maps_as_pydicts="strict"))
 
 
@@ -73,7 +73,7 @@ def parquet_batches(
             if batch := direct_batch(columns, shape, reading):
                 yield batch
                 continue
-            chunk = Chunk(range(first + 1, first + 1 + len(columns)), records_of(columns))
+            chunk = Chunk(range(first + 1, first + 1 + len(columns)), python_values(columns))
             chunk = records.converted(chunk, lambda record, number: _plain(convert(record, number)))
             yield from checked_batches([chunk], reading)
 

@@ -100,8 +100,8 @@ class Layout:
 
 def _content_column(names: Sequence[str], options: ReadOptions, schema: Schema) -> tuple[int, bool]:
     vector = find_column(names, options.vector_column)
-    named = options.features_column != ReadOptions.features_column
-    if options.vector_column != ReadOptions.vector_column:
+    named = options.names("features_column")
+    if options.names("vector_column"):
         return require_column(names, options.vector_column, "Check --vector-column."), True
     if vector is not None and not named and (schema.dimension or find_column(names, "features") is None):
         return vector, True

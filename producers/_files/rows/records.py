@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
-from producers._files.options import ReadOptions
 from producers._files.report import BadRow
 from producers._files.rows.batching import Chunk, Reading
 from producers._files.rows.cells import as_json
@@ -23,12 +22,7 @@ Converter = Callable[[dict[str, Any], int], object]
 class Records:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        options = reading.options
-        self._renamed = (options.id_column, options.features_column, options.vector_column) != (
-            ReadOptions.id_column,
-            ReadOptions.features_column,
-            ReadOptions.vector_column,
-        )
+        self._renamed = reading.options.names("id_column", "features_column", "vector_column")
         self.converter = lru_cache(maxsize=256)(self._converter)
 
     def is_element(self, record: object) -> bool:
@@ -53,9 +47,7 @@ class Records:
         return chunk
 
     def _from_any(self, record: dict[str, Any], number: int) -> object:
-        if self.is_element(record):
-            return record
-        return self.converter(tuple(record))(record, number)
+        return record if self.is_element(record) else self.converter(tuple(record))(record, number)
 
     def shape(self, names: Sequence[str]) -> Layout | dict[str, str]:
         """Return a row's layout, or the name of each field of an element. Raises if neither fits."""
@@ -63,12 +55,7 @@ class Records:
         if find_column(names, "costs") is None:
             return Layout.of(names, [], options, self._reading.schema)
         require_column(names, options.id_column, "Name the one with the ids by --id-column.")
-        wanted = {
-            "id": options.id_column,
-            "features": options.features_column,
-            "vector": options.vector_column,
-        }
-        found = {field: find_column(names, wanted.get(field, field)) for field in _FIELDS}
+        found = {field: find_column(names, getattr(options, f"{field}_column", field)) for field in _FIELDS}
         if found["vector"] is None:
             advice = "Name the one with the labels by --features-column."
             require_column(names, options.features_column, advice)

@@ -5,35 +5,30 @@ from itertools import chain
 from typing import Any
 
 from producers._files.formats import delimited
-from producers._files.formats.delimited import Dialect, Header, Line
+from producers._files.formats.delimited import Header, Line
 from producers._files.report import BadRow
-from producers._files.rows.batching import Chunk, Reading, chunked
+from producers._files.rows.batching import Reading, checked_batches, chunked
 from producers._files.rows.cells import Row, is_blank
-from producers._files.rows.doubts import warn_of_doubts
 from producers._files.rows.header import folded, names_in, says_total
 from producers._files.rows.layout import Layout
+from producers._files.rows.likely_mistakes import warn_of_likely_mistakes
+from producers._model.batch import Batch
 from producers._model.errors import InputError
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_SIZE = 1 << 20
 
 
-def open_text_table(
-    header: Header, lines: Iterator[Line], reading: Reading
-) -> tuple[Dialect, Layout, Iterator[Row]]:
-    """Return how the table is written, and its rows. `lines` start at the top of the file."""
-    dialect = Dialect(header.delimiter, len(header.cells), reading.options.comments)
+def open_text_table(header: Header, lines: Iterator[Line], reading: Reading) -> tuple[Layout, Iterator[Row]]:
+    """Return the table's layout and its rows. `lines` start at the top of the file."""
     above = []
     for number, text in lines:
         if number < header.first_line and not text.startswith(delimited.COMMENT_STARTS):
-            above.append((number, delimited.split_line(text, dialect.delimiter) or []))
+            above.append((number, delimited.split_line(text, header.delimiter) or []))
         if number == header.last_line:
             break
-    rows = delimited.rows(lines, dialect, reading.places, reading.report)
-    layout, rows = open_table(
-        (header.first_line, header.cells), above, rows, reading, dialect.delimiter == ";"
-    )
-    return dialect, layout, rows
+    rows = delimited.rows_below(header, lines, reading)
+    return open_table((header.first_line, header.cells), above, rows, reading, header.delimiter == ";")
 
 
 def open_table(
@@ -61,12 +56,12 @@ def open_table(
     for number, title in above:
         if sum(not is_blank(cell) for cell in title) >= max(2, sum(map(bool, names))):
             reading.warn(number, "this looks like a row, but it is above the header, so it is left out.")
-    warn_of_doubts(sample, layout, reading)
+    warn_of_likely_mistakes(sample, layout, reading)
     return layout, chain(first, rows)
 
 
-def table_chunks(rows: Iterable[Row], layout: Layout, reading: Reading) -> Iterator[Chunk]:
-    return chunked(_elements(rows, layout, reading))
+def table_batches(layout: Layout, rows: Iterable[Row], reading: Reading) -> Iterator[Batch]:
+    return checked_batches(chunked(_elements(rows, layout, reading)), reading)
 
 
 def _elements(rows: Iterable[Row], layout: Layout, reading: Reading) -> Iterator[tuple[int, object, int]]:

@@ -1,4 +1,4 @@
-"""The small files beside the elements (ids, targets, weights), read whole from any format."""
+"""A small file of any format, read whole as rows of cells."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -58,10 +58,10 @@ def binary_grid(source: Source, kind: str, wanted: Wanted) -> Grid:
         with open_sheet(source, None, wanted, "Save the one that is meant in a file of its own.") as sheet:
             return Grid(sheet.places, list(sheet.rows))
     if kind == "parquet":
-        from producers._files.formats.parquet import column_names, open_parquet, records_of, slices
+        from producers._files.formats.parquet import column_names, open_parquet, python_values, slices
 
         with open_parquet(source) as file:
-            records = [record for _, columns in slices(file) for record in records_of(columns)]
+            records = [record for _, columns in slices(file) for record in python_values(columns)]
             rows = [column_names(file), *(list(record.values()) for record in records)]
         return Grid(Places(source.name, "row"), list(enumerate(rows)))
     array = load_array(source)

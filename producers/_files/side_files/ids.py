@@ -1,6 +1,7 @@
 """Lists of ids, such as the ones to remove.
 
-An unknown id is no error in a request, so a misread list would never show. Hence the care.
+An unknown id is no error in a request, so a misread list would never show. That is why
+any list that could be read in two ways is refused.
 """
 
 import unicodedata
@@ -8,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from producers._files.formats import delimited
-from producers._files.formats.delimited import DELIMITERS, Dialect, Line
+from producers._files.formats.delimited import DELIMITERS, Line
 from producers._files.formats.detection import kind_of
 from producers._files.options import ReadOptions
 from producers._files.report import Report
@@ -62,10 +63,10 @@ def _text_ids(source: Source, options: ReadOptions, whole_lines: bool) -> list[s
     header, _, lines = delimited.open_text(source, wanted, options)
     if whole_lines:
         return [text.strip() for _, text in lines if text.strip()]
-    named = options.id_column != ReadOptions.id_column
+    named = options.names("id_column")
     if header and (named or wanted.all_in(header.cells)) and len(header.cells) > 1:
         below = (line for line in lines if line[0] > header.last_line)
-        grid = text_grid(below, Dialect(header.delimiter, len(header.cells)), places, source.report)
+        grid = text_grid(below, header.dialect(options), places, source.report)
         grid.rows.insert(0, (header.first_line, header.cells))
         return _column(grid, options.id_column)
     filled = [(number, text.strip()) for number, text in lines if _is_entry(text.strip())]

@@ -8,7 +8,7 @@ not take that for news. Held in memory alone; where an origin is unknown, the de
 from itertools import compress
 
 from producers._model.batch import Batch, Ints
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._ingest.decode import Tombstone
 from streamer._summary.interface import LiveSummary
 from streamer._transport.reader import RecordRun

@@ -12,7 +12,7 @@ from kafka.errors import KafkaError, OffsetOutOfRangeError
 from producers._kafka.connection import explain
 from producers._kafka.settings import BrokerError
 from producers._kafka.topics import ensure_topic
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._ingest.apply import apply_run
 from streamer._ingest.decode import Messages, decode
 from streamer._ingest.errors import IngestError, RebuildRefused

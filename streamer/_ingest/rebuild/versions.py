@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from producers._model.batch import Ints
-from producers._validation.foreign_checks import pieces
+from producers._validation.structure_checks import pieces
 from streamer._ingest.decode import Messages
 from streamer._ingest.deletions.pending import PendingDeletion
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from producers._datasets import dominating_set
+from producers._datasets import edges as edge_lists
 from tests.support.files import read, refusal, write
 
 COVERS = {"1": {"1", "2", "10"}, "2": {"1", "2"}, "10": {"1", "10", "007"}, "007": {"10", "007"}}
@@ -63,7 +63,7 @@ def test_costs_are_uniform_seeded_and_the_same_for_any_number_of_knapsacks(tmp_p
 
 
 def test_ego_facebook_has_the_reference_neighbourhoods_when_sorted_in_pieces(shared, case_file, monkeypatch):
-    monkeypatch.setattr(dominating_set, "_EDGES_IN_MEMORY", 10_000)
+    monkeypatch.setattr(edge_lists, "_EDGES_IN_MEMORY", 10_000)
     reference = map(json.loads, case_file("facebook-1").read_text().splitlines())
     result = read(shared / "data/graphs/facebook_combined.txt", ("c1",))
     assert len(result.elements) == 4039

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from producers._datasets import streams as generated
+from producers._datasets import generated
 from producers._model.batch import Schema
 from producers._validation.validate import check_batch
 from tests.support.wire import rows

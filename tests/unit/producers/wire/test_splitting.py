@@ -3,7 +3,7 @@ import random
 import pytest
 from kafka.partitioner.default import murmur2
 
-from producers._datasets.streams import skewed
+from producers._datasets.generated import skewed
 from producers._model.batch import Texts
 from producers._model.limits import MAX_BATCH_ELEMENTS
 from producers._validation.validate import build_batches

@@ -9,7 +9,7 @@ import msgpack
 import pytest
 
 from producers._model.rejections import Invalid
-from producers._validation.collector import Collector
+from producers._validation.columns import Collector
 from producers._validation.normalize import normalize
 from producers._validation.validate import build_batches
 from producers._wire.decoder import decode_messages

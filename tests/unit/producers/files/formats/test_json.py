@@ -96,4 +96,4 @@ def test_memory_does_not_grow_with_the_file(tmp_path, layout):
         finally:
             tracemalloc.stop()
 
-    assert peak(6000) < 1.25 * peak(2000)
+    assert peak(10_000) < 1.25 * peak(2500)

@@ -1,4 +1,4 @@
-"""What columns from outside need beyond `_check`: arrays that fit together, valid UTF-8 and valid JSON."""
+"""Checks of a batch that another program built: arrays that fit together, valid UTF-8 and valid JSON."""
 
 from collections import deque
 from itertools import pairwise
@@ -12,8 +12,8 @@ from producers._model.batch import Batch, Features, Ints, Texts
 from producers._model.limits import MAX_COST_COLUMNS, MAX_META_BYTES
 from producers._model.records import ShallowJson
 from producers._model.rejections import Invalid, show, too_large
-from producers._validation.column_checks import Faults, uses_of
 from producers._validation.normalize import normalize_meta
+from producers._validation.value_checks import Faults, uses_of
 
 _decode_meta = msgspec.json.Decoder(ShallowJson).decode
 

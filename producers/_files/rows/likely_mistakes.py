@@ -14,7 +14,9 @@ _MISSING_VALUES = ("NA", "N/A", "NaN", "nan", "NULL", "null", "None", "<NA>", "\
 _CLOCK_TIME = re.compile(r"\b\d\d?:0\d\b")
 
 
-def warn_of_doubts(sample: Sequence[tuple[int, list[Any]]], layout: Layout, reading: Reading) -> None:
+def warn_of_likely_mistakes(
+    sample: Sequence[tuple[int, list[Any]]], layout: Layout, reading: Reading
+) -> None:
     rows = [(number, cells) for number, cells in sample if len(cells) == len(layout.names)]
     seen: dict[str, list[Any]] = {}
     for number, cells in rows:
