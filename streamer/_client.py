@@ -1,14 +1,14 @@
 """The HTTP client."""
 
 import os
-from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
 from streamer._connection import Connection, ServiceError
+from streamer._declarations import takes
 from streamer._recovery.answer import Answer
-from streamer._recovery.request import DEFAULT_TIME_LIMIT, Request, id_texts
+from streamer._recovery.request import DEFAULT_TIME_LIMIT, ServiceRequest, id_texts
 
 __all__ = ["Client", "ServiceError"]
 
@@ -32,22 +32,12 @@ class Client:
     def close(self) -> None:
         self._connection.close()
 
-    def recommend(
-        self,
-        remove: Collection[str | int] = (),
-        *,
-        snapshot: str = "latest",
-        solver: str = "fast",
-        budgets: Mapping[str, float] | None = None,
-        max_items: int | None = None,
-        include: Collection[str | int] = (),
-        time_limit: float | None = None,
-    ) -> Answer:
+    @takes(ServiceRequest)
+    def recommend(self, *remove: Any, **fields: Any) -> Answer:
         """Return the best set without the ids in `remove`."""
-        request = Request(remove, solver, budgets, max_items, include, time_limit)
-        body = vars(request) | {"snapshot": snapshot}
+        request = ServiceRequest(*remove, **fields)
         wait = request.time_limit or DEFAULT_TIME_LIMIT
-        return Answer.from_dict(self._ask("POST", "/v1/recommendations", json=body, wait=wait))
+        return Answer.from_dict(self._ask("POST", "/v1/recommendations", json=request.given(), wait=wait))
 
     def snapshot(self, timeout: float = 60.0) -> dict[str, Any]:
         """Take a snapshot of all that is published by now, and return its description."""

@@ -1,17 +1,22 @@
-"""The settings of a summary: what is maximised, under which budgets, against how many removals."""
+"""The settings of a summary: what is maximised, under which budgets, against how many removals.
+
+A new setting is one field of `Problem`. `--help` imports this module, so it loads numpy only on use.
+"""
 
 import hashlib
 import json
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-import numpy as np
-
-from producers._model.batch import Floats, Schema
 from producers._model.errors import InputError
 from producers._model.wording import suggestion
+from streamer._declarations import About, check_fields, declared
+
+if TYPE_CHECKING:
+    from producers._model.batch import Floats, Schema
 
 OBJECTIVES = (
     "coverage",
@@ -21,8 +26,8 @@ OBJECTIVES = (
     "saturated-coverage",
     "custom",
 )
-ALGORITHMS = ("algmult", "algnum", "algsize")
-BUCKET_RULES = ("capped", "paper")
+Algorithm = Literal["algmult", "algnum", "algsize"]
+BucketRule = Literal["capped", "paper"]
 
 MAX_BUDGETS = 64
 MAX_ITEMS = 100_000
@@ -30,58 +35,136 @@ MAX_ROBUSTNESS = 100_000
 MIN_MEMORY = 64 * 1024
 SMALLEST, LARGEST = 1e-30, 1e30
 """The range of a budget or a saturation. No product of these with a weight overflows."""
+_MAY_CHANGE = ("max_memory", "prune")
+
+
+def _choice(choices: Collection[str], name: str, value: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        hint = suggestion(str(value), choices)
+        raise InputError(f"{name} is {value!r}, not one of {', '.join(choices)}.{hint}")
+    return value
+
+
+def _number(least: float, most: float, name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} is {value!r}, not a number from {least:g} to {most:g}.")
+    return float(value)
+
+
+def _whole(least: int, most: int, name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value!r}, not a whole number from {least:,} to {most:,}.")
+    return int(value)
+
+
+def _truth(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}, not true or false.")
+    return value
+
+
+def _budgets(_: str, budgets: object) -> dict[str, float]:
+    """Sort by name, so that the order in which budgets were given changes nothing."""
+    if not isinstance(budgets, Mapping) or not all(isinstance(name, str) and name for name in budgets):
+        raise InputError('budgets must map the names of cost columns to limits, as in {"price": 50}.')
+    if len(budgets) > MAX_BUDGETS:
+        raise InputError(f"There are {len(budgets)} budgets; the limit is {MAX_BUDGETS}.")
+    return {name: _positive(f"budget {name!r}", budgets[name]) for name in sorted(budgets)}
+
+
+def _targets(_: str, rows: object) -> "Floats":
+    import numpy as np
+
+    try:
+        targets = np.array(rows, np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"targets must be rows of numbers, all of one length: {error}") from None
+    if targets.ndim != 2 or targets.size == 0:
+        raise InputError(f"targets has the shape {targets.shape}; it needs one row of numbers a target.")
+    for row, column in np.argwhere(~(np.abs(targets) <= LARGEST))[:1]:
+        raise InputError(
+            f"targets, row {row + 1}, column {column + 1}: {targets[row, column]} is not a number "
+            f"within ±{LARGEST:g}."
+        )
+    targets.flags.writeable = False
+    return targets
+
+
+def _label_weights(_: str, weights: object) -> dict[str, float]:
+    if not isinstance(weights, Mapping) or not all(isinstance(label, str | Integral) for label in weights):
+        raise InputError('label_weights must map labels to weights, as in {"jazz": 2.5}.')
+    return {str(x): _not_negative(f"The weight of label {x!r}", weights[x]) for x in weights}
+
+
+_positive, _not_negative = partial(_number, SMALLEST, LARGEST), partial(_number, 0, LARGEST)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """What a summary is for. docs/algorithm.md explains each setting."""
 
-    objective: str = "coverage"
-    budgets: Mapping[str, float] = field(default_factory=dict)
-    max_items: int = 100
-    robustness: int = 20
-    epsilon: float = 0.5
-    algorithm: str = "algmult"
-    buckets: str | None = None
-    """None means `capped` for AlgMult, and `paper` for the other two."""
-    reserve: int | None = None
-    """None means `max(200, 10 * robustness)` under the capped rule, and 0 under the paper's."""
-    prune: bool = False
-    removal_cost: float | None = None
-    max_memory: int = 1024**3
-    targets: Floats | None = field(default=None, repr=False)
-    label_weights: Mapping[str, float] | None = field(default=None, repr=False)
-    saturation: float | None = None
-    function: str | Callable[..., float] | None = None
+    objective: Annotated[
+        str, About(f"What makes a set good: {', '.join(OBJECTIVES)}.", "NAME", partial(_choice, OBJECTIVES))
+    ] = "coverage"
+    budgets: Annotated[Mapping[str, float], About("A cost's name and its limit.", "NAME=LIMIT", _budgets)] = (
+        field(default_factory=dict)
+    )
+    max_items: Annotated[int, About("The most items in an answer.", "K", partial(_whole, 1, MAX_ITEMS))] = 100
+    robustness: Annotated[
+        int,
+        About("How many kept items may go within the guarantee.", "M", partial(_whole, 0, MAX_ROBUSTNESS)),
+    ] = 20
+    epsilon: Annotated[
+        float, About("The step between guesses. Less is slower, and surer.", "E", partial(_number, 0.01, 10))
+    ] = 0.5
+    algorithm: Annotated[
+        Algorithm, About("algnum and algsize take one budget.", None, partial(_choice, get_args(Algorithm)))
+    ] = "algmult"
+    buckets: Annotated[
+        BucketRule | None,
+        About("How buckets are allotted; capped for algmult.", None, partial(_choice, get_args(BucketRule))),
+    ] = None
+    reserve: Annotated[
+        int | None,
+        About(
+            "Also keep this many of the densest elements. If capped, 10 times robustness and at least 200.",
+            "N",
+            partial(_whole, 0, 10 * MAX_ROBUSTNESS),
+        ),
+    ] = None
+    prune: Annotated[bool, About("Shrink snapshots by a second pass over what is kept.", None, _truth)] = (
+        False
+    )
+    removal_cost: Annotated[
+        float | None, About("For algsize: the total cost that may be removed.", "M", _not_negative)
+    ] = None
+    max_memory: Annotated[
+        int, About("A hard cap on the summary's bytes.", "SIZE", partial(_whole, MIN_MEMORY, 2**50))
+    ] = 1024**3
+    targets: Annotated[
+        "Floats | Any | None", About("Rows that elements' vectors are scored against.", "FILE", _targets)
+    ] = field(default=None, repr=False)
+    label_weights: Annotated[
+        Mapping[Any, float] | None, About("Labels and how much each counts.", "FILE", _label_weights)
+    ] = field(default=None, repr=False)
+    saturation: Annotated[
+        float | None, About("For saturated-coverage: the most that a label gives, or 1.", "S", _positive)
+    ] = None
+    function: Annotated[
+        str | Callable[..., float] | None, About("For custom: your objective.", "MODULE:NAME")
+    ] = None
 
     def __post_init__(self) -> None:
-        usual_buckets = "capped" if self.algorithm == "algmult" else "paper"
-        checked = {
-            "objective": _choice("objective", self.objective, OBJECTIVES),
-            "algorithm": _choice("algorithm", self.algorithm, ALGORITHMS),
-            "buckets": _choice("buckets", self.buckets or usual_buckets, BUCKET_RULES),
-            "budgets": _budgets(self.budgets),
-            "max_items": _whole("max_items", self.max_items, 1, MAX_ITEMS),
-            "robustness": _whole("robustness", self.robustness, 0, MAX_ROBUSTNESS),
-            "epsilon": _number("epsilon", self.epsilon, 0.01, 10),
-            "max_memory": _whole("max_memory, in bytes,", self.max_memory, MIN_MEMORY, 2**50),
-            "targets": None if self.targets is None else _targets(self.targets),
-            "label_weights": None if self.label_weights is None else _label_weights(self.label_weights),
-        }
-        if self.objective == "saturated-coverage":
-            saturation = 1 if self.saturation is None else self.saturation
-            checked["saturation"] = _number("saturation", saturation, SMALLEST, LARGEST)
-        if not isinstance(self.prune, bool):
-            raise InputError(f"prune is {self.prune!r}, not true or false.")
-        if self.removal_cost is not None:
-            checked["removal_cost"] = _number("removal_cost", self.removal_cost, 0, LARGEST)
-        usual_reserve = max(200, 10 * self.robustness) if checked["buckets"] == "capped" else 0
-        reserve = usual_reserve if self.reserve is None else self.reserve
-        checked["reserve"] = _whole("reserve", reserve, 0, 10 * MAX_ROBUSTNESS)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        check_fields(self)
+        self._unless_given("buckets", "capped" if self.algorithm == "algmult" else "paper")
+        self._unless_given("reserve", max(200, 10 * self.robustness) if self.buckets == "capped" else 0)
+        self._unless_given("saturation", 1.0 if self.objective == "saturated-coverage" else None)
         self._check_objective()
         self._check_algorithm()
+
+    def _unless_given(self, name: str, value: object) -> None:
+        if getattr(self, name) is None:
+            object.__setattr__(self, name, value)
 
     def _check_objective(self) -> None:
         for setting, objectives in [
@@ -117,15 +200,15 @@ class Problem:
         return next(iter(self.budgets.values()), self.max_items) / self.max_items
 
     @property
-    def schema(self) -> Schema:
+    def schema(self) -> "Schema":
+        from producers._model.batch import Schema
+
         return Schema(tuple(self.budgets), None if self.targets is None else self.targets.shape[1])
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values, with the large ones summed up and no code named."""
-        plain = ("objective", "max_items", "robustness", "epsilon", "algorithm", "buckets", "prune")
-        settings = {name: getattr(self, name) for name in (*plain, "reserve", "removal_cost", "saturation")}
-        settings |= {"budgets": dict(self.budgets), "max_memory": self.max_memory}
-        settings |= {"targets": None, "label_weights": None}
+        settings = {d.name: getattr(self, d.name) for d in declared(Problem) if d.name != "function"}
+        settings["budgets"] = dict(self.budgets)
         if self.targets is not None:
             rows, columns = self.targets.shape
             settings["targets"] = f"{rows} rows of {columns}, digest {_digest(self.targets.tobytes())}"
@@ -140,7 +223,7 @@ class Problem:
         return [
             f"{name} is {json.dumps(ours[name])}, and was {json.dumps(theirs[name])}"
             for name in ours
-            if name not in ("max_memory", "prune") and ours[name] != theirs[name]
+            if name not in _MAY_CHANGE and ours[name] != theirs[name]
         ]
 
     def to_document(self) -> dict[str, Any]:
@@ -150,56 +233,3 @@ class Problem:
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:12]
-
-
-def _choice(name: str, value: str, choices: Collection[str]) -> str:
-    if value not in choices:
-        hint = suggestion(str(value), choices)
-        raise InputError(f"{name} is {value!r}, not one of {', '.join(choices)}.{hint}")
-    return value
-
-
-def _number(name: str, value: object, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
-        raise InputError(f"{name} is {value!r}, not a number from {least:g} to {most:g}.")
-    return float(value)
-
-
-def _whole(name: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}, not a whole number from {least:,} to {most:,}.")
-    return int(value)
-
-
-def _budgets(budgets: object) -> dict[str, float]:
-    """Sort by name, so that the order in which budgets were given changes nothing."""
-    if not isinstance(budgets, Mapping) or not all(isinstance(name, str) and name for name in budgets):
-        raise InputError('budgets must map the names of cost columns to limits, as in {"price": 50}.')
-    if len(budgets) > MAX_BUDGETS:
-        raise InputError(f"There are {len(budgets)} budgets; the limit is {MAX_BUDGETS}.")
-    return {name: _number(f"budget {name!r}", budgets[name], SMALLEST, LARGEST) for name in sorted(budgets)}
-
-
-def _targets(rows: object) -> Floats:
-    try:
-        targets = np.array(rows, np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"targets must be rows of numbers, all of one length: {error}") from None
-    if targets.ndim != 2 or targets.size == 0:
-        raise InputError(f"targets has the shape {targets.shape}; it needs one row of numbers a target.")
-    for row, column in np.argwhere(~(np.abs(targets) <= LARGEST))[:1]:
-        raise InputError(
-            f"targets, row {row + 1}, column {column + 1}: {targets[row, column]} is not a number "
-            f"within ±{LARGEST:g}."
-        )
-    targets.flags.writeable = False
-    return targets
-
-
-def _label_weights(weights: object) -> dict[str, float]:
-    if not isinstance(weights, Mapping) or not all(isinstance(label, str | Integral) for label in weights):
-        raise InputError('label_weights must map labels to weights, as in {"jazz": 2.5}.')
-    return {
-        str(label): _number(f"The weight of label {label!r}", weight, 0, LARGEST)
-        for label, weight in weights.items()
-    }

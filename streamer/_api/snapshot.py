@@ -2,15 +2,15 @@
 
 import functools
 import os
-from collections.abc import Callable, Collection, Mapping
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from typing import Any, Self
 
+from streamer._declarations import takes
 from streamer._recovery.answer import Answer
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 
-Solver = Literal["fast", "greedy", "enumerate", "exact"]
 Function = str | Callable[..., float]
 
 
@@ -32,22 +32,10 @@ class Snapshot:
         """Write the file in one step: a crash leaves the old file or the new one."""
         self._stored.save(path)
 
-    def recommend(
-        self,
-        remove: Collection[str | int] = (),
-        *,
-        solver: Solver = "fast",
-        budgets: Mapping[str, float] | None = None,
-        max_items: int | None = None,
-        include: Collection[str | int] = (),
-        time_limit: float | None = None,
-    ) -> Answer:
-        """Return the best set that holds all of `include` and none of `remove`.
-
-        `budgets` and `max_items` may lower the summary's own. `time_limit` is in seconds, and is for
-        the solvers `enumerate` and `exact`.
-        """
-        return self._recovery.recommend(Request(remove, solver, budgets, max_items, include, time_limit))
+    @takes(Request)
+    def recommend(self, *remove: Any, **fields: Any) -> Answer:
+        """Return the best set that holds all of `include` and none of `remove`."""
+        return self._recovery.recommend(Request(*remove, **fields))
 
     @functools.cached_property
     def _recovery(self) -> Recovery:

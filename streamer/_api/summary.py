@@ -2,48 +2,21 @@
 
 import os
 import threading
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, Literal, Self, TypedDict, Unpack
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from producers._model.errors import InputError
 from streamer._api.elements import Chunk, element_chunks
 from streamer._api.matrices import matrix_chunks
-from streamer._api.snapshot import Function, Snapshot, Solver
+from streamer._api.snapshot import Function, Snapshot
+from streamer._declarations import declared, takes
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer
-from streamer._recovery.request import id_texts
+from streamer._recovery.request import Request, id_texts
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
-
-
-class Settings(TypedDict, total=False):
-    objective: Literal[
-        "coverage", "facility-location", "feature-sqrt", "feature-log1p", "saturated-coverage", "custom"
-    ]
-    budgets: Mapping[str, float]
-    max_items: int
-    robustness: int
-    reserve: int
-    epsilon: float
-    algorithm: Literal["algmult", "algnum", "algsize"]
-    buckets: Literal["capped", "paper"]
-    prune: bool
-    removal_cost: float
-    max_memory: int
-    targets: Any
-    label_weights: Mapping[Any, float]
-    saturation: float
-    function: Function
-
-
-class Question(TypedDict, total=False):
-    solver: Solver
-    budgets: Mapping[str, float] | None
-    max_items: int | None
-    include: Collection[str | int]
-    time_limit: float | None
 
 
 class Summary:
@@ -56,11 +29,12 @@ class Summary:
     Of one id, the latest version wins. Threads may share a summary.
     """
 
-    def __init__(self, **settings: Unpack[Settings]) -> None:
-        for name in settings.keys() - Settings.__optional_keys__:
-            raise TypeError(
-                f"Summary() has no setting {name!r}. It has {', '.join(Settings.__annotations__)}."
-            )
+    @takes(Problem)
+    def __init__(self, **settings: Any) -> None:
+        """Start an empty summary."""
+        known = [setting.name for setting in declared(Problem)]
+        for name in settings.keys() - known:
+            raise TypeError(f"Summary() has no setting {name!r}. It has {', '.join(known)}.")
         self._start(Ladder(Problem(**settings)))
 
     def _start(self, ladder: Ladder) -> None:
@@ -122,9 +96,10 @@ class Summary:
                 self._latest = Snapshot(StoredSnapshot.take(self._ladder))
             return self._latest
 
-    def recommend(self, remove: Collection[str | int] = (), **question: Unpack[Question]) -> Answer:
+    @takes(Request)
+    def recommend(self, *remove: Any, **fields: Any) -> Answer:
         """Ask a snapshot of this moment. See `Snapshot.recommend`."""
-        return self.snapshot().recommend(remove, **question)
+        return self.snapshot().recommend(*remove, **fields)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a snapshot file that also holds what `Summary.load` needs to go on with the stream."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer._cli.frame.daemon import run_as_daemon
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import note, say
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.service import HttpOptions
@@ -25,17 +26,13 @@ _PAPER_BUDGET = 10.0
 @dataclass(frozen=True, kw_only=True)
 class DemoProblem:
     objective: Annotated[
-        str | None,
-        typer.Option(help="facility-location for MovieLens and else coverage, unless given.", metavar="NAME"),
+        str | None, option("facility-location for MovieLens and else coverage, unless given.", "NAME")
     ] = None
     budget: Annotated[
-        list[str] | None,
-        typer.Option(help="A cost's column and its limit, in place of the demo's own.", metavar="NAME=LIMIT"),
+        list[str] | None, option("A cost's column and its limit, in place of the demo's own.", "NAME=LIMIT")
     ] = None
-    max_items: Annotated[int, typer.Option(help="The most items in an answer.", metavar="K")] = 10
-    robustness: Annotated[
-        int, typer.Option(help="How many kept items may be removed within the guarantee.", metavar="M")
-    ] = 20
+    max_items: Annotated[int, option("The most items in an answer.", "K")] = 10
+    robustness: Annotated[int, option("How many kept items may be removed within the guarantee.", "M")] = 20
 
     def build(self, objective: str, budgets: dict[str, float]) -> "Problem":
         from streamer._problem import Problem
@@ -57,7 +54,7 @@ def demo(
         typer.Argument(help="A MovieLens folder or an edge list, in place of the generated catalogue."),
     ] = None,
     once: Annotated[
-        bool, typer.Option("--once", help="Print an answer, remove its items, print the next, and exit.")
+        bool, option("Print an answer, remove its items, print the next, and exit.", None, "--once")
     ] = False,
 ) -> None:
     """Run a broker, a producer and the service together, and print the page's address."""

@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -10,6 +9,7 @@ import typer
 
 from producers._model.errors import InputError
 from producers._model.extras import require
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import console, note, printable, say
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
@@ -20,28 +20,15 @@ if TYPE_CHECKING:
     from streamer._experiments.tables import Table
 
 _HEADINGS = {"paper": "The paper's protocol", "one-pass": "The service's one pass"}
+_OBJECTIVE = "A built-in objective. By default coverage, and facility-location for MovieLens."
+_MAX_ITEMS = "The most items in an answer. By default 100, and 10 under the paper's budgets."
 
 
-@dataclass(frozen=True, kw_only=True)
 class ExperimentProblem(ProblemOptions):
     """Two settings have no default of their own here, since theirs depends on the data."""
 
-    objective: Annotated[
-        str | None,
-        typer.Option(
-            help="A built-in objective. By default coverage, and facility-location for MovieLens.",
-            metavar="NAME",
-            rich_help_panel="Problem",
-        ),
-    ] = None  # type: ignore[assignment]
-    max_items: Annotated[
-        int | None,
-        typer.Option(
-            help="The most items in an answer. By default 100, and 10 under the paper's budgets.",
-            metavar="K",
-            rich_help_panel="Problem",
-        ),
-    ] = None  # type: ignore[assignment]
+    objective: Annotated[str | None, option(_OBJECTIVE, "NAME", panel="Problem")] = None
+    max_items: Annotated[int | None, option(_MAX_ITEMS, "K", panel="Problem")] = None
 
 
 def experiment(
@@ -50,34 +37,24 @@ def experiment(
     ],
     problem: ExperimentProblem,
     reading: InputOptions,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", help="Where results go.", metavar="FOLDER", file_okay=False)
-    ] = Path("results"),
+    output: Annotated[Path, option("Where results go.", "FOLDER", "--output", "-o", file_okay=False)] = Path(
+        "results"
+    ),
     mode: Annotated[
         Literal["paper", "one-pass", "both"],
-        typer.Option(
-            help="paper: the authors' protocol, with a known optimum. one-pass: as the service runs."
-        ),
+        option("paper: the authors' protocol, with a known optimum. one-pass: as the service runs."),
     ] = "both",
     seeds: Annotated[
-        int,
-        typer.Option(help="How many costs and orders to draw, from --seed on.", metavar="N", min=1, max=1000),
+        int, option("How many costs and orders to draw, from --seed on.", "N", min=1, max=1000)
     ] = 5,
     removals: Annotated[
         int | None,
-        typer.Option(
-            help="Stop once so many are removed. By default 1,000 for an element file, else all.",
-            metavar="N",
-            min=0,
-        ),
+        option("Stop once so many are removed. By default 1,000 for an element file, else all.", "N", min=0),
     ] = None,
     estimate: Annotated[
-        float | None,
-        typer.Option(
-            help="The paper mode's estimate of the optimum, if not Greedy's value.", metavar="VALUE"
-        ),
+        float | None, option("The paper mode's estimate of the optimum, if not Greedy's value.", "VALUE")
     ] = None,
-    plots: Annotated[bool, typer.Option(help="Draw PNG and SVG, besides writing CSV.")] = True,
+    plots: Annotated[bool, option("Draw PNG and SVG, besides writing CSV.")] = True,
 ) -> None:
     """Redo the paper's evaluation: our summaries against baselines, as an adversary removes elements."""
     from streamer._experiments.cases import Given, cases_of
@@ -89,9 +66,8 @@ def experiment(
         raise InputError("--estimate goes with --mode paper. One pass knows nothing of the optimum.")
     if plots:
         require("matplotlib", extra="plot", purpose="Drawing figures (--no-plots writes only CSV)")
-    settings = ProblemOptions(**{name: value for name, value in asdict(problem).items() if value is not None})
     given = Given(objective=problem.objective is not None, max_items=problem.max_items is not None)
-    cases = cases_of(data, settings.build(), given, reading.build())
+    cases = cases_of(data, problem.build(), given, reading.build())
     output.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=output).close()  # fail now, and not after minutes of work
 

@@ -3,9 +3,8 @@
 import signal
 from typing import Annotated
 
-import typer
-
 from streamer._cli.frame.daemon import LogLevel, run_as_daemon
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.problem import importable
@@ -16,35 +15,26 @@ _LISTEN = "127.0.0.1:0"
 
 def filter(
     kafka: KafkaOptions,
-    raw_topic: Annotated[str, typer.Option(help="The topic that producers publish to.", metavar="NAME")],
-    service: Annotated[str, typer.Option(help="The service, run with --raw-topic.", metavar="URL")],
-    topic: Annotated[
-        str, typer.Option(help="The topic that the service reads.", metavar="NAME")
-    ] = "elements",
+    raw_topic: Annotated[str, option("The topic that producers publish to.", "NAME")],
+    service: Annotated[str, option("The service, run with --raw-topic.", "URL")],
+    topic: Annotated[str, option("The topic that the service reads.", "NAME")] = "elements",
     group: Annotated[
-        str | None, typer.Option(help="The workers' group; streamer-filter-RAW unless given.", metavar="NAME")
+        str | None, option("The workers' group; streamer-filter-RAW unless given.", "NAME")
     ] = None,
-    session_timeout: Annotated[
-        float, typer.Option(help="How soon a dead worker's partitions move.", metavar="SECONDS")
-    ] = 10.0,
+    session_timeout: Annotated[float, option("How soon a dead worker's partitions move.", "SECONDS")] = 10.0,
     function: Annotated[
-        str | None, typer.Option(help="The service's custom objective, if it has one.", metavar="MODULE:NAME")
+        str | None, option("The service's custom objective, if it has one.", "MODULE:NAME")
     ] = None,
     listen: Annotated[
-        str, typer.Option(help="Where to serve probes and metrics. Port 0 is any.", metavar="HOST:PORT")
+        str, option("Where to serve probes and metrics. Port 0 is any.", "HOST:PORT")
     ] = _LISTEN,
     token: Annotated[
         str | None,
-        typer.Option(
-            help="The service's token; it guards /metrics too. Better set as STREAMER_TOKEN.", metavar="TEXT"
-        ),
+        option("The service's token; it guards /metrics too. Better set as STREAMER_TOKEN.", "TEXT"),
     ] = None,
-    allow_unauthenticated: Annotated[
-        bool, typer.Option(help="Listen beyond loopback with no token.")
-    ] = False,
+    allow_unauthenticated: Annotated[bool, option("Listen beyond loopback with no token.")] = False,
     allow_host: Annotated[
-        list[str] | None,
-        typer.Option(help="A name that this worker is reached by. Repeatable.", metavar="NAME"),
+        list[str] | None, option("A name that this worker is reached by. Repeatable.", "NAME")
     ] = None,
     log_level: LogLevel = "info",
 ) -> None:

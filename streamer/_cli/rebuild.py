@@ -3,9 +3,8 @@
 import time
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from producers._model.errors import OperationalError
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import console, print_json, say
 from streamer._cli.options.service import ClientOptions
 
@@ -17,8 +16,8 @@ _POLL_SECONDS = 0.2
 
 def rebuild(
     service: ClientOptions,
-    wait: Annotated[bool, typer.Option(help="Return only once the new summary answers.")] = True,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the rebuild's state as JSON.")] = False,
+    wait: Annotated[bool, option("Return only once the new summary answers.")] = True,
+    as_json: Annotated[bool, option("Print the rebuild's state as JSON.", None, "--json")] = False,
 ) -> None:
     """Have a service rebuild its summary from the topic, and swap it in."""
     with service.connect() as client:

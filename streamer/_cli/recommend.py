@@ -4,33 +4,39 @@ import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import quoted
+from streamer._cli.frame.groups import DeclaredOptions, Written, option
 from streamer._cli.frame.terminal import print_json, warn
 from streamer._cli.options.problem import importable
 from streamer._cli.options.service import Token
 from streamer._cli.options.values import parse_budgets
+from streamer._recovery.request import ServiceRequest
 
 if TYPE_CHECKING:
     from streamer._recovery.answer import Answer
-    from streamer._recovery.request import Request
 
 _URL = re.compile(r"\w+://.*|(\[[0-9a-fA-F:]+\]|[\w.-]+):\d+/?")
 
+_option = partial(option, panel="Removals")
 
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Removals")
+
+_WRITTEN = {"budgets": Written(list[str], parse_budgets, "--budget")}
+
+
+class RequestOptions(DeclaredOptions, of=ServiceRequest, panel="Request", written=_WRITTEN):
+    pass
 
 
 @dataclass(frozen=True, kw_only=True)
 class RemovalOptions:
-    remove: Annotated[list[str] | None, _option("An id to leave out. Repeatable.", "ID")] = None
     remove_file: Annotated[
         list[Path] | None,
         _option("Ids, one to a line, or a table, a JSON list or an earlier answer. Repeatable.", "FILE"),
@@ -40,7 +46,7 @@ class RemovalOptions:
     encoding: Annotated[str | None, _option("The file's code page, such as cp1251.", "NAME")] = None
 
     def ids(self) -> list[str]:
-        ids = list(self.remove or ())
+        ids = []
         for path in self.remove_file or ():
             from producers._files.side_files.ids import read_ids, with_other_accents
 
@@ -53,44 +59,24 @@ class RemovalOptions:
 
 def recommend(
     source: Annotated[str, typer.Argument(help="A snapshot file, or a service's URL.", metavar="SOURCE")],
+    asked: RequestOptions,
     removals: RemovalOptions,
-    include: Annotated[
-        list[str] | None, typer.Option(help="An id that must be in the answer. Repeatable.", metavar="ID")
-    ] = None,
-    solver: Annotated[
-        Literal["fast", "greedy", "enumerate", "exact"],
-        typer.Option(help="fast, greedy, enumerate or exact.", metavar="NAME"),
-    ] = "fast",
-    budget: Annotated[
-        list[str] | None, typer.Option(help="A limit under the summary's. Repeatable.", metavar="NAME=LIMIT")
-    ] = None,
-    max_items: Annotated[
-        int | None, typer.Option(help="Fewer items than the summary's.", metavar="K")
-    ] = None,
-    time_limit: Annotated[
-        float | None, typer.Option(help="For enumerate and exact.", metavar="SECONDS")
-    ] = None,
-    snapshot: Annotated[str, typer.Option(help="Which of a service's snapshots.", metavar="ID")] = "latest",
-    function: Annotated[
-        str | None, typer.Option(help="The objective of a custom snapshot file.", metavar="MODULE:NAME")
-    ] = None,
+    function: Annotated[str | None, option("The objective of a custom snapshot file.", "MODULE:NAME")] = None,
     token: Token = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+    as_json: Annotated[bool, option("Print the answer as JSON.", None, "--json")] = False,
 ) -> None:
     """Print the best set that is left after removals, from a snapshot file or a service."""
     from streamer._cli.frame.answers import print_answer
-    from streamer._recovery.request import Request
 
-    request = Request(
-        removals.ids(), solver, parse_budgets(budget) or None, max_items, include or (), time_limit
-    )
+    fields = asked.values()
+    request = ServiceRequest([*fields.pop("remove", ()), *removals.ids()], **fields)
     if _URL.fullmatch(source) and not os.path.exists(source):
         from streamer._client import Client
 
         with Client(source, token) as client:
-            answer = client.recommend(snapshot=snapshot, **vars(request))
+            answer = client.recommend(**request.given())
     else:
-        answer = _from_file(source, snapshot, importable(function), request)
+        answer = _from_file(source, importable(function), request)
     _warn_of_near_misses(request.remove, answer)
     if as_json:
         print_json(answer.to_dict())
@@ -98,12 +84,12 @@ def recommend(
         print_answer(answer)
 
 
-def _from_file(path: str, wanted: str, function: str | None, request: "Request") -> "Answer":
+def _from_file(path: str, function: str | None, request: ServiceRequest) -> "Answer":
     from streamer._snapshots.snapshot import StoredSnapshot
 
     snapshot = StoredSnapshot.load(path, function)
-    if wanted not in ("latest", snapshot.id):
-        raise InputError(f"--snapshot is {wanted}, but {path} is the snapshot {snapshot.id}.")
+    if request.snapshot not in ("latest", snapshot.id):
+        raise InputError(f"--snapshot is {request.snapshot}, but {path} is the snapshot {snapshot.id}.")
     if snapshot.problem.objective == "custom" and function is None:
         raise InputError(f"{path} has a custom objective. Name it with --function MODULE:NAME.")
     from streamer._recovery.recovery import Recovery

@@ -5,10 +5,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from producers._model.errors import InputError
 from streamer._cli.frame.daemon import LogLevel, run_as_daemon
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.consumer import ConsumerOptions
 from streamer._cli.options.kafka import KafkaOptions
@@ -29,21 +28,16 @@ def serve(
     consumer: ConsumerOptions,
     http: HttpOptions,
     state_dir: Annotated[
-        Path | None,
-        typer.Option(help=f"Where checkpoints and snapshots go; {_STATE_DIR} unless given.", metavar="DIR"),
+        Path | None, option(f"Where checkpoints and snapshots go; {_STATE_DIR} unless given.", "DIR")
     ] = None,
     embedded_broker: Annotated[
-        bool, typer.Option("--embedded-broker", help="Start a broker that holds its messages in memory.")
+        bool, option("Start a broker that holds its messages in memory.", None, "--embedded-broker")
     ] = False,
-    broker_port: Annotated[
-        int, typer.Option(help="The embedded broker's port; 0 is any.", metavar="N", min=0, max=65535)
-    ] = 0,
+    broker_port: Annotated[int, option("The embedded broker's port; 0 is any.", "N", min=0, max=65535)] = 0,
     follow: Annotated[
-        str | None, typer.Option(help="Be a read replica of this service, with no consumer.", metavar="URL")
+        str | None, option("Be a read replica of this service, with no consumer.", "URL")
     ] = None,
-    follow_token: Annotated[
-        str | None, typer.Option(help="That service's token, if it is not --token.", metavar="TEXT")
-    ] = None,
+    follow_token: Annotated[str | None, option("That service's token, if it is not --token.", "TEXT")] = None,
     log_level: LogLevel = "info",
 ) -> None:
     """Summarize a Kafka topic as it grows, and answer queries over HTTP."""

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from producers._model.errors import InputError
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import note, print_json, say, size_text
 from streamer._cli.options.service import ClientOptions
 from streamer._service.limits import DEFAULT_WAIT_SECONDS
@@ -14,16 +13,15 @@ from streamer._service.limits import DEFAULT_WAIT_SECONDS
 def snapshot(
     service: ClientOptions,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="Download it to this file.", metavar="FILE", dir_okay=False),
+        Path | None, option("Download it to this file.", "FILE", "--output", "-o", dir_okay=False)
     ] = None,
     timeout: Annotated[
-        float, typer.Option(help="How long the service may take to catch up.", metavar="SECONDS")
+        float, option("How long the service may take to catch up.", "SECONDS")
     ] = DEFAULT_WAIT_SECONDS,
     snapshot_id: Annotated[
-        str | None, typer.Option("--id", help="Take none: use this kept one, or latest.", metavar="ID")
+        str | None, option("Take none: use this kept one, or latest.", "ID", "--id")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print its description as JSON.")] = False,
+    as_json: Annotated[bool, option("Print its description as JSON.", None, "--json")] = False,
 ) -> None:
     """Have a service take a snapshot of all that is published by now."""
     if output and not output.parent.is_dir():

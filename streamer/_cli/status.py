@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.status_table import status_table
 from streamer._cli.frame.terminal import console, note, print_json, printable
 from streamer._cli.options.service import ClientOptions
@@ -20,11 +19,9 @@ if TYPE_CHECKING:
 
 def status(
     service: ClientOptions,
-    watch: Annotated[bool, typer.Option("--watch", help="Keep it up to date, until Ctrl-C.")] = False,
-    interval: Annotated[
-        float, typer.Option(help="Time between updates.", metavar="SECONDS", min=0.05, max=3600)
-    ] = 1.0,
-    as_json: Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")] = False,
+    watch: Annotated[bool, option("Keep it up to date, until Ctrl-C.", None, "--watch")] = False,
+    interval: Annotated[float, option("Time between updates.", "SECONDS", min=0.05, max=3600)] = 1.0,
+    as_json: Annotated[bool, option("Print all of it as JSON.", None, "--json")] = False,
 ) -> None:
     """Show a service's memory, lag and summary."""
     with service.connect() as client:

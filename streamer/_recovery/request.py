@@ -1,17 +1,24 @@
-"""A question to a snapshot. Clients import this module, so it loads neither numpy nor numba."""
+"""What is asked of a snapshot. Clients import this module, so it loads neither numpy nor numba."""
 
 import sys
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
+from typing import Annotated, Any, Literal, get_args
+
+from msgspec import Meta
 
 from producers._model.errors import InputError
 from producers._model.wording import suggestion
+from streamer._declarations import About, check_fields, declared
 
-SOLVERS = ("fast", "greedy", "enumerate", "exact")
+Solver = Literal["fast", "greedy", "enumerate", "exact"]
+SOLVERS = get_args(Solver)
 TIMED_SOLVERS = ("enumerate", "exact")
 DEFAULT_TIME_LIMIT = 10.0
 MAX_TIME_LIMIT = 600.0
+MAX_REMOVALS, MAX_INCLUDED = 1_000_000, 10_000
+"""These two hold over HTTP only."""
 
 
 class RequestError(InputError):
@@ -24,35 +31,6 @@ class RequestError(InputError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.cause}"
-
-
-@dataclass(frozen=True)
-class Request:
-    """Once made, `remove` and `include` are tuples of text, whatever held the ids before."""
-
-    remove: Collection[str | int] = ()
-    solver: str = "fast"
-    budgets: Mapping[str, float] | None = None
-    max_items: int | None = None
-    include: Collection[str | int] = ()
-    time_limit: float | None = None
-    """Seconds for `enumerate` or `exact`. The other solvers stop after a count of steps."""
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "remove", id_texts("remove", self.remove))
-        object.__setattr__(self, "include", tuple(dict.fromkeys(id_texts("include", self.include))))
-        _check_solver(self.solver)
-        if self.budgets is not None:
-            object.__setattr__(self, "budgets", _budgets(self.budgets))
-        if self.max_items is not None:
-            if not _is_whole(self.max_items) or self.max_items < 0:
-                raise RequestError("max_items", f"{brief(self.max_items)} is not a whole number, 0 or more.")
-            object.__setattr__(self, "max_items", int(self.max_items))
-        if self.time_limit is not None:
-            if not _is_within(self.time_limit, MAX_TIME_LIMIT) or self.time_limit == 0:
-                cause = f"is not a number of seconds over 0 and up to {MAX_TIME_LIMIT:g}."
-                raise RequestError("time_limit", f"{brief(self.time_limit)} {cause}")
-            object.__setattr__(self, "time_limit", float(self.time_limit))
 
 
 def id_texts(field: str, ids: Iterable[object]) -> tuple[str, ...]:
@@ -79,19 +57,37 @@ def nearest(name: object, choices: Collection[str]) -> str:
     return suggestion(str(name)[:80], choices)
 
 
-def _check_solver(solver: object) -> None:
+def _distinct_ids(field: str, ids: Iterable[object]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(id_texts(field, ids)))
+
+
+def _solver(field: str, solver: object) -> object:
     if solver not in SOLVERS:
         cause = f"{brief(solver)} is not one of {', '.join(SOLVERS)}.{nearest(solver, SOLVERS)}"
-        raise RequestError("solver", cause)
+        raise RequestError(field, cause)
+    return solver
 
 
-def _budgets(budgets: object) -> dict[str, float]:
+def _budgets(field: str, budgets: object) -> dict[str, float]:
     if not isinstance(budgets, Mapping):
-        raise RequestError("budgets", 'it must map the names of budgets to limits, as in {"price": 20}.')
+        raise RequestError(field, 'it must map the names of budgets to limits, as in {"price": 20}.')
     for name, limit in budgets.items():
         if not _is_within(limit, sys.float_info.max):
-            raise RequestError("budgets", f"{brief(name)} is {brief(limit)}, not a finite number, 0 or more.")
+            raise RequestError(field, f"{brief(name)} is {brief(limit)}, not a finite number, 0 or more.")
     return {name: float(limit) for name, limit in budgets.items()}
+
+
+def _count(field: str, count: Any) -> int:
+    if not _is_whole(count) or count < 0:
+        raise RequestError(field, f"{brief(count)} is not a whole number, 0 or more.")
+    return int(count)
+
+
+def _seconds(field: str, seconds: Any) -> float:
+    if not _is_within(seconds, MAX_TIME_LIMIT) or seconds == 0:
+        cause = f"is not a number of seconds over 0 and up to {MAX_TIME_LIMIT:g}."
+        raise RequestError(field, f"{brief(seconds)} {cause}")
+    return float(seconds)
 
 
 def _is_whole(value: object) -> bool:
@@ -100,3 +96,58 @@ def _is_whole(value: object) -> bool:
 
 def _is_within(value: object, most: float) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and value <= most and not value < 0
+
+
+# These bounds are only described by the schema. The checks above enforce them, and word errors better.
+_NOT_NEGATIVE = Meta(extra_json_schema={"minimum": 0})
+_IDS = "a list of at most {:,} ids, each text or a whole number"
+_BUDGETS = 'a map from the names of budgets to finite numbers, as in {"price": 20}'
+
+
+@dataclass(frozen=True)
+class Request:
+    """A new field here is also a keyword of `recommend`, a flag, and a field of the HTTP body and schema."""
+
+    remove: Annotated[
+        Collection[str | int],
+        About("Ids to leave out.", "ID", id_texts, _IDS.format(MAX_REMOVALS)),
+        Meta(max_length=MAX_REMOVALS),
+    ] = ()
+    _: KW_ONLY
+    solver: Annotated[Solver, About("How to search.", None, _solver, f"one of {', '.join(SOLVERS)}")] = "fast"
+    budgets: Annotated[
+        Mapping[str, Annotated[float, _NOT_NEGATIVE]] | None,
+        About("Limits under the summary's.", "NAME=LIMIT", _budgets, _BUDGETS),
+    ] = None
+    max_items: Annotated[
+        int | None, About("Fewer items than the summary's.", "K", _count, "a whole number"), _NOT_NEGATIVE
+    ] = None
+    include: Annotated[
+        Collection[str | int],
+        About("Ids that must be in the answer.", "ID", _distinct_ids, _IDS.format(MAX_INCLUDED)),
+        Meta(max_length=MAX_INCLUDED),
+    ] = ()
+    time_limit: Annotated[
+        float | None,
+        About(
+            "Seconds for enumerate and exact; 10 unless given.", "SECONDS", _seconds, "a number of seconds"
+        ),
+        Meta(extra_json_schema={"exclusiveMinimum": 0, "maximum": MAX_TIME_LIMIT}),
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    def given(self) -> dict[str, Any]:
+        """Return the fields that differ from their defaults, which are all that an older service may know."""
+        kind: Any = type(self)
+        return {d.name: value for d in declared(kind) if (value := getattr(self, d.name)) != d.default}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceRequest(Request):
+    snapshot: Annotated[
+        str,
+        About("Which of a service's snapshots.", "ID", None, 'a snapshot\'s id, or "latest"'),
+        Meta(examples=["latest"]),
+    ] = "latest"

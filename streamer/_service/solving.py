@@ -9,8 +9,8 @@ from prometheus_client import Histogram
 
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import SOLVERS, TIMED_SOLVERS, Request
-from streamer._service.question import read_question
 from streamer._service.recoveries import Recoveries
+from streamer._service.request_body import read_request
 from streamer._service.workers import Workers
 
 _BRIEF_SECONDS = 0.005
@@ -42,11 +42,11 @@ class Solving:
         self._recent_seconds = 2 * _BRIEF_SECONDS
 
     async def answer(self, body: bytes) -> bytes:
-        """Return the JSON answer to a JSON question."""
+        """Return the JSON answer to a JSON request."""
         started = time.perf_counter()
         small = len(body) <= _SMALL_BODY_BYTES
-        snapshot, request = read_question(body) if small else await asyncio.to_thread(read_question, body)
-        solve = partial(self._solve, request, *await self._recoveries.get(snapshot))
+        request = read_request(body) if small else await asyncio.to_thread(read_request, body)
+        solve = partial(self._solve, request, *await self._recoveries.get(request.snapshot))
         if request.solver in TIMED_SOLVERS:
             answer = await self.heavy.run(solve)
         elif small and self._recent_seconds <= _BRIEF_SECONDS:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 from producers._files.options import ReadOptions
 from producers._files.report import Report
 from producers._model.errors import InputError
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.progress import progress
 from streamer._cli.frame.terminal import note
 
@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from streamer._distributed.two_round.driver import Outcome
     from streamer._problem import Problem
 
-
-def _option(text: str, metavar: str, **more: Any) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Two rounds on Dask", **more)
+_option = partial(option, panel="Two rounds on Dask")
 
 
 @dataclass(frozen=True, kw_only=True)

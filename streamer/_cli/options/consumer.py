@@ -1,14 +1,13 @@
 """The options of the service's consumer. Each but `raw_topic` is the same field in `IngestSettings`."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from streamer._cli.frame.groups import option
 
-
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Consumer")
+_option = partial(option, panel="Consumer")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +23,7 @@ class ConsumerOptions:
     dead_letter_topic: Annotated[str | None, _option("Where bad messages go, with reasons.", "NAME")] = None
     accept_gaps: Annotated[
         bool,
-        typer.Option(
-            "--accept-gaps",
-            help="Go on where unread messages are gone, or the topic is new.",
-            rich_help_panel="Consumer",
-        ),
+        _option("Go on where unread messages are gone, or the topic is new.", None, "--accept-gaps"),
     ] = False
     start_from: Annotated[
         Path | None, _option("A snapshot that an empty state folder starts from.", "SNAPSHOT")

@@ -1,12 +1,12 @@
 """The options of every command that talks to a broker."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import typer
-
 from producers._model.errors import InputError
+from streamer._cli.frame.groups import option
 
 if TYPE_CHECKING:
     from producers._kafka.settings import KafkaSettings
@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
 
-
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, case_sensitive=False, rich_help_panel="Kafka")
+_option = partial(option, panel="Kafka")
 
 
 @dataclass(frozen=True, kw_only=True)

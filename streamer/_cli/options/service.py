@@ -1,10 +1,12 @@
 """The options of commands that run a service, or talk to one."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streamer._cli.frame.groups import option
 from streamer._service.limits import DEFAULT_HEAVY_SOLVES
 from streamer._service.settings import DEFAULT_LISTEN, Address, HttpSettings
 
@@ -17,9 +19,7 @@ _TOKEN_HELP = (
 
 Token = Annotated[str | None, typer.Option(help=_TOKEN_HELP, metavar="TEXT")]
 
-
-def _option(text: str, metavar: str | None = None, **more: Any) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="HTTP", **more)
+_option = partial(option, panel="HTTP")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +30,7 @@ class HttpOptions:
     token: Annotated[str | None, _option(_TOKEN_HELP, "TEXT")] = field(default=None, repr=False)
     allow_unauthenticated: Annotated[
         bool,
-        typer.Option(
-            "--allow-unauthenticated", help="Listen beyond loopback with no token.", rich_help_panel="HTTP"
-        ),
+        _option("Listen beyond loopback with no token.", None, "--allow-unauthenticated"),
     ] = False
     allow_host: Annotated[
         list[str] | None, _option("A name that clients reach the service by. Repeatable.", "NAME")

@@ -6,7 +6,7 @@ from starlette.requests import ClientDisconnect
 from streamer._recovery.answer import Answer
 from streamer._service.errors import ApiError
 from streamer._service.limits import MAX_BODY_BYTES
-from streamer._service.question import Question
+from streamer._service.request_body import RequestBody
 from streamer._service.schema import content, documented
 from streamer._service.service import ready_service_of
 
@@ -16,7 +16,7 @@ router = APIRouter(tags=["answers"])
 @router.post(
     "/v1/recommendations",
     **documented(200, content(Answer), 400, 404, 413, 422, 429),
-    openapi_extra={"requestBody": {"required": False, **content(Question)}},
+    openapi_extra={"requestBody": {"required": False, **content(RequestBody)}},
 )
 async def recommend(request: Request) -> Response:
     """The best set within the budgets, without the removed and the deleted ids."""

@@ -6,7 +6,8 @@ import socket
 
 import pytest
 
-from streamer._service.limits import MAX_BODY_BYTES, MAX_HEAD_BYTES, MAX_REMOVALS
+from streamer._recovery.request import MAX_REMOVALS
+from streamer._service.limits import MAX_BODY_BYTES, MAX_HEAD_BYTES
 
 
 def problem_in(response, status):
