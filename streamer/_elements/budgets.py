@@ -4,31 +4,35 @@ Every budget is scaled to `K = max_items`, and the count of items is one more kn
 item costs 1. Normalised costs have the budgets' columns, in order, and then the count's.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from producers._model.batch import Floats
-from streamer._problem import Problem
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
 
 ROUNDING = 1 + 1e-12
 """A sum of costs fits a budget if it is at most the budget times this, so that 0.1 + 0.2 fits 0.3."""
 
 
-def limits(problem: Problem) -> Floats:
+def limits(problem: "Problem") -> Floats:
     return np.array(list(problem.budgets.values()), np.float64)
 
 
-def normalise(problem: Problem, costs: Floats) -> Floats:
+def normalise(problem: "Problem", costs: Floats) -> Floats:
     """Return the normalised costs of elements that each fit the budgets."""
     scaled = np.minimum(costs * (problem.max_items / limits(problem)), problem.max_items)
     return np.column_stack([scaled, np.ones(len(costs))])
 
 
-def allowance(problem: Problem) -> float:
+def allowance(problem: "Problem") -> float:
     """Return how much may be removed: a count of items or, for AlgSize, a cost."""
     return problem.robustness if problem.removal_cost is None else problem.removal_cost
 
 
-def removal_charge(problem: Problem, costs: Floats) -> float:
+def removal_charge(problem: "Problem", costs: Floats) -> float:
     """Return how much of the allowance it takes to remove elements with these costs."""
     if problem.removal_cost is None:
         return len(costs)

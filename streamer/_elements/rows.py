@@ -1,14 +1,17 @@
 """A batch in the one shape that the kernels read, with targets and label weights applied."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Features, Floats, Ints, Texts
 from streamer._elements.keys import label_keys
-from streamer._problem import Problem
+from streamer._objectives.catalogue import traits_of
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -69,7 +72,7 @@ def make_rows(ids: Texts, metas: Texts | None, costs: Floats, features: Features
 class RowMaker:
     """Turns checked batches into rows."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: "Problem") -> None:
         self._problem = problem
         if problem.label_weights is not None:
             keys = label_keys(frozen_texts(Texts.of([label.encode() for label in problem.label_weights])))
@@ -109,7 +112,9 @@ class RowMaker:
         found = np.searchsorted(self._weighted, keys)
         weights = np.where(self._weighted[found] == keys, self._factors[found], 1.0)
         if features.weights is not None:
-            weights *= features.weights > 0 if self._problem.objective == "coverage" else features.weights
+            weights *= (
+                features.weights if traits_of(self._problem.objective).weighted else features.weights > 0
+            )
         return Features(features.indptr, keys, weights, NO_TEXTS)
 
 

@@ -85,6 +85,8 @@ def _read(file: Path) -> tuple[bytes, list[Path]]:
         folder = _ROOT / package.decode().replace(".", "/")
         modules = [folder / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
         paths += [folder.with_suffix(".py"), folder / "__init__.py", *(modules if folder.is_dir() else ())]
+    if b"import_module(" in source and file.name != "__init__.py":  # It loads its neighbours by name.
+        paths += file.parent.glob("*.py")
     return source, [path for path in paths if path.is_file()]
 
 

@@ -142,9 +142,6 @@ prefetch: Callable[[NDArray[Any], Any], None] = intrinsic(_prefetch)
 """`prefetch(array, i)` starts to bring `array[i]` into the cache."""
 
 
-# Two machine instructions for which numba has no name.
-
-
 def _count_bits(context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])

@@ -1,5 +1,1 @@
-"""The objectives, one file each.
-
-All but `custom` are sums over labels. A set has one number of state for each label, 0 when it is
-empty; an objective says what a weight gains on that state, and what the state then becomes.
-"""
+"""The objectives, one module each. `catalogue` lists them, and says what a module must have."""

@@ -10,14 +10,19 @@ import math
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba.extending import is_jitted
 
 from producers._model.batch import Floats, Ints
 from producers._model.errors import InputError
-from streamer._problem import Problem
+from streamer._objectives.catalogue import Traits
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
+
+TRAITS = Traits(settings=("function",), shape="unknown")
 
 _LARGEST_VALUE = 1e100
 
@@ -51,7 +56,7 @@ class Member:
 class SetFunction:
     """Calls the user's function, and checks what comes back."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: "Problem") -> None:
         if problem.function is None:
             raise InputError(
                 "The objective is custom, and no function was given. Name it, as in --function "

@@ -1,53 +1,59 @@
-"""Picks an objective's formula inside a kernel.
+"""Runs the problem's objective inside a kernel.
 
 Kernels branch on a number instead of taking a function, because numba cannot cache one that does.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamer._kernels.compile import inlined
-from streamer._objectives import facility_location, feature_based, saturated_coverage
-from streamer._problem import Problem
+from streamer._objectives.catalogue import OBJECTIVES, module_of, traits_of
 
-LARGEST_WEIGHT, SQRT, LOG1P, SATURATED, CUSTOM = range(5)
-
-_KINDS = {
-    "coverage": LARGEST_WEIGHT,
-    "facility-location": LARGEST_WEIGHT,
-    "feature-sqrt": SQRT,
-    "feature-log1p": LOG1P,
-    "saturated-coverage": SATURATED,
-    "custom": CUSTOM,
-}
+if TYPE_CHECKING:
+    from streamer._problem import Problem
 
 
 class Formula(NamedTuple):
-    kind: int
+    number: int
+    """The objective's place in the catalogue."""
     saturation: float
+    """Infinite if the objective has none. No level is higher."""
+    maximum: bool
     binary: bool
     """Every weight is 1, so a label's state is one bit."""
+    custom: bool
 
 
-def formula_of(problem: Problem) -> Formula:
-    binary = problem.objective == "coverage" and problem.label_weights is None
-    return Formula(_KINDS[problem.objective], problem.saturation or 0.0, binary)
-
-
-@inlined
-def gain(formula: Formula, state: float, weight: float) -> float:
-    """Return what `weight` adds to a label that is in `state`."""
-    if formula.kind == LARGEST_WEIGHT:
-        return facility_location.gain(state, weight)
-    if formula.kind == SQRT:
-        return feature_based.sqrt_gain(state, weight)
-    if formula.kind == LOG1P:
-        return feature_based.log1p_gain(state, weight)
-    return saturated_coverage.gain(state, weight, formula.saturation)
+def formula_of(problem: "Problem") -> Formula:
+    traits = traits_of(problem.objective)
+    binary = not traits.weighted and problem.label_weights is None
+    number, saturation = list(OBJECTIVES).index(problem.objective), problem.saturation or math.inf
+    return Formula(number, saturation, traits.shape == "maximum", binary, traits.shape == "unknown")
 
 
 @inlined
-def merge(formula: Formula, state: float, weight: float) -> float:
-    """Return a label's state once `weight` is added."""
-    if formula.kind == LARGEST_WEIGHT:
-        return facility_location.merge(state, weight)
-    return state + weight
+def _no_formula(formula: Formula, *numbers: float) -> float:
+    return math.nan
+
+
+def _either(number: int, own: Callable[..., float], others: Callable[..., float]) -> Callable[..., float]:
+    def choose(formula: Formula, *numbers: float) -> float:
+        if formula.number == number:
+            return own(*(numbers + (formula.saturation,)))  # noqa: RUF005 (numba has no other way)
+        return others(formula, *numbers)
+
+    choose.__qualname__ = f"{own.__name__}_from_{number}"
+    return inlined(choose)
+
+
+def _by_number(name: str) -> Callable[..., float]:
+    """Return a function that calls the one of this name in the formula's own module."""
+    chain: Callable[..., float] = _no_formula
+    for number, objective in reversed(list(enumerate(OBJECTIVES))):
+        if traits_of(objective).shape != "unknown":
+            chain = _either(number, getattr(module_of(objective), name), chain)
+    return chain
+
+
+gain, merge, intercept, price, load = map(_by_number, ["gain", "merge", "intercept", "price", "load"])

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from streamer._objectives.formula import CUSTOM, SATURATED, formula_of
+from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 from streamer._recovery.oracle.custom import CustomObjective
 from streamer._recovery.oracle.layout import NO_ROWS, quickest_rows, sparse_rows
@@ -27,14 +27,14 @@ class Catalog:
         """Row `k` is the least that `k + 1` elements could cost, in each budget."""
         self.sparse = sparse_rows(kept, self.formula)
         self._quickest = quickest_rows(self.sparse)
-        self._custom = CustomObjective(problem, contents) if self.formula.kind == CUSTOM else None
+        self._custom = CustomObjective(problem, contents) if self.formula.custom else None
         with self.oracle() as oracle:
             _, self.singles = gains_over(oracle, NO_ROWS, np.arange(kept.size))
             self.steps_a_gain = int(oracle.steps[0]) // max(1, kept.size)
         self.weighted = self._quickest if self._quickest.layout == DENSE else self.sparse
         columns, width = self.sparse.columns, len(self.sparse.state)
         self.scales = np.bincount(columns, self.sparse.weights, width) / np.bincount(columns, None, width)
-        if self.formula.kind == SATURATED:
+        if self.formula.saturation < np.inf:
             self.scales[:] = self.formula.saturation
 
     @contextmanager

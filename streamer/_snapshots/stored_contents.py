@@ -10,6 +10,7 @@ import numpy as np
 from producers._model.batch import Texts
 from streamer._elements.budgets import ROUNDING, limits
 from streamer._elements.stored_arrays import array, names_of, offsets, require, within
+from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 from streamer._summary.state.contents import Certificate, Contents, Kept
 
@@ -38,7 +39,7 @@ def from_document(problem: Problem, document: Mapping[str, Any]) -> Contents:
     seen, spent, shed = document["elements_seen"], document["spent"], document["shed"]
     require(type(seen) is int and seen >= 0 and type(shed) is bool, "elements_seen")
     require(type(spent) is float and 0 <= spent < np.inf, "spent")
-    names = names_of(document, kept.labels, needed=problem.objective == "custom")
+    names = names_of(document, kept.labels, needed=formula_of(problem).custom)
     return Contents(kept, _certificate(problem, document["certificate"], kept.size), names, seen, spent, shed)
 
 
@@ -56,7 +57,7 @@ def _kept(problem: Problem, document: Mapping[str, Any]) -> Kept:
     indptr = offsets(array(document, "indptr", np.int64, (ids.size + 1,)), len(labels), "indptr")
     unweighted = document["weights"] is None
     weights = np.ones(len(labels)) if unweighted else array(document, "weights", np.float64, labels.shape)
-    require(unweighted or problem.objective != "coverage" or problem.label_weights is not None, "weights")
+    require(unweighted or not formula_of(problem).binary, "weights")
     require(within(costs, 0, limits(problem) * ROUNDING), "costs")
     require(within(weights, np.nextafter(0, 1), _HEAVIEST), "weights")
     # Copies can be written, like a ladder's own arrays, so the kernels are not compiled a second time.

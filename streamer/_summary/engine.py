@@ -9,7 +9,6 @@ from producers._model.batch import Features, Floats, Ints, Texts
 from producers._model.errors import InputError
 from streamer._elements.budgets import removal_charge
 from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows
-from streamer._objectives.formula import CUSTOM
 from streamer._problem import Problem
 from streamer._summary.algorithm import main_loop
 from streamer._summary.algorithm.updates import remove, replace_meta, same_content
@@ -63,7 +62,7 @@ class Engine:
                 f"max_memory is {problem.max_memory:,} bytes, too little for even an empty summary with "
                 "these settings. Raise it, or lower robustness."
             )
-        self.oracle = CustomGains(problem, names) if rules.formula.kind == CUSTOM else None
+        self.oracle = CustomGains(problem, names) if rules.formula.custom else None
         self._lay_out(packed, growths=_OPENING_GROWTHS)
 
     def run(self, rows: Rows, start: int, end: int, mode: int = main_loop.OFFER) -> None:

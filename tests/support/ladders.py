@@ -3,12 +3,13 @@
 import itertools
 
 from producers._validation.validate import build_batches
+from streamer._objectives import catalogue
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._summary.reports import LISTED_BUCKETS
 from tests.support.plain_ladder import PlainLadder
 
-OBJECTIVES = ["coverage", "facility-location", "feature-sqrt", "feature-log1p", "saturated-coverage"]
+OBJECTIVES = [name for name in catalogue.OBJECTIVES if name != "custom"]
 
 
 def random_settings(rng, **fixed):
@@ -25,7 +26,7 @@ def random_settings(rng, **fixed):
     settings.setdefault("budgets", {name: rng.choice([4, 8, 10]) for name in "abc"[:count]})
     if algorithm == "algsize":
         settings.setdefault("removal_cost", rng.choice([0, 2, 4]))
-    if settings["objective"] == "saturated-coverage":
+    if "saturation" in catalogue.traits_of(settings["objective"]).settings:
         settings["saturation"] = rng.choice([1, 6])
     if settings["objective"] in OBJECTIVES[:2] and rng.random() < 0.25:
         settings["label_weights"] = {0: 4, "1": 0, "t2": 0.5, "5": 3}

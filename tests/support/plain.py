@@ -1,4 +1,4 @@
-"""The objectives and the optimum in plain Python, on elements as dicts. Nothing here imports the product."""
+"""The objectives and the optimum in plain Python, on elements as dicts."""
 
 import itertools
 import math
@@ -19,6 +19,18 @@ def features(settings, element):
     return {str(label): weight for label, weight in pairs if weight > 0}
 
 
+def by_gains(settings, weights):
+    """A label's worth by the objective's own module, run as plain Python. A new objective needs no more."""
+    from streamer._objectives.catalogue import module_of
+
+    module, saturation = module_of(settings["objective"]), settings.get("saturation", 1)
+    state = worth = 0.0
+    for weight in weights:
+        worth += module.gain.py_func(state, weight, saturation)
+        state = module.merge.py_func(state, weight, saturation)
+    return worth
+
+
 def value(settings, elements):
     weights = {}
     for element in elements:
@@ -30,7 +42,7 @@ def value(settings, elements):
         "feature-sqrt": lambda given: math.sqrt(sum(given)),
         "feature-log1p": lambda given: math.log1p(sum(given)),
         "saturated-coverage": lambda given: min(settings.get("saturation", 1), sum(given)),
-    }[settings.get("objective", "coverage")]
+    }.get(settings.get("objective", "coverage"), lambda given: by_gains(settings, given))
     factors = {str(label): factor for label, factor in (settings.get("label_weights") or {}).items()}
     return sum(factors.get(label, 1) * of_label(given) for label, given in weights.items())
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from producers._model.batch import Ints
 from streamer._elements.budgets import limits
-from streamer._objectives.formula import CUSTOM
 from streamer._recovery.bound.relaxation import MARGIN, Anchor, anchor, at_fixed_prices, by_labels
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.oracle.layout import NO_ROWS
@@ -51,7 +50,7 @@ class Bound:
 
     def _by_densities(self, query: Query, answer: Ints, at_answer: Anchor, rounds: int) -> float:
         catalog, floors = self._catalog, self._floors * (query.room * self._normalising)
-        if catalog.formula.kind == CUSTOM:
+        if catalog.formula.custom:
             anchors = at_answer, Anchor(0.0, catalog.singles)
             return min(at_fixed_prices(query, base, floors).bound for base in anchors)
         # Where nothing is left to gain this one is exact, which no count of steps would be.

@@ -1,7 +1,7 @@
 """An upper bound by Lagrangian duality, lowered in a fixed number of steps.
 
 Scale the room in each knapsack to 1, and charge a toll λ >= 0 for each unit of it. With the linear
-bound of `tangents`, a set that fits is worth at most
+bound that each objective gives, a set that fits is worth at most
 
     intercept + Σ λ + Σ over all elements of max(0, price(e) - λ · shares(e)).
 

@@ -7,8 +7,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined
 from streamer._kernels.simd import plus
-from streamer._objectives.formula import LARGEST_WEIGHT
-from streamer._recovery import tangents
+from streamer._objectives import formula
 from streamer._recovery.oracle.oracle import DENSE, Oracle, add, gain
 
 _INERTIA = 0.7
@@ -32,7 +31,7 @@ class Levels(NamedTuple):
 @inlined
 def begin(levels: Levels, members: Ints) -> None:
     """Start halfway between the levels of no set and those of a good one."""
-    state, highest = levels.rows.state, tangents.highest_level(levels.rows.formula)
+    state, highest = levels.rows.state, levels.rows.formula.saturation
     for row in members:
         add(levels.rows, row)
     for label in range(len(state)):
@@ -43,20 +42,20 @@ def begin(levels: Levels, members: Ints) -> None:
 def intercept(levels: Levels) -> float:
     total, state = 0.0, levels.rows.state
     for label in range(len(state)):
-        total = plus(total, tangents.intercept(levels.rows.formula, state[label]))
+        total = plus(total, formula.intercept(levels.rows.formula, state[label]))
     return total
 
 
 @inlined
 def price(levels: Levels, row: int) -> float:
     rows = levels.rows
-    if rows.formula.kind == LARGEST_WEIGHT:
+    if rows.formula.maximum:
         return gain(rows, row)
     start, end = rows.indptr[row], rows.indptr[row + 1]
     columns, weights = rows.columns[start:end], rows.weights[start:end]
     total: float = rows.own[row]
     for k in range(end - start):
-        total += tangents.price(rows.formula, rows.state[columns[k]], weights[k])
+        total += formula.price(rows.formula, rows.state[columns[k]], weights[k])
     return total
 
 
@@ -71,13 +70,13 @@ def carry(levels: Levels, row: int, part: float) -> None:
             levels.loads[k] += part if weights[k] > rows.state[k] else 0.0
     else:
         for k in range(end - start):
-            levels.loads[columns[k]] += part * tangents.load(rows.formula, rows.state[columns[k]], weights[k])
+            levels.loads[columns[k]] += part * formula.load(rows.formula, rows.state[columns[k]], weights[k])
 
 
 @inlined
 def move(levels: Levels, stride: float) -> None:
     """Raise the levels of the labels that were counted more than once, and lower the others."""
-    state, highest = levels.rows.state, tangents.highest_level(levels.rows.formula)
+    state, highest = levels.rows.state, levels.rows.formula.saturation
     for label in range(len(state)):
         push = min(levels.loads[label] - 1, _HARDEST_PUSH)
         momentum = _INERTIA * levels.momenta[label] + (1 - _INERTIA) * push

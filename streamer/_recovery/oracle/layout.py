@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from producers._model.batch import Floats, Ints
 from streamer._elements.keys import home, onward
 from streamer._kernels.compile import lean_kernel
-from streamer._objectives.formula import CUSTOM, LARGEST_WEIGHT, Formula
+from streamer._objectives.formula import Formula
 from streamer._recovery.oracle.oracle import BITS, CALLBACK, DENSE, SPARSE, Oracle, gains_over
 from streamer._summary.state.contents import Kept
 
@@ -18,7 +18,7 @@ _MOST_ZEROS_A_WEIGHT = 3
 
 def sparse_rows(kept: Kept, formula: Formula) -> Oracle:
     """Number the labels that elements share, and fold the others into each element's own value."""
-    if formula.kind == CUSTOM:
+    if formula.custom:
         return flat_rows(np.zeros(kept.size))._replace(layout=CALLBACK, formula=formula)
     columns = np.empty(len(kept.labels), np.int64)
     _number_shared(kept.labels, columns, np.full(1 << (len(columns) * 3 // 2).bit_length(), -1))
@@ -59,7 +59,7 @@ def quickest_rows(sparse: Oracle) -> Oracle:
     cells = len(sparse.own) * len(sparse.state)
     if sparse.formula.binary:
         return _bits(sparse)
-    if sparse.formula.kind == LARGEST_WEIGHT and cells <= (1 + _MOST_ZEROS_A_WEIGHT) * len(sparse.weights):
+    if sparse.formula.maximum and cells <= (1 + _MOST_ZEROS_A_WEIGHT) * len(sparse.weights):
         return _dense(sparse)
     return sparse
 
@@ -124,6 +124,5 @@ def changes(values: Ints | Floats) -> NDArray[np.bool_]:
     return changed
 
 
-_NO_ELEMENTS = _sparse(
-    Formula(LARGEST_WEIGHT, 0.0, False), np.zeros(0), np.zeros(1, np.int64), NO_ROWS, np.zeros(0)
-)
+_ANY_FORMULA = Formula(0, np.inf, maximum=True, binary=False, custom=False)
+_NO_ELEMENTS = _sparse(_ANY_FORMULA, np.zeros(0), np.zeros(1, np.int64), NO_ROWS, np.zeros(0))

@@ -10,7 +10,7 @@ from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.simd import count_bits, plus
 from streamer._objectives import facility_location, formula
 from streamer._objectives.callback import call
-from streamer._objectives.formula import LARGEST_WEIGHT, Formula
+from streamer._objectives.formula import Formula
 
 BITS, DENSE, SPARSE, CALLBACK = range(4)
 GAIN, ADD, CLEAR = range(3)
@@ -72,11 +72,11 @@ def gain(oracle: Oracle, row: int) -> float:
         total = float(labels)
     elif oracle.layout == DENSE:
         for k in range(length):
-            total = plus(total, facility_location.gain(state[k], weights[k]))
+            total = plus(total, facility_location.gain(state[k], weights[k], 0.0))
         length //= _DENSE_ENTRIES_A_STEP
-    elif oracle.formula.kind == LARGEST_WEIGHT:
+    elif oracle.formula.maximum:
         for k in range(length):
-            total += facility_location.gain(state[columns[k]], weights[k])
+            total += facility_location.gain(state[columns[k]], weights[k], 0.0)
     else:
         for k in range(length):
             total += formula.gain(oracle.formula, state[columns[k]], weights[k])
@@ -97,7 +97,7 @@ def add(oracle: Oracle, row: int) -> None:
             oracle.covered[columns[k]] |= masks[k]
     elif oracle.layout == DENSE:
         for k in range(length):
-            state[k] = facility_location.merge(state[k], weights[k])
+            state[k] = facility_location.merge(state[k], weights[k], 0.0)
         length //= _DENSE_ENTRIES_A_STEP
     else:
         for k in range(length):

@@ -14,7 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from streamer._objectives.formula import LARGEST_WEIGHT, SATURATED
+from streamer._objectives.catalogue import traits_of
 from streamer._recovery.bound.relaxation import anchor
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.oracle.layout import NO_ROWS
@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 
 
 def check_expressible(catalog: Catalog) -> None:
-    if catalog.formula.kind not in (LARGEST_WEIGHT, SATURATED):
+    if traits_of(catalog.problem.objective).shape not in ("maximum", "saturating"):
         cause = f"exact needs a piecewise linear objective, and {catalog.problem.objective} is not one."
         raise RequestError("solver", f"{cause} Use enumerate.")
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamer._objectives.formula import CUSTOM
 from streamer._recovery.bound.relaxation import MARGIN, Anchor, Relaxation, at_fixed_prices, by_labels
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
@@ -23,7 +22,7 @@ def narrowed(catalog: Catalog, query: Query, base: Anchor, best: Basket, rounds:
     """
     query = replace(query, candidates=query.candidates[base.gains[query.candidates] > 0])
     query = _hopeful(catalog, query, at_fixed_prices(query, base, _no_floors(query)), best)
-    if catalog.formula.kind == CUSTOM or len(query.candidates) == 0:
+    if catalog.formula.custom or len(query.candidates) == 0:
         return query
     return _hopeful(catalog, query, _relaxed(catalog, query, best, rounds), best)
 

@@ -1,5 +1,11 @@
-"""One step of the paper's algorithms: an element goes to the first bucket, in the first partition,
-that has room and in which `gain / cost >= guess / divisor`."""
+"""AlgMult, from Avdiukhin, Mitrović, Yaroslavtsev and Zhou, "Adversarially Robust Submodular Maximization
+under Knapsack Constraints" (KDD 2019). AlgNum and AlgSize are the same step with other `Rules`.
+
+Guarantee: under d budgets, and after any m removals from the summary, the best set left in it is worth at
+least 1 / ((2 + 2d)(1 + ε)) of the best left in the whole stream. docs/algorithm.md has the proof, and
+where this departs from the printed pseudocode. `Instance.offer` in tests/support/plain_ladder.py is the
+same step in plain Python, and the tests hold the two equal.
+"""
 
 import math
 
@@ -7,12 +13,50 @@ import numpy as np
 
 from producers._model.batch import Floats
 from streamer._kernels.compile import inlined
-from streamer._summary.gains.dispatch import first_taker
+from streamer._summary.gains.dispatch import first_accepting
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Rungs, Scratch
 from streamer._summary.state.rules import Rules
 
-NEW = -1
-_NOWHERE = -2
+_NEW, _NONE = -1, -2
+Shelf = tuple[int, int]
+"""A guess, and one of its partitions."""
+
+
+@inlined
+def algmult(
+    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, trial: bool, ever: bool, oracle: int
+) -> tuple[int, int]:
+    """Offer the candidate to every open guess.
+
+    A trial changes nothing: it notes the buckets, so that the caller can make room and store the element.
+    With `ever`, it also counts on the buckets that could be added later. The real run returns how many of
+    the buckets still have room, which `chosen` lists, and the highest guess that closes, or -1.
+    """
+    tally, rungs, candidate = state.tally[0], state.rungs, scratch.candidate[0]
+    density, guess = candidate.value / candidate.cost, tally.low + tally.closed
+    candidate.choices, with_room, closing = 0, 0, -1
+    while density >= rungs.guesses[guess] / rules.partitions[-1].divisor:
+        for i, partition in enumerate(rules.partitions):
+            if candidate.cost > partition.scale or density < rungs.guesses[guess] / partition.divisor:
+                continue
+            if trial:
+                found = _first_bucket(rules, state, lookup, scratch, (guess, i), ever, oracle)
+                scratch.choices[guess, i] = found
+            bucket = scratch.choices[guess, i]
+            if bucket == _NONE:
+                continue
+            candidate.choices += 1
+            if not trial:
+                scratch.chosen[with_room] = (
+                    _open(rungs, tally, lookup, guess, i) if bucket == _NEW else bucket
+                )
+                with_room += _put(rules, state, lookup, scratch, scratch.chosen[with_room])
+                _allocate(rules, rungs, scratch, guess, i)
+                if rules.closes and rungs.shelves[guess, i].saturated >= tally.most_buckets:
+                    closing = guess
+            break
+        guess += 1
+    return with_room, closing
 
 
 @inlined
@@ -36,48 +80,20 @@ def _with_room(rungs: Rungs, lookup: Lookup, scratch: Scratch, guess: int, i: in
 
 
 @inlined
-def _first_fit(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, guess: int, i: int, oracle: int
+def _first_bucket(
+    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, shelf: Shelf, ever: bool, oracle: int
 ) -> int:
-    """Return the first open bucket of one shelf that takes the candidate, or `_NOWHERE`."""
-    partition = rules.partitions[i]
+    """Return the first bucket with room in which `gain / cost >= guess / divisor`, `_NEW` or `_NONE`."""
+    guess, i = shelf
+    partition, counts = rules.partitions[i], state.rungs.shelves[guess, i]
     threshold = state.rungs.guesses[guess] / partition.divisor
     buckets = scratch.fitting[: _with_room(state.rungs, lookup, scratch, guess, i, partition.most)]
-    taker = first_taker(rules.formula, state, lookup, scratch, buckets, threshold, oracle)
-    return int(buckets[taker]) if taker < len(buckets) else _NOWHERE
-
-
-@inlined
-def _may_open(rules: Rules, tally: Record, shelf: Record, partition: Record, ever: bool) -> bool:
-    """Say whether the shelf has an empty bucket or, with `ever`, could get one later."""
-    allowed = shelf.opened < partition.initial + shelf.allocated
-    allocating = ever and rules.credit > 0 and shelf.elements + 1 < partition.crowd
-    return bool(shelf.opened < tally.most_buckets and (allowed or allocating))
-
-
-@inlined
-def choose(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, oracle: int, ever: bool
-) -> None:
-    """List where each open guess would put the candidate. Nothing of the ladder changes."""
-    tally, candidate = state.tally[0], scratch.candidate[0]
-    alone = candidate.value / candidate.cost
-    candidate.choices = 0
-    guess = tally.low + tally.closed
-    while alone >= state.rungs.guesses[guess] / rules.partitions[-1].divisor:
-        for i in range(len(rules.partitions)):
-            partition = rules.partitions[i]
-            if candidate.cost > partition.scale or alone < state.rungs.guesses[guess] / partition.divisor:
-                continue
-            bucket = _first_fit(rules, state, lookup, scratch, guess, i, oracle)
-            if bucket == _NOWHERE and _may_open(rules, tally, state.rungs.shelves[guess, i], partition, ever):
-                bucket = NEW
-            if bucket != _NOWHERE:
-                choice = scratch.choices[candidate.choices]
-                choice[0], choice[1], choice[2] = guess, i, bucket
-                candidate.choices += 1
-                break
-        guess += 1
+    first = first_accepting(rules.formula, state, lookup, scratch, buckets, threshold, oracle)
+    if first < len(buckets):
+        return int(buckets[first])
+    allowed = counts.opened < partition.initial + counts.allocated
+    allowed |= ever and rules.credit > 0 and counts.elements + 1 < partition.crowd
+    return _NEW if allowed and counts.opened < state.tally[0].most_buckets else _NONE
 
 
 @inlined
@@ -123,33 +139,20 @@ def _allocate(rules: Rules, rungs: Rungs, scratch: Scratch, guess: int, i: int) 
 
 
 @inlined
-def place(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, slot: int) -> tuple[int, int]:
-    """Carry out the choices. Return how many of their buckets still have room, which `chosen` lists,
-    and the highest guess that closes, or -1."""
-    tally, rungs = state.tally[0], state.rungs
-    count, closing = 0, -1
-    for k in range(scratch.candidate[0].choices):
-        guess, i, bucket = scratch.choices[k, 0], scratch.choices[k, 1], scratch.choices[k, 2]
-        if bucket == NEW:
-            bucket = _open(rungs, tally, lookup, guess, i)
-        rungs.places[tally.places].element, rungs.places[tally.places].bucket = slot, bucket
-        tally.places += 1
-        state.store.elements[slot].places += 1
-
-        shelf, record = rungs.shelves[guess, i], rungs.buckets[bucket]
-        shelf.elements += 1
-        for knapsack in range(len(scratch.costs)):
-            rungs.loads[bucket, knapsack] += scratch.costs[knapsack]
-            if not record.saturated and rungs.loads[bucket, knapsack] >= rules.partitions[i].scale:
-                record.saturated = True
-                shelf.saturated += 1
-        record.full = not fits(rungs, bucket, lookup.cheapest, rules.partitions[i].most)
-        if record.full:
-            _relink(lookup, record, bucket, lookup.following[bucket])
-        else:
-            scratch.chosen[count] = bucket
-            count += 1
-        _allocate(rules, rungs, scratch, guess, i)
-        if rules.closes and shelf.saturated >= tally.most_buckets:
-            closing = guess
-    return count, closing
+def _put(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, bucket: int) -> bool:
+    """Put the newest kept element in a bucket, and say whether that still has room."""
+    tally, rungs, record = state.tally[0], state.rungs, state.rungs.buckets[bucket]
+    shelf, partition = rungs.shelves[record.guess, record.partition], rules.partitions[record.partition]
+    rungs.places[tally.places].element, rungs.places[tally.places].bucket = tally.elements - 1, bucket
+    tally.places += 1
+    state.store.elements[tally.elements - 1].places += 1
+    shelf.elements += 1
+    for knapsack in range(len(scratch.costs)):
+        rungs.loads[bucket, knapsack] += scratch.costs[knapsack]
+        if not record.saturated and rungs.loads[bucket, knapsack] >= partition.scale:
+            record.saturated = True
+            shelf.saturated += 1
+    record.full = not fits(rungs, bucket, lookup.cheapest, partition.most)
+    if record.full:
+        _relink(lookup, record, bucket, lookup.following[bucket])
+    return not record.full

@@ -8,16 +8,15 @@ from numpy.typing import NDArray
 from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._objectives.callback import call
-from streamer._objectives.formula import CUSTOM
-from streamer._summary.algorithm.algmult import choose, place
+from streamer._summary.algorithm.algmult import algmult
 from streamer._summary.algorithm.floor import raise_floor
-from streamer._summary.algorithm.prefilter import skim
-from streamer._summary.gains.candidate import load, within_budgets
+from streamer._summary.algorithm.prefilter import prefilter
+from streamer._summary.gains.candidate import load
 from streamer._summary.gains.dispatch import take, too_wide
 from streamer._summary.reserve.leaders import rank, reserve
 from streamer._summary.state.arrays import LadderState, Lookup, Scratch
 from streamer._summary.state.kept_elements import append, find, has_room, is_repeat, note_dropped, register
-from streamer._summary.state.rules import Rules
+from streamer._summary.state.rules import Rules, within_budgets
 
 # What to do with the rows.
 OFFER = 0
@@ -64,7 +63,7 @@ def _keep(
     slot = append(state.store, tally, rows, row, scratch)
     register(state.store, lookup, slot)
     state.store.elements[slot].pinned = mode == PIN
-    count, closing = place(rules, state, lookup, scratch, slot)
+    count, closing = algmult(rules, state, lookup, scratch, False, False, 0) if choices > 0 else (0, -1)
     indexed = take(rules.formula, state, lookup, scratch, slot, scratch.chosen[:count], True)
     if choices > 0 or mode == HOLD or not tally.started:
         rank(rules, state, lookup, slot)
@@ -91,10 +90,10 @@ def run_rows(
 ) -> tuple[int, int]:
     """Go through the rows from `start` up to `end`. Return why it stopped, and the next row to do."""
     tally, candidate = state.tally[0], scratch.candidate[0]
-    skimming = tally.started and mode <= SCREEN and rules.formula.kind != CUSTOM
+    filtering = tally.started and mode <= SCREEN and not rules.formula.custom
     row, candidate.surveyed = start - 1, start
     while True:
-        row = skim(rules, state, lookup, scratch, rows, row + 1, end) if skimming else row + 1
+        row = prefilter(rules, state, lookup, scratch, rows, row + 1, end) if filtering else row + 1
         if row == end:
             return DONE, end
         if rows.indptr[row + 1] - rows.indptr[row] > len(scratch.labels):
@@ -110,7 +109,7 @@ def run_rows(
         if not within_budgets(rules, rows.costs.T, row):
             tally.over_budget += 1
             continue
-        if rules.formula.kind == CUSTOM:
+        if rules.formula.custom:
             candidate.value = call(oracle, SINGLETON, row)
         if candidate.value == 0:
             tally.zero_value += 1
@@ -128,7 +127,7 @@ def run_rows(
             passed[row] = True
             continue
         if offered and not beyond:
-            choose(rules, state, lookup, scratch, oracle, mode == SCREEN)
+            algmult(rules, state, lookup, scratch, True, mode == SCREEN, oracle)
         if mode != SCREEN and too_wide(rules, lookup, scratch):
             candidate.choices, tally.shed = 0, True
         if math.isnan(candidate.value):

@@ -10,11 +10,10 @@ from streamer._elements.keys import Bytes, id_hash
 from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined, inlined_sum
 from streamer._kernels.simd import Words
-from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain
-from streamer._summary.gains.candidate import normalised, within_budgets
+from streamer._objectives.formula import Formula, gain
 from streamer._summary.state.arrays import LadderState, Lookup, Scratch
 from streamer._summary.state.kept_elements import density, find, may_be_kept
-from streamer._summary.state.rules import Rules
+from streamer._summary.state.rules import Rules, normalised, within_budgets
 
 _ANY_ORDER = 1 + 1e-9
 """Covers the difference that the order of adding can make to a sum of weights."""
@@ -27,7 +26,7 @@ def _weighted_bound(formula: Formula, weights: Floats) -> float:
         for k in range(len(weights)):
             total += 1.0 if weights[k] > 0 else 0.0
         return total
-    if formula.kind == LARGEST_WEIGHT:
+    if formula.maximum:
         for k in range(len(weights)):
             total += weights[k] if weights[k] > 0 else 0.0
     else:
@@ -88,7 +87,7 @@ def _pass_short(
 
 
 @inlined
-def skim(
+def prefilter(
     rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, rows: Rows, start: int, end: int
 ) -> int:
     """Return the first row from `start` that needs a closer look, or `end`."""

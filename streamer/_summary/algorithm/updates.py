@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from producers._model.batch import Floats, Ints
+from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 from streamer._summary.state.arrays import LadderState, Record, Scratch, Store
 
@@ -29,6 +30,10 @@ def _meta(store: Store, element: Record) -> bytes:
     return store.text[start : start + element["meta_size"]].tobytes()
 
 
+def _parsed(meta: bytes) -> object:
+    return json.loads(meta or "null")
+
+
 def same_content(problem: Problem, store: Store, slot: int, costs: Floats, new: Scratch, meta: bytes) -> bool:
     """Say whether the candidate is worth the same, at the same costs, as the element in `slot`."""
     element, size = store.elements[slot], new.candidate[0]["size"]
@@ -36,9 +41,7 @@ def same_content(problem: Problem, store: Store, slot: int, costs: Floats, new: 
     if not np.array_equal(store.costs[slot], costs):
         return False
     # A custom objective may read the meta.
-    if problem.objective == "custom" and json.loads(_meta(store, element) or "null") != json.loads(
-        meta or "null"
-    ):
+    if formula_of(problem).custom and _parsed(_meta(store, element)) != _parsed(meta):
         return False
     labels, positions = np.unique(np.append(store.labels[span], new.labels[:size]), return_inverse=True)
     old_weights, new_weights = store.weights[span], new.weights[:size]

@@ -2,29 +2,15 @@
 
 import numpy as np
 
-from producers._model.batch import Floats, Ints
+from producers._model.batch import Ints
 from streamer._elements.keys import label_key
 from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined
-from streamer._objectives.formula import CUSTOM, LARGEST_WEIGHT, gain
+from streamer._objectives.formula import gain
 from streamer._summary.gains.bitsets import spread
 from streamer._summary.state.arrays import Lookup, Scratch
 from streamer._summary.state.label_tables import mark_labels
-from streamer._summary.state.rules import Rules
-
-
-@inlined
-def within_budgets(rules: Rules, costs: Floats, row: int) -> bool:
-    within = True
-    for budget in range(len(rules.limits)):
-        within &= costs[row, budget] <= rules.limits[budget]
-    return within
-
-
-@inlined
-def normalised(rules: Rules, costs: Floats, row: int, budget: int) -> float:
-    cost: float = costs[row, budget] * rules.scales[budget]
-    return min(cost, rules.max_items)
+from streamer._summary.state.rules import Rules, normalised
 
 
 @inlined
@@ -73,10 +59,10 @@ def _weigh(rules: Rules, scratch: Scratch, size: int) -> None:
         rising &= scratch.labels[k - 1] < scratch.labels[k]
     candidate.size = size if rising else mark_labels(scratch, size)
     value = 0.0
-    if rules.formula.kind == LARGEST_WEIGHT:
+    if rules.formula.maximum:
         for k in range(candidate.size):
             value += scratch.weights[k]
-    elif rules.formula.kind != CUSTOM:
+    elif not rules.formula.custom:
         for k in range(candidate.size):
             value += gain(rules.formula, 0.0, scratch.weights[k])
     candidate.value = value

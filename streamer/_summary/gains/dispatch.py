@@ -7,7 +7,7 @@ import math
 
 from streamer._kernels.compile import inlined
 from streamer._objectives.callback import call
-from streamer._objectives.formula import CUSTOM, Formula
+from streamer._objectives.formula import Formula
 from streamer._summary.gains.bitsets import bytes_to_cover, clear_candidate, cover_with, shared
 from streamer._summary.gains.label_index import exact_gain, insert, measure, would_take
 from streamer._summary.gains.quantized import first_within, sketch_candidate, sketch_with, suits
@@ -61,7 +61,7 @@ def _by_weights(
 
 
 @inlined
-def first_taker(
+def first_accepting(
     formula: Formula,
     state: LadderState,
     lookup: Lookup,
@@ -77,7 +77,7 @@ def first_taker(
         for k in range(len(buckets)):
             if _reaches(candidate, shared(lookup.cover, scratch, buckets[k], most), threshold):
                 return k
-    elif formula.kind == CUSTOM:
+    elif formula.custom:
         for k in range(len(buckets)):
             gain = call(oracle, buckets[k], 0)
             if math.isnan(gain):
@@ -93,7 +93,7 @@ def first_taker(
 def too_wide(rules: Rules, lookup: Lookup, scratch: Scratch) -> bool:
     """Say whether the candidate's state would crowd out the rest. The reserve may still keep it."""
     candidate = scratch.candidate[0]
-    if candidate.choices == 0 or rules.formula.kind == CUSTOM:
+    if candidate.choices == 0 or rules.formula.custom:
         return False
     if rules.formula.binary:
         return 2 * bytes_to_cover(lookup.cover, scratch) > rules.largest
@@ -111,7 +111,7 @@ def take(
     in_hand: bool,
 ) -> bool:
     """Add a kept element to the state of `buckets`. False means that the state needs more room."""
-    if len(buckets) == 0 or formula.kind == CUSTOM:
+    if len(buckets) == 0 or formula.custom:
         return True
     tally, element = state.tally[0], state.store.elements[slot]
     keys = state.store.labels[element.start : element.start + element.size]

@@ -3,6 +3,11 @@
 Buckets are numbered across all guesses, and a tile is a run of them. A label has one block for each
 tile in which some bucket has it, with a number for each bucket. So the state is dense where the data is,
 and never as wide as all the labels.
+
+    gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
+
+Facility location is measured in single precision, which halves the memory to read. That settles nearly
+every comparison with a threshold; `exact_gain` settles the rest, so no result depends on it.
 """
 
 import math
@@ -13,7 +18,7 @@ from producers._model.batch import Floats, Ints
 from streamer._elements.keys import home
 from streamer._kernels.compile import inlined
 from streamer._kernels.simd import SINGLES, WORDS, add_minimum, prefetch
-from streamer._objectives.formula import LARGEST_WEIGHT, Formula, gain, merge
+from streamer._objectives.formula import Formula, gain, merge
 from streamer._summary.state.arrays import LABEL, Index, LadderState, Record, Scratch, Small
 from streamer._summary.state.label_tables import entry, mark_labels, mark_of
 
@@ -23,6 +28,12 @@ BLOCK_BYTES = 4 + 8 * WORDS
 _LABEL_BYTES = LABEL.itemsize
 _CACHED_LABELS = 1000
 _SINGLES_SHIFT, _WORDS_SHIFT = (width.bit_length() - 1 for width in (SINGLES, WORDS))
+_ROUNDING = (RUN + 3) * 2.0**-24
+"""The most that a run's sum in single precision is off by, as a share of the candidate's value."""
+_UNDERFLOW = 2.0**-125
+"""The most that it loses of a tiny weight."""
+_LARGEST = 1e35
+"""Near this value and over, it overflows."""
 
 
 @inlined
@@ -97,7 +108,7 @@ def insert(
     positions: Small,
 ) -> bool:
     """Add a kept element to the state of `buckets`. False means that the index needs more room."""
-    shift = _SINGLES_SHIFT if formula.kind == LARGEST_WEIGHT else _WORDS_SHIFT
+    shift = _SINGLES_SHIFT if formula.maximum else _WORDS_SHIFT
     for k in range(len(keys)):
         if k % RUN == 0:
             fetch_ahead(index, tally, keys[k : k + RUN])
@@ -115,27 +126,11 @@ def insert(
                 if block < 0:
                     return False
             cell = np.uint64(((block - tile) << shift) + bucket)
-            if formula.kind == LARGEST_WEIGHT:
+            if formula.maximum:
                 index.singles[cell] = max(index.singles[cell], np.float32(weights[k]))
             else:
                 index.doubles[cell] = merge(formula, index.doubles[cell], weights[k])
     return True
-
-
-# The candidate's gain on every bucket, from one read of its labels in the index.
-#
-#     gain(e | B) = f(e) - Σ over e's labels of (what the label gains alone - what it gains on B)
-#
-# Facility location is measured in single precision, which halves the memory to read. That settles nearly
-# every comparison with a threshold; `exact_gain` settles the rest, so no result depends on it.
-
-
-_ROUNDING = (RUN + 3) * 2.0**-24
-"""The most that a run's sum in single precision is off by, as a share of the candidate's value."""
-_UNDERFLOW = 2.0**-125
-"""The most that it loses of a tiny weight."""
-_LARGEST = 1e35
-"""Near this value and over, it overflows."""
 
 
 @inlined
@@ -177,7 +172,7 @@ def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> 
     for start in range(0, candidate.size, RUN):
         keys, weights = scratch.labels[start : min(start + RUN, candidate.size)], scratch.weights[start:]
         fetch_ahead(index, tally, keys)
-        if formula.kind != LARGEST_WEIGHT:
+        if not formula.maximum:
             read += _add_losses(formula, index, keys, weights, scratch.lost)
         elif candidate.value < _LARGEST:
             read += _add_minima(index, keys, weights, scratch, buckets)

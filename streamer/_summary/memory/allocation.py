@@ -116,7 +116,7 @@ def make_scratch(state: LadderState, lookup: Lookup, width: int) -> Scratch:
         labels=np.empty(width, np.int64),
         weights=np.empty(width),
         marks=np.zeros(table_size(max(16, 4 * width)), np.int64),
-        choices=np.empty((guesses, 3), np.int32),
+        choices=np.empty(state.rungs.shelves.shape, np.int32),
         chosen=np.empty(guesses, np.int32),
         fitting=np.empty(buckets, np.int32),
         bits=_aligned(pages * WORDS, np.uint64, np.zeros),

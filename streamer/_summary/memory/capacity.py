@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from producers._model.batch import Ints
 from streamer._kernels.compile import lean_kernel
 from streamer._kernels.simd import BITS, BYTES, ENTRIES
-from streamer._objectives.formula import LARGEST_WEIGHT
 from streamer._summary.gains.label_index import BLOCK_BYTES
 from streamer._summary.gains.quantized import MOST_BLOCKS
 from streamer._summary.state.arrays import (
@@ -96,7 +95,7 @@ def table_blocks(room: Room) -> int:
 
 def sketch_blocks(rules: Rules, room: Room) -> int:
     """Return a bucket's blocks in the sketch, which takes at most half the bytes of the index."""
-    if rules.formula.binary or rules.formula.kind != LARGEST_WEIGHT:
+    if rules.formula.binary or not rules.formula.maximum:
         return 0
     return min(MOST_BLOCKS, room.index_blocks // (2 * (room.buckets + _NUMBERS_BLOCKS)))
 

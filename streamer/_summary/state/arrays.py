@@ -141,7 +141,7 @@ class LadderState(NamedTuple):
 
 
 class Index(NamedTuple):
-    """For each kept label, its state in the buckets that have it. See index.py."""
+    """For each kept label, its state in the buckets that have it. See gains/label_index.py."""
 
     labels: Records
     tiles: Small
@@ -151,7 +151,7 @@ class Index(NamedTuple):
 
 
 class Cover(NamedTuple):
-    """For each bucket, its labels as bits. See cover.py."""
+    """For each bucket, its labels as bits. See gains/bitsets.py."""
 
     direct: int
     """A label under this is its own number. The numbers in `numbered` come after those."""
@@ -165,7 +165,7 @@ class Cover(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """For each bucket, its weights as bytes. See sketch.py."""
+    """For each bucket, its weights as bytes. See gains/quantized.py."""
 
     numbered: Records
     cells: NDArray[np.uint8]
@@ -202,7 +202,7 @@ class Scratch(NamedTuple):
     weights: Floats
     marks: NDArray[np.int64]
     choices: Small
-    """For each guess that takes the candidate: the guess, the partition, and the bucket or -1 for new."""
+    """For each shelf, the bucket that would take the candidate."""
     chosen: Small
     fitting: Small
     bits: NDArray[np.uint64]

@@ -113,9 +113,6 @@ def widened(array: Array, length: int, make: Callable[..., Any] = np.zeros) -> A
     return wider
 
 
-# Copies many spans of one array end to end.
-
-
 @lean_kernel
 def _copy(source: Bytes, starts: Ints, target: Bytes, offsets: Ints) -> None:
     for span in range(len(starts)):

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from producers._model.batch import Floats, Ints, Texts
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
-from streamer._problem import Problem
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
 
 
 class Kept(NamedTuple):
@@ -57,7 +59,7 @@ class Contents:
     """How much of the removal allowance went to deletions and updates."""
     shed: bool
 
-    def withstands(self, problem: Problem, removed: Ints) -> bool:
+    def withstands(self, problem: "Problem", removed: Ints) -> bool:
         """Say whether the guarantee still holds without these distinct kept rows."""
         charge = self.spent + removal_charge(problem, self.kept.costs[removed])
         return not self.shed and charge <= allowance(problem) * ROUNDING

@@ -7,9 +7,8 @@ from streamer._elements.keys import Bytes, home, id_hash, onward
 from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.simd import Words
-from streamer._summary.gains.candidate import normalised
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch, Store
-from streamer._summary.state.rules import Rules
+from streamer._summary.state.rules import Rules, normalised
 
 
 @inlined

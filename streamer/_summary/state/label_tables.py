@@ -1,4 +1,4 @@
-"""Finds a label among the candidate's own.
+"""Hash tables that find a label by its key: among the candidate's own, or among those that have a number.
 
 A mark is the stamp plus the label's position in the candidate. One under the stamp is from an earlier
 element, so the table never needs wiping.
@@ -47,9 +47,6 @@ def mark_labels(scratch: Scratch, size: int) -> int:
             scratch.labels[distinct], scratch.weights[distinct] = label, weight
             distinct += 1
     return distinct
-
-
-# Tables that find a label by its key, and small consecutive numbers for the labels in them.
 
 
 @inlined

@@ -1,15 +1,18 @@
 """AlgMult, AlgNum and AlgSize as numbers. They share one machinery, and differ only in these."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from producers._model.batch import Floats
 from streamer._elements.budgets import ROUNDING, limits
+from streamer._kernels.compile import inlined
 from streamer._objectives.formula import Formula, formula_of
-from streamer._problem import Problem
 from streamer._summary.state.arrays import PARTITION, Records
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
 
 UNCAPPED = 2**40
 
@@ -35,7 +38,7 @@ class Rules(NamedTuple):
     """The most bytes that one element may add to the index."""
 
 
-def rules_of(problem: Problem) -> Rules:
+def rules_of(problem: "Problem") -> Rules:
     capped = problem.buckets == "capped"
     removals = _removals(problem)
     top_size = math.floor(removals * ROUNDING) + 1
@@ -60,14 +63,14 @@ def rules_of(problem: Problem) -> Rules:
     )
 
 
-def _removals(problem: Problem) -> float:
+def _removals(problem: "Problem") -> float:
     """Return the paper's `m` or, for AlgSize, its `M` in normalised units."""
     if problem.removal_cost is None:
         return problem.robustness
     return problem.removal_cost / problem.least_cost
 
 
-def _partitions(problem: Problem, removals: float) -> Records:
+def _partitions(problem: "Problem", removals: float) -> Records:
     budget = problem.max_items
     count = (2 * budget - 1).bit_length()
     width = max(1, math.ceil(4 * count * removals / budget))
@@ -95,6 +98,20 @@ def _averages(budgets: int) -> Floats:
     if budgets > 0:
         rows.append(np.full(budgets + 1, 1 / (budgets + 1)))
     return np.array(rows)
+
+
+@inlined
+def within_budgets(rules: Rules, costs: Floats, row: int) -> bool:
+    within = True
+    for budget in range(len(rules.limits)):
+        within &= costs[row, budget] <= rules.limits[budget]
+    return within
+
+
+@inlined
+def normalised(rules: Rules, costs: Floats, row: int, budget: int) -> float:
+    cost: float = costs[row, budget] * rules.scales[budget]
+    return min(cost, rules.max_items)
 
 
 def most_elements(rules: Rules, epsilon: float) -> int:

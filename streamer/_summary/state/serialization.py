@@ -82,7 +82,7 @@ def from_document(
         store = _store(rules, document)
         require(store.elements["reserved"].sum() <= tally["most_reserved"][0] <= rules.reserve, "tally")
         state = LadderState(tally, densities, store, _rungs(rules, document, store))
-        names = names_of(document, store.labels, needed=problem.objective == "custom")
+        names = names_of(document, store.labels, needed=rules.formula.custom)
         return _completed(rules, problem, state), names
     except (LookupError, TypeError, OverflowError) as error:
         raise ValueError(f"the ladder's state is malformed ({type(error).__name__}: {error})") from None
