@@ -44,25 +44,29 @@ def check_connection(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) 
 def admin_client(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) -> Iterator[Any]:
     """Yield a connected `KafkaAdminClient`. Kafka's errors in the block become `BrokerError`s."""
     check_connection(settings, timeout)
-    with ExitStack() as stack:
+    patience = {"bootstrap_timeout_ms": int(timeout * 1000)}
+    patience["request_timeout_ms"] = int(max(timeout, CONNECT_SECONDS) * 1000)
+    try:
+        with connect(KafkaAdminClient, settings, **patience) as admin:
+            yield admin
+    except errors.KafkaError as error:
+        raise explain(error, settings) from None
 
-        def net_client(**options: Any) -> Any:
-            # The admin client starts a thread before it connects, and leaves it running if that fails.
-            client = KafkaNetClient(**options)
-            stack.callback(client.close)
+
+def connect(client_class: Any, settings: KafkaSettings, **options: Any) -> Any:
+    """Make one of kafka-python's clients, so that a failed attempt leaves nothing behind."""
+    with ExitStack() as on_failure:
+
+        def net_client(**config: Any) -> Any:
+            # A client starts a thread before it connects, and leaves it running if that fails.
+            client = KafkaNetClient(**config)
+            on_failure.callback(client.close)
             return client
 
-        try:
-            yield stack.enter_context(
-                KafkaAdminClient(
-                    **settings.client_options(),
-                    kafka_client=net_client,
-                    bootstrap_timeout_ms=int(timeout * 1000),
-                    request_timeout_ms=int(max(timeout, CONNECT_SECONDS) * 1000),
-                )
-            )
-        except errors.KafkaError as error:
-            raise explain(error, settings) from None
+        usual = {"kafka_client": net_client, "bootstrap_timeout_ms": 5000, "client_id": "streamer"}
+        client = client_class(**settings.client_options(), **usual | options)
+        on_failure.pop_all()
+        return client
 
 
 def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:

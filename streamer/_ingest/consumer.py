@@ -14,18 +14,18 @@ from streamer._ingest.errors import DiskError
 from streamer._ingest.filtered.supply import FilteredSupply
 from streamer._ingest.persistence.restore import open_state
 from streamer._ingest.persistence.scheduler import WriteScheduler
+from streamer._ingest.process.task_queue import TaskQueue
 from streamer._ingest.rebuild.control import Rebuilds
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.status import ConsumerStatus, IngestStatus
 from streamer._ingest.supply import Supply
-from streamer._ingest.task_queue import TaskQueue
 from streamer._snapshots.folder import Entry
 from streamer._transport.committer import Committer
 from streamer._transport.dead_letters import DeadLetters
-from streamer._transport.deletion import Deletion
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import RecordRun
+from streamer._transport.tombstones import Deletion
 from streamer._transport.watcher import Watcher
 
 log = logging.getLogger(__name__)

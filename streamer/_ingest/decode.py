@@ -9,7 +9,7 @@ from producers._model.batch import Batch, Ints, Schema
 from producers._model.limits import MAX_ID_BYTES
 from producers._model.rejections import Rejection
 from producers._wire.decoder import decode_messages
-from streamer._transport.deletion import Deletion, deletion_in
+from streamer._transport.tombstones import Deletion, deletion_in
 
 _value, _offset = attrgetter("value"), attrgetter("offset")
 

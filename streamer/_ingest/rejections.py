@@ -9,7 +9,7 @@ from operator import attrgetter
 from streamer._ingest.decode import Messages
 from streamer._ingest.status import RejectedMessage
 from streamer._transport.dead_letters import DeadLetters
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 

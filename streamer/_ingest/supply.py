@@ -12,7 +12,7 @@ from streamer._ingest.errors import HistoryLost
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._transport.probe import TopicView
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 from streamer._transport.reader import Reader, RecordRun
 from streamer._transport.watcher import Watcher
 

@@ -5,7 +5,7 @@ import threading
 
 from kafka.errors import KafkaError
 
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 from streamer._transport.watcher import Watcher
 
 log = logging.getLogger(__name__)

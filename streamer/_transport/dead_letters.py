@@ -12,7 +12,7 @@ from producers._kafka.connection import explain
 from producers._kafka.settings import BrokerError, KafkaSettings
 from producers._kafka.topics import ensure_topic
 from producers._model.rejections import Rejection
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 from streamer._transport.sender import Outgoing, Sender
 
 log = logging.getLogger(__name__)

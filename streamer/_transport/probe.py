@@ -30,7 +30,7 @@ class TopicView(NamedTuple):
         return sum(max(0, end - offsets.get(p, self.starts[p])) for p, end in self.published.items())
 
 
-class Probe:
+class TopicProbe:
     """Asks through a `KafkaAdminClient`. Thread-safe. Its methods raise kafka-python's errors."""
 
     def __init__(self, admin: Any, topic: str) -> None:

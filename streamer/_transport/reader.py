@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 
+from producers._kafka.connection import connect
 from producers._kafka.settings import KafkaSettings
-from streamer._transport.clients import connect
 
 _STALL_SECONDS = 60.0
 
@@ -25,24 +25,28 @@ class RecordRun(NamedTuple):
     next_offset: int
 
 
+def connect_consumer(kafka: KafkaSettings, **options: Any) -> Any:
+    return connect(
+        KafkaConsumer,
+        kafka,
+        isolation_level="read_committed",
+        auto_offset_reset="none",
+        allow_auto_create_topics=False,
+        metrics_enabled=False,
+        # A poll takes all that was fetched. If it left some, the next fetch would name only the
+        # idle partitions, and the busy one would wait for it. A larger message still comes whole.
+        max_poll_records=2**30,
+        fetch_max_bytes=4 * 2**20,
+        fetch_max_wait_ms=100,
+        **options,
+    )
+
+
 class Reader:
     """Its methods raise kafka-python's errors, such as `OffsetOutOfRangeError`; it never skips ahead."""
 
     def __init__(self, kafka: KafkaSettings, topic: str, offsets: Mapping[int, int]) -> None:
-        self._consumer = connect(
-            KafkaConsumer,
-            kafka,
-            isolation_level="read_committed",
-            auto_offset_reset="none",
-            allow_auto_create_topics=False,
-            metrics_enabled=False,
-            # A poll takes all that was fetched. If it left some, the next fetch would name only the
-            # idle partitions, and the busy one would wait for it. A larger message still comes whole.
-            max_poll_records=2**30,
-            max_partition_fetch_bytes=4 * 2**20,
-            fetch_max_bytes=4 * 2**20,
-            fetch_max_wait_ms=100,
-        )
+        self._consumer = connect_consumer(kafka, max_partition_fetch_bytes=4 * 2**20)
         self._positions = {TopicPartition(topic, partition): at for partition, at in offsets.items()}
         self._consumer.assign(list(self._positions))
         for partition, offset in self._positions.items():

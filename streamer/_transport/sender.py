@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from kafka import KafkaProducer
 from kafka.errors import KafkaError, MessageSizeTooLargeError
 
+from producers._kafka.connection import connect
 from producers._kafka.settings import KafkaSettings
 from producers._kafka.topics import LARGEST_RECORD_BYTES
-from streamer._transport.clients import connect
 
 
 class Outgoing(NamedTuple):

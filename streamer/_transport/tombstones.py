@@ -1,14 +1,45 @@
-"""Publishes a deletion to every partition, since an element may have come by any."""
+"""Deletions by request: a marked tombstone in every partition, since an element may have come by any."""
 
 import secrets
 import threading
 import time
+from typing import Annotated, Any, Literal
+
+import msgspec
 
 from producers._kafka.connection import explain
 from producers._kafka.settings import BrokerError, KafkaSettings
-from streamer._transport.deletion import Deletion
 from streamer._transport.probe import TopicView
 from streamer._transport.sender import Outgoing, Sender
+
+HEADER = "streamer-deletion"
+
+
+class Deletion(msgspec.Struct, frozen=True):
+    """One request to delete. Every partition gets a tombstone that carries this, as JSON, in a header.
+
+    It deletes the versions of the id that lie before `ends`, which lists an offset for each partition.
+    """
+
+    version: Literal[1]
+    token: Annotated[str, msgspec.Meta(max_length=64)]
+    topic_id: str
+    ends: list[Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]]
+
+    def header(self) -> tuple[str, bytes]:
+        return HEADER, msgspec.json.encode(self)
+
+
+def deletion_in(record: Any, topic_id: str) -> Deletion | None:
+    """Return None for a plain tombstone, which one mirrored from another topic also is."""
+    for name, value in record.headers:
+        if name == HEADER and value:
+            try:
+                deletion = msgspec.json.decode(value, type=Deletion)
+            except (ValueError, RecursionError):
+                return None
+            return deletion if deletion.topic_id == topic_id else None
+    return None
 
 
 class TombstonePublisher:

@@ -10,8 +10,8 @@ from kafka.errors import KafkaError
 from producers._kafka.connection import admin_client
 from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
 from producers._kafka.topics import ensure_topic
-from streamer._transport.probe import Probe, TopicView
-from streamer._transport.quiet import QuietLog
+from streamer._transport.probe import TopicProbe, TopicView
+from streamer._transport.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class Watcher:
     def __init__(self, kafka: KafkaSettings, topic: str, partitions: int) -> None:
         self.view: TopicView | None = None
         """The last look that found the topic. It is current only while there is a `probe`."""
-        self.probe: Probe | None = None
+        self.probe: TopicProbe | None = None
         self.error: str | None = None
         self.failure: BrokerRefused | None = None
         """A refusal before any success: a mistake in the settings, which waiting will not mend."""
@@ -66,7 +66,7 @@ class Watcher:
         while self.failure is None:
             try:
                 with admin_client(self._kafka, _CONNECT_SECONDS) as admin:
-                    self._watch(Probe(admin, self._topic))
+                    self._watch(TopicProbe(admin, self._topic))
             except (BrokerError, KafkaError, OSError) as error:
                 self.probe, self.missing_since, self.error = None, None, str(error)
                 if isinstance(error, BrokerRefused) and self.view is None:
@@ -76,7 +76,7 @@ class Watcher:
             time.sleep(self._pause)
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
-    def _watch(self, probe: Probe) -> None:
+    def _watch(self, probe: TopicProbe) -> None:
         while True:
             self._wanted.clear()
             if view := probe.look():
@@ -93,13 +93,13 @@ class Watcher:
                 self.missing_since = self.missing_since or time.monotonic()
             self._wanted.wait(_LOOK_SECONDS)
 
-    def _ask_retention(self, probe: Probe) -> None:
+    def _ask_retention(self, probe: TopicProbe) -> None:
         if time.monotonic() >= self._retention_due:
             self._retention_due = time.monotonic() + _RETENTION_SECONDS
             with suppress(KafkaError):  # It serves only a warning, which is no reason to stop reading.
                 self.retention = probe.retention()
 
-    def _found(self, probe: Probe, view: TopicView) -> None:
+    def _found(self, probe: TopicProbe, view: TopicView) -> None:
         if self.view and self.view.topic_id == view.topic_id != "" and len(view.ends) < len(self.view.ends):
             return  # This broker has yet to hear of the added partitions.
         if self.error:

@@ -11,8 +11,8 @@ from streamer._distributed.filter.settings import FilterSettings
 from streamer._problem import Problem
 from streamer._snapshots.container import DamagedFile
 from streamer._summary.ladder import Ladder, warm_up
-from streamer._transport.filter_state import FilterState, read_filter_state
-from streamer._transport.quiet import QuietLog
+from streamer._transport.filter_messages import FilterState, read_filter_state
+from streamer._transport.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _REQUEST_SECONDS = 30.0
 _NOT_FILTERED = 409
 
 
-class Screen(NamedTuple):
+class ServiceLadder(NamedTuple):
     """The service's ladder when it had seen `offsets`, at some moment after `asked_at`, a monotonic time."""
 
     epoch: str
@@ -35,7 +35,7 @@ class Screen(NamedTuple):
 
 class Follower:
     def __init__(self, settings: FilterSettings) -> None:
-        self.screen: Screen | None = None
+        self.latest: ServiceLadder | None = None
         self.connected = False
         self.is_stale = False
         """Set by the reader while the ladder lets enough through to be worth replacing."""
@@ -73,24 +73,24 @@ class Follower:
         except (ServiceError, InputError) as error:
             # Once it has worked, a refusal may come from a proxy, or from a service that is being changed.
             mistaken = isinstance(error, InputError) or error.status == _NOT_FILTERED
-            if mistaken and self.screen is None:
+            if mistaken and self.latest is None:
                 raise InputError(str(error)) from None
             self.connected = False
             self._log.warning("%s Trying again.", error)
             return
         if state is not None:
             self._check(state)
-            self.screen = Screen(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
+            self.latest = ServiceLadder(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
         if not self.connected:
             log.info("Following the service at %s.", url)
         self.connected = True
 
     def _question(self, hurried: bool) -> dict[str, str]:
-        if (screen := self.screen) is None:
+        if (latest := self.latest) is None:
             return {}
-        if hurried or self.is_stale or time.monotonic() - screen.asked_at > _OLDEST_SECONDS:
-            return {"known": screen.tag}
-        return {"epoch": screen.epoch}
+        if hurried or self.is_stale or time.monotonic() - latest.asked_at > _OLDEST_SECONDS:
+            return {"known": latest.tag}
+        return {"epoch": latest.epoch}
 
     def _check(self, state: FilterState) -> None:
         settings = self._settings
@@ -103,15 +103,15 @@ class Follower:
             raise InputError(f"The service commits its own offsets to {state.group}. Choose another --group.")
 
     def _ladder(self, state: FilterState) -> Ladder:
-        if self.screen and state.tag == self.screen.tag:
-            return self.screen.ladder
+        if self.latest and state.tag == self.latest.tag:
+            return self.latest.ladder
         settings, function = state.problem or {}, self._settings.function
         custom = settings.get("objective") == "custom"
         if custom and function is None:
             raise InputError("The service has a custom objective. Give this worker the same --function.")
         try:
             problem = Problem(**settings, function=function if custom else None)
-            if self.screen is None:
+            if self.latest is None:
                 warm_up()
             return Ladder.restore(problem, state.ladder or {})
         except InputError:

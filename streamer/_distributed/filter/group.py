@@ -4,13 +4,12 @@ import logging
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
+from kafka import ConsumerRebalanceListener, TopicPartition
 from kafka.errors import KafkaError
 from kafka.structs import OffsetAndMetadata
 
 from streamer._distributed.filter.settings import FilterSettings
-from streamer._transport.clients import connect
-from streamer._transport.reader import RecordRun
+from streamer._transport.reader import RecordRun, connect_consumer
 
 log = logging.getLogger(__name__)
 
@@ -26,23 +25,15 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         """Rises whenever the partitions are taken or given. Every position is then forgotten."""
         self._topic = settings.raw_topic
         self._positions: dict[int, int] = {}
-        self._consumer = connect(
-            KafkaConsumer,
+        self._consumer = connect_consumer(
             settings.kafka,
             group_id=settings.group,
             session_timeout_ms=int(settings.session_timeout * 1000),
             heartbeat_interval_ms=int(settings.session_timeout * 100),
             enable_auto_commit=False,
-            isolation_level="read_committed",
-            auto_offset_reset="none",
-            allow_auto_create_topics=False,
-            metrics_enabled=False,
             # This is how soon the group learns of new partitions.
             metadata_max_age_ms=10_000,
-            max_poll_records=2**30,
             max_partition_fetch_bytes=2**20,
-            fetch_max_bytes=4 * 2**20,
-            fetch_max_wait_ms=100,
         )
         self._consumer.subscribe([self._topic], listener=self)
 

@@ -40,7 +40,7 @@ def _app(worker: Worker) -> Starlette:
         return _verdict(worker.healthy, "The worker hangs.")
 
     async def readiness(request: Request) -> Response:
-        lacks = "the service's ladder" if worker.follower.screen is None else "the broker"
+        lacks = "the service's ladder" if worker.follower.latest is None else "the broker"
         return _verdict(worker.healthy and worker.in_session, f"The worker waits for {lacks}.")
 
     async def metrics(request: Request) -> Response:
@@ -62,8 +62,8 @@ class _Metrics(Collector):
         self._worker = worker
 
     def collect(self) -> Iterator[Metric]:
-        worker, counts, screen = self._worker, self._worker.counts, self._worker.follower.screen
-        age = float("nan") if screen is None else time.monotonic() - screen.asked_at
+        worker, counts, latest = self._worker, self._worker.counts, self._worker.follower.latest
+        age = float("nan") if latest is None else time.monotonic() - latest.asked_at
         for name, text, value in [
             ("messages", "Raw messages read.", counts.messages),
             ("elements", "Valid elements read.", counts.elements),

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from producers._kafka.connection import explain
 from producers._kafka.settings import KafkaSettings
 from producers._kafka.topics import LARGEST_RECORD_BYTES, RECORD_OVERHEAD_BYTES, ensure_topic
-from streamer._distributed.dropped import NOTHING
-from streamer._transport.forwarded import Forwarded
+from streamer._distributed.screening import NOTHING
+from streamer._transport.filter_messages import Forwarded
 from streamer._transport.sender import Outgoing, Sender
 
 _KAFKAS_USUAL_LIMIT = 2**20

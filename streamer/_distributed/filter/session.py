@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from streamer._distributed.filter.follower import Follower, Screen
+from streamer._distributed.filter.follower import Follower, ServiceLadder
 from streamer._distributed.filter.group import Group
-from streamer._distributed.filter.lane import Lane, size_of
 from streamer._distributed.filter.outbox import Outbox
+from streamer._distributed.filter.partition_filter import PartitionFilter, size_of
 from streamer._transport.reader import RecordRun
 
 log = logging.getLogger(__name__)
@@ -17,8 +17,8 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.1
 _FLUSH_SECONDS = 0.25
 _PATIENCE_SECONDS = 20.0
-_STALE_RECENT = 100
-_LEAST_RECENT, _MOST_RECENT = 2_000, 100_000
+_STALE_FORWARDED = 100
+_LEAST_FORWARDED, _MOST_FORWARDED = 2_000, 100_000
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Counts:
 
 
 class _Wait(NamedTuple):
-    """A partition waits for a screen that was asked for after `since`, and covers the group's offset."""
+    """A partition waits for a ladder that was asked for after `since`, and covers the group's offset."""
 
     since: float
     offset: int = 0
@@ -41,17 +41,19 @@ class _Wait(NamedTuple):
 class Session:
     def __init__(self, group: Group, outbox: Outbox, follower: Follower, counts: Counts) -> None:
         self._group, self._outbox, self._follower, self._counts = group, outbox, follower, counts
-        self._lanes: dict[int, Lane] = {}
+        self._filters: dict[int, PartitionFilter] = {}
         self._waits: dict[int, _Wait] = {}
         self._heard_at: dict[int, float] = {}
-        """For each lane, when the service last took some of its output, or had it all."""
+        """For each partition, when the service last took some of its output, or had it all."""
         self._changes = 0
         self._flushed_at = 0.0
 
-    def step(self, screen: Screen) -> None:
-        reading = [self._steer(partition, screen) for partition in self._group.partitions]
+    def step(self, latest: ServiceLadder) -> None:
+        reading = [self._steer(partition, latest) for partition in self._group.partitions]
         self._counts.partitions, self._counts.waiting = len(reading), reading.count(False)
-        self._follower.is_stale = sum(len(lane.recent) for lane in self._lanes.values()) >= _STALE_RECENT
+        self._follower.is_stale = (
+            sum(len(part.forwarded) for part in self._filters.values()) >= _STALE_FORWARDED
+        )
         if not all(reading):
             self._follower.hurry()
         runs = self._group.poll(_POLL_SECONDS)
@@ -59,66 +61,66 @@ class Session:
             self._start_over()
             return
         for run in runs:
-            self._sift(self._lanes[run.partition], run)
+            self._screen(self._filters[run.partition], run)
         if not all(reading) or time.monotonic() - self._flushed_at >= _FLUSH_SECONDS:
             self.flush()
 
     def flush(self) -> None:
         self._flushed_at = time.monotonic()
-        self._send([lane for lane in self._lanes.values() if lane.position > lane.start])
+        self._send([part for part in self._filters.values() if part.position > part.start])
 
-    def _send(self, lanes: list[Lane]) -> None:
-        if lanes:
-            self._outbox.send([lane.seal() for lane in lanes])
-            self._group.commit({lane.partition: (lane.position, lane.screen.epoch) for lane in lanes})
+    def _send(self, filters: list[PartitionFilter]) -> None:
+        if filters:
+            self._outbox.send([part.seal() for part in filters])
+            self._group.commit({part.partition: (part.position, part.latest.epoch) for part in filters})
 
     def _start_over(self) -> None:
-        self._changes, self._lanes, now = self._group.changes, {}, time.monotonic()
+        self._changes, self._filters, now = self._group.changes, {}, time.monotonic()
         self._waits = {p: _Wait(now, *self._group.committed(p) or ()) for p in self._group.partitions}
         if self._waits:
             log.info("Filtering the partitions %s.", ", ".join(map(str, self._waits)))
 
-    def _steer(self, partition: int, screen: Screen) -> bool:
+    def _steer(self, partition: int, latest: ServiceLadder) -> bool:
         """Start, restart or hold back a partition, and say whether it is being read."""
-        lane = self._lanes.get(partition)
-        if lane and not self._goes_on(lane, screen):
-            lane, self._waits[partition] = None, _Wait(0)
-            del self._lanes[partition]
-        if lane is None and _may_start(partition, self._waits[partition], screen):
-            lane = self._lanes[partition] = Lane(partition, screen)
+        part = self._filters.get(partition)
+        if part and not self._goes_on(part, latest):
+            part, self._waits[partition] = None, _Wait(0)
+            del self._filters[partition]
+        if part is None and _may_start(partition, self._waits[partition], latest):
+            part = self._filters[partition] = PartitionFilter(partition, latest)
             self._heard_at[partition] = time.monotonic()
-            self._group.seek(partition, lane.position)
+            self._group.seek(partition, part.position)
         # This bounds the memory, and keeps a young ladder, which refuses little, from being used for long.
-        most = min(max(_LEAST_RECENT, screen.ladder.elements_seen // 8), _MOST_RECENT)
-        reading = lane is not None and len(lane.recent) < most
+        most = min(max(_LEAST_FORWARDED, latest.ladder.elements_seen // 8), _MOST_FORWARDED)
+        reading = part is not None and len(part.forwarded) < most
         self._group.allow(partition, reading)
         return reading
 
-    def _goes_on(self, lane: Lane, screen: Screen) -> bool:
-        partition, before = lane.partition, lane.screen.offsets[lane.partition]
-        if not lane.follow(screen):
+    def _goes_on(self, part: PartitionFilter, latest: ServiceLadder) -> bool:
+        partition, before = part.partition, part.latest.offsets[part.partition]
+        if not part.follow(latest):
             return False
-        if screen.offsets[partition] == lane.start or screen.offsets[partition] > before:
+        if latest.offsets[partition] == part.start or latest.offsets[partition] > before:
             self._heard_at[partition] = time.monotonic()
         # The broker may have lost the last messages, and no later one would show the service the gap.
-        return screen.asked_at - self._heard_at[partition] < _PATIENCE_SECONDS
+        return latest.asked_at - self._heard_at[partition] < _PATIENCE_SECONDS
 
-    def _sift(self, lane: Lane, run: RecordRun) -> None:
+    def _screen(self, part: PartitionFilter, run: RecordRun) -> None:
         for records, size, next_offset in _slices(run, self._outbox.usual_bytes):
-            if lane.waiting_bytes and lane.waiting_bytes + size > 2 * self._outbox.usual_bytes:
-                self._send([lane])
-            elements, forwarded = lane.sift(records, next_offset)
+            if part.waiting_bytes and part.waiting_bytes + size > 2 * self._outbox.usual_bytes:
+                self._send([part])
+            elements, forwarded = part.screen(records, next_offset)
             self._counts.messages += len(records)
             self._counts.elements += elements
             self._counts.forwarded += forwarded
 
 
-def _may_start(partition: int, wait: _Wait, screen: Screen) -> bool:
-    if screen.asked_at < wait.since or partition not in screen.offsets:
+def _may_start(partition: int, wait: _Wait, latest: ServiceLadder) -> bool:
+    if latest.asked_at < wait.since or partition not in latest.offsets:
         return False
     # What was sent in another epoch, or has not arrived in all this time, never will.
-    on_its_way = wait.epoch == screen.epoch and screen.asked_at - wait.since < _PATIENCE_SECONDS
-    return screen.offsets[partition] >= wait.offset or not on_its_way
+    on_its_way = wait.epoch == latest.epoch and latest.asked_at - wait.since < _PATIENCE_SECONDS
+    return latest.offsets[partition] >= wait.offset or not on_its_way
 
 
 def _slices(run: RecordRun, most_bytes: int) -> Iterator[tuple[list[Any], int, int]]:

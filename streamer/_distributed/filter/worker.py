@@ -9,12 +9,12 @@ from kafka.errors import InvalidGroupIdError, InvalidSessionTimeoutError, KafkaE
 from producers._kafka.connection import explain
 from producers._kafka.settings import BrokerError, BrokerRefused
 from producers._model.errors import InputError
-from streamer._distributed.filter.follower import Follower, Screen
+from streamer._distributed.filter.follower import Follower, ServiceLadder
 from streamer._distributed.filter.group import Group
 from streamer._distributed.filter.outbox import Outbox
 from streamer._distributed.filter.session import Counts, Session
 from streamer._distributed.filter.settings import FilterSettings
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Worker:
         self.follower.start()
         retry_at = 0.0
         while not self._stopping:
-            if self._screen() is None or time.monotonic() < retry_at:
+            if self._latest_ladder() is None or time.monotonic() < retry_at:
                 time.sleep(0.05)
                 continue
             try:
@@ -57,19 +57,19 @@ class Worker:
                 self._judge(error)
                 retry_at = time.monotonic() + _RETRY_SECONDS
 
-    def _screen(self) -> Screen | None:
+    def _latest_ladder(self) -> ServiceLadder | None:
         self._stepped_at = time.monotonic()
         if self.follower.failure:
             raise self.follower.failure
-        return self.follower.screen
+        return self.follower.latest
 
     def _filter(self) -> None:
         settings = self._settings
         with closing(Outbox(settings.kafka, settings.topic)) as outbox, closing(Group(settings)) as group:
             session = Session(group, outbox, self.follower, self.counts)
             try:
-                while not self._stopping and (screen := self._screen()):
-                    session.step(screen)
+                while not self._stopping and (latest := self._latest_ladder()):
+                    session.step(latest)
                     self.in_session = True
                     self._has_worked |= self.counts.messages > 0
                 with suppress(BrokerError):  # The next owner starts from the service's offsets in any case.

@@ -16,7 +16,7 @@ from producers._files.options import ReadOptions
 from producers._files.parts import Part
 from producers._files.report import Report
 from producers._model.batch import Ints
-from streamer._distributed.ids import id_keys
+from streamer._distributed.screening import id_keys
 from streamer._distributed.two_round import plan, tasks
 from streamer._distributed.two_round.pages import in_order
 from streamer._problem import Problem
@@ -43,18 +43,18 @@ def two_round(
     on_progress: Callable[[int, float], None] = lambda elements, share: None,
 ) -> Outcome:
     # Prune would hide kept ids from the last step. It acts only when a snapshot is taken.
-    run = _Run(client, parts, replace(problem, prune=False), options)
-    ladder = run.outcome.ladder
-    run.take_sample()
+    driver = _Driver(client, parts, replace(problem, prune=False), options)
+    ladder = driver.outcome.ladder
+    driver.take_sample()
     kept_early = _kept_keys(ladder)
-    keys = run.take_the_rest(report, on_progress)
+    keys = driver.take_the_rest(report, on_progress)
     # A sampled element may since have given way to an older version of itself that could not be kept.
-    run.take_last_versions(keys, np.union1d(kept_early, _kept_keys(ladder)))
+    driver.take_last_versions(keys, np.union1d(kept_early, _kept_keys(ladder)))
     ladder.problem = problem
-    return run.outcome
+    return driver.outcome
 
 
-class _Run:
+class _Driver:
     def __init__(self, client: Any, parts: Sequence[Part], problem: Problem, options: ReadOptions) -> None:
         self._client, self._parts = client, parts
         self.outcome = Outcome(Ladder(problem))
@@ -79,7 +79,7 @@ class _Run:
     def take_the_rest(self, report: Report, on_progress: Callable[[int, float], None]) -> list[Any]:
         """Return, for each part, a future of the keys of all its ids."""
         outcome, ladder = self.outcome, self.outcome.ladder
-        stale = self._shared(tasks.Screen(ladder.state()))
+        stale = self._shared(tasks.SampleLadder(ladder.state()))
         calls = [(self._job, *pair, stale) for pair in zip(self._parts, outcome.sampled, strict=True)]
         keys = []
         for (dropped, notes), batches, held in in_order(self._client, tasks.screen, calls, keys=True):

@@ -14,8 +14,7 @@ from producers._files.parts import Part, read_part
 from producers._files.report import Report
 from producers._model.batch import Batch, Ints
 from producers._model.errors import InputError
-from streamer._distributed.dropped import NOTHING, combined
-from streamer._distributed.ids import id_keys
+from streamer._distributed.screening import NOTHING, combined, id_keys
 from streamer._distributed.two_round.notes import Notes
 from streamer._distributed.two_round.pages import Output, paginate
 from streamer._problem import Problem
@@ -43,7 +42,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Screen:
+class SampleLadder:
     """The ladder after the sample."""
 
     state: Mapping[str, Any]
@@ -73,7 +72,7 @@ def sample(job: Job, part: Part, share: float) -> Output[None]:
     return Output(None, paginate(_first(batches, int(share * total))))
 
 
-def screen(job: Job, part: Part, sampled: int, stale: Screen) -> Output[Screened]:
+def screen(job: Job, part: Part, sampled: int, stale: SampleLadder) -> Output[Screened]:
     """Return, of the elements after the first `sampled`, those that the ladder could still accept."""
     ladder, notes = stale.ladder(job.problem), Notes()
     passed, keys, dropped = [], [np.zeros(0, np.int64)], NOTHING

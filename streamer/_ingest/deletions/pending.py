@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from streamer._transport.deletion import Deletion
+from streamer._transport.tombstones import Deletion
 
 # Longer than any attempt to publish the copies.
 _ABANDONED_SECONDS = 600.0

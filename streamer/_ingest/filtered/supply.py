@@ -3,14 +3,14 @@
 import time
 
 from streamer._ingest.errors import BrokerUnavailable
-from streamer._ingest.filtered.ledger import Ledger
-from streamer._ingest.filtered.relay import Relay
+from streamer._ingest.filtered.epochs import Epochs
+from streamer._ingest.filtered.forwarded_reader import ForwardedReader
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import FilterStatus
 from streamer._ingest.supply import Supply
-from streamer._transport.filter_state import FilterState
+from streamer._transport.filter_messages import FilterState
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import RecordRun
 from streamer._transport.watcher import Watcher
@@ -24,7 +24,7 @@ class FilteredSupply(Supply):
     ) -> None:
         super().__init__(settings, watcher)
         self._topic, self._rejections = topic, rejections
-        self._ledger = Ledger(settings)
+        self._epochs = Epochs(settings)
         self._moved_at = 0.0
         self._asked_at: float | None = None
         self._inbox = Watcher(settings.kafka, topic, settings.partitions)
@@ -39,7 +39,7 @@ class FilteredSupply(Supply):
             self.error = self._inbox.error
             self._inbox.create_topic()
             return None
-        if isinstance(self._reader, Relay):
+        if isinstance(self._reader, ForwardedReader):
             self._reader.state = state
             if _shape(self._reader.view) != _shape(self._inbox.view) or self._is_outside_raw_topic(state):
                 self.close()
@@ -53,7 +53,7 @@ class FilteredSupply(Supply):
         if self._reader is None:
             cause = self._watcher.error or self.error or "Try again."
             raise BrokerUnavailable(f"The service is not reading {self._topic} yet. {cause}")
-        return None if epoch == self._ledger.epoch_of(state) else self._ledger.show(state, known)
+        return None if epoch == self._epochs.epoch_of(state) else self._epochs.show(state, known)
 
     @property
     def trouble(self) -> str | None:
@@ -63,12 +63,12 @@ class FilteredSupply(Supply):
 
     @property
     def status(self) -> FilterStatus:
-        ledger = self._ledger
-        return FilterStatus(self._topic, self._asked_at, ledger.epochs, ledger.repeats, ledger.outdated)
+        epochs = self._epochs
+        return FilterStatus(self._topic, self._asked_at, epochs.begun, epochs.repeats, epochs.outdated)
 
-    def _connect(self, state: ConsumerState) -> Relay:
+    def _connect(self, state: ConsumerState) -> ForwardedReader:
         assert self._inbox.view is not None
-        return Relay(self._settings, state, self._inbox.view, self._ledger, self._rejections)
+        return ForwardedReader(self._settings, state, self._inbox.view, self._epochs, self._rejections)
 
     def _is_outside_raw_topic(self, state: ConsumerState) -> bool:
         """A reader of the raw topic would be told so by the broker. Opening again finds the cause."""

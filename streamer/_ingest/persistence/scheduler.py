@@ -14,7 +14,7 @@ from streamer._ingest.state import ConsumerState
 from streamer._snapshots.folder import Entry
 from streamer._snapshots.folder_writer import FolderWriter
 from streamer._snapshots.snapshot import StoredSnapshot
-from streamer._transport.quiet import QuietLog
+from streamer._transport.quiet_log import QuietLog
 
 log = logging.getLogger(__name__)
 

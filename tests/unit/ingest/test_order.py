@@ -16,9 +16,9 @@ from streamer._ingest.rebuild.versions import Versions
 from streamer._ingest.state import ConsumerState
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
-from streamer._transport.deletion import Deletion
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import RecordRun
+from streamer._transport.tombstones import Deletion
 from tests.support.ingest import element, metas_in
 
 Record = namedtuple("Record", "offset timestamp key value headers")

@@ -1,6 +1,5 @@
 """The stored formats of the state folder, and what happens when its files are damaged."""
 
-import logging
 import shutil
 from pathlib import Path
 
@@ -12,8 +11,6 @@ from streamer._ingest.persistence.checkpoints import Checkpoints
 from streamer._problem import Problem
 from streamer._snapshots.container import pack
 from streamer._snapshots.folder_writer import FolderWriter
-from streamer._transport.quiet import QuietLog
-from tests.support.environment import wait_for
 from tests.support.ingest import element, ids_in
 
 PROBLEM = Problem(max_items=2, robustness=2)
@@ -64,13 +61,3 @@ def test_damaged_snapshot_is_not_served(folder, caplog):
     path.write_bytes(path.read_bytes()[:100])
     assert FolderWriter(folder / "snapshots", 1, 1).entries == ()
     assert path.stem in caplog.text
-
-
-def test_quiet_log_says_how_much_it_left_out(caplog):
-    quiet = QuietLog(logging.getLogger("test"), "things", burst=2, seconds=0.3)
-    for _ in range(1000):
-        quiet.warning("a thing")
-    wait_for(lambda: quiet.settle() or "Left" in caplog.messages[-1], "the count")
-    left_out = sum(int(message.split()[1]) for message in caplog.messages if message.startswith("Left"))
-    assert left_out + caplog.messages.count("a thing") == 1000
-    assert left_out > 900

@@ -8,13 +8,13 @@ from producers._kafka.settings import BrokerError
 from producers._model.errors import InputError
 from producers._model.rejections import Rejection
 from streamer._ingest.decode import Messages
-from streamer._ingest.filtered.ledger import Ledger, ladder_of
+from streamer._ingest.filtered.epochs import Epochs, ladder_of
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._snapshots.container import MAGIC, DamagedFile
 from streamer._summary.state.rules import rules_of
-from streamer._transport.forwarded import Forwarded, read_forwarded
+from streamer._transport.filter_messages import Forwarded, read_forwarded
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import Reader, RecordRun, read_between
 
@@ -31,7 +31,7 @@ class RawRecord(NamedTuple):
     headers: list[tuple[str, bytes | None]]
 
 
-class Relay:
+class ForwardedReader:
     """In place of a `Reader`. It starts at the end of the workers' topic, so it needs a new epoch."""
 
     def __init__(
@@ -39,20 +39,20 @@ class Relay:
         settings: IngestSettings,
         state: ConsumerState,
         view: TopicView,
-        ledger: Ledger,
+        epochs: Epochs,
         rejections: Rejections,
     ) -> None:
         self.state, self.view = state, view
-        self._settings, self._ledger, self._rejections = settings, ledger, rejections
+        self._settings, self._epochs, self._rejections = settings, epochs, rejections
         self._densities = len(rules_of(settings.problem).averages)
         self._reader = Reader(settings.kafka, settings.filtered_topic or "", view.published)
-        ledger.end_epoch()
+        epochs.end_epoch()
 
     def poll(self, seconds: float) -> list[RecordRun]:
         """The ladder takes in the counts of the dropped elements here, so every run must be applied."""
         try:
             records = [record for run in self._reader.poll(seconds) for record in run.records]
-            admitted = self._ledger.admit(self.state, filter(None, map(self._decode, records)))
+            admitted = self._epochs.admit(self.state, filter(None, map(self._decode, records)))
             runs = [run for message in admitted for run in self._runs(message)]
         except LogTruncationError as error:
             # The supply would take its offsets for the raw topic's.

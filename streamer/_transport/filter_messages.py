@@ -1,4 +1,4 @@
-"""The message that a filter worker sends the service. See docs/scaling.md."""
+"""What the service and its filter workers send each other. See docs/scaling.md."""
 
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -7,7 +7,7 @@ import msgspec
 from streamer._snapshots.container import DamagedFile, pack, unpack
 from streamer._summary.ladder import Dropped
 
-_KIND, _VERSION = "forwarded", 1
+_VERSION = 1
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 _Shape = TypeVar("_Shape")
@@ -38,21 +38,45 @@ class Forwarded(msgspec.Struct, frozen=True):
     dropped: tuple[Count, Count, Count, tuple[_Density, ...]]
 
     def to_bytes(self) -> bytes:
-        return pack(_KIND, _VERSION, msgspec.structs.asdict(self))
+        return pack("forwarded", _VERSION, msgspec.structs.asdict(self))
 
     @property
     def refused(self) -> Dropped:
         return Dropped(*self.dropped)
 
 
+class FilterState(msgspec.Struct, frozen=True, kw_only=True):
+    """The ladder once it had seen the raw topic up to `offsets`.
+
+    Within one `epoch`, a later state refuses all that an earlier one did. `tag` names the kept elements.
+    `problem` and `ladder` are left out for a worker that has that tag already.
+    """
+
+    epoch: str
+    tag: str
+    raw_topic: str
+    topic: str
+    group: str
+    """The group that the service itself commits to."""
+    offsets: dict[Count, Count]
+    problem: dict[str, Any] | None = None
+    ladder: dict[str, Any] | None = None
+
+    def to_bytes(self) -> bytes:
+        return pack("filter-state", _VERSION, msgspec.structs.asdict(self))
+
+
 def read_forwarded(value: bytes) -> Forwarded:
+    return _read(value, "forwarded", Forwarded, "the message")
+
+
+def read_filter_state(data: bytes, place: str) -> FilterState:
+    return _read(data, "filter-state", FilterState, place)
+
+
+def _read(data: bytes, kind: str, shape: type[_Shape], place: str) -> _Shape:
     """Raises DamagedFile, or InputError for a later version."""
-    _, document = unpack(value, _KIND, _VERSION, "the message")
-    return checked(document, Forwarded, "the message")
-
-
-def checked(document: dict[str, Any], shape: type[_Shape], place: str) -> _Shape:
     try:
-        return msgspec.convert(document, shape)
+        return msgspec.convert(unpack(data, kind, _VERSION, place)[1], shape)
     except msgspec.ValidationError as error:
         raise DamagedFile(f"{place} is damaged: {error}.") from None

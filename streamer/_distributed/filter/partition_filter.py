@@ -1,19 +1,50 @@
-"""Sifts one raw partition. It knows nothing of the broker."""
+"""Screens one raw partition. It knows nothing of the broker."""
 
 from collections import Counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Ints
 from producers._wire.decoder import encode_batch
-from streamer._distributed.dropped import NOTHING, combined
-from streamer._distributed.filter.follower import Screen
-from streamer._distributed.filter.recent import Recent
-from streamer._distributed.ids import id_keys
+from streamer._distributed.filter.follower import ServiceLadder
+from streamer._distributed.screening import NOTHING, combined, id_keys
 from streamer._ingest.decode import Messages, decode
 from streamer._summary.ladder import Ladder
-from streamer._transport.forwarded import Forwarded, Passed
+from streamer._transport.filter_messages import Forwarded, Passed
+
+
+class ForwardedIds:
+    """The ids that were forwarded, and that the latest ladder has not seen yet.
+
+    The service may have kept any of them, so a later version must get through, however weak.
+    """
+
+    def __init__(self) -> None:
+        self._keys: Ints = np.zeros(0, np.int64)
+        self._offsets: Ints = np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def add(self, keys: Ints, offsets: Ints) -> None:
+        if len(keys):
+            order = np.argsort(keys)
+            places = np.searchsorted(self._keys, keys[order])
+            self._keys = np.insert(self._keys, places, keys[order])
+            self._offsets = np.insert(self._offsets, places, offsets[order])
+
+    def has(self, keys: Ints) -> NDArray[np.bool_]:
+        if not len(self._keys):
+            return np.zeros(len(keys), np.bool_)
+        found: NDArray[np.bool_] = self._keys.take(np.searchsorted(self._keys, keys), mode="clip") == keys
+        return found
+
+    def forget_before(self, offset: int) -> None:
+        unseen = self._offsets >= offset
+        self._keys, self._offsets = self._keys[unseen], self._offsets[unseen]
+
 
 _OVERHEAD_BYTES = 40
 
@@ -23,31 +54,31 @@ def size_of(record: Any) -> int:
     return len(record.value or b"") + len(record.key or b"") + _OVERHEAD_BYTES
 
 
-class Lane:
-    """It starts where the screen ends, so every id that the service may keep is in the ladder or recent."""
+class PartitionFilter:
+    """It starts where the ladder ends, so every id that the service may keep is in that or forwarded."""
 
-    def __init__(self, partition: int, screen: Screen) -> None:
-        self.partition, self.screen = partition, screen
-        self.start = self.position = screen.offsets[partition]
-        """The offsets from `start` up to `position` are sifted, and not sent yet."""
-        self.recent = Recent()
+    def __init__(self, partition: int, latest: ServiceLadder) -> None:
+        self.partition, self.latest = partition, latest
+        self.start = self.position = latest.offsets[partition]
+        """The offsets from `start` up to `position` are screened, and not sent yet."""
+        self.forwarded = ForwardedIds()
         self.waiting_bytes = 0
         self._passed: list[Passed] = []
         self._dropped = NOTHING
 
-    def follow(self, screen: Screen) -> bool:
-        """Take a later screen. False means that this lane is of no more use, and a new one must start."""
-        covered = screen.offsets.get(self.partition)
-        if screen.epoch != self.screen.epoch or covered is None or covered > self.start:
+    def follow(self, latest: ServiceLadder) -> bool:
+        """Take a later ladder. False means that this filter is of no more use, and a new one must start."""
+        covered = latest.offsets.get(self.partition)
+        if latest.epoch != self.latest.epoch or covered is None or covered > self.start:
             return False
-        if screen is not self.screen:
-            self.screen = screen
-            self.recent.forget_before(covered)
+        if latest is not self.latest:
+            self.latest = latest
+            self.forwarded.forget_before(covered)
         return True
 
-    def sift(self, records: list[Any], next_offset: int) -> tuple[int, int]:
+    def screen(self, records: list[Any], next_offset: int) -> tuple[int, int]:
         """Return how many valid elements the records have, and how many of them pass."""
-        ladder = self.screen.ladder
+        ladder = self.latest.ladder
         messages = decode(records, ladder.problem.schema, "")
         offsets = messages.offsets()
         # The service counts, shows and dead-letters bad messages, so it gets them as they are.
@@ -64,7 +95,7 @@ class Lane:
 
     def seal(self) -> Forwarded:
         """Return all that waits, as one message."""
-        epoch, passed, dropped = self.screen.epoch, self._passed, self._dropped
+        epoch, passed, dropped = self.latest.epoch, self._passed, self._dropped
         message = Forwarded(epoch, self.partition, self.start, self.position, passed, dropped)
         self.start, self._passed, self._dropped, self.waiting_bytes = self.position, [], NOTHING, 0
         return message
@@ -72,13 +103,13 @@ class Lane:
     def _choose(self, ladder: Ladder, batch: Batch, offsets: Ints, forced: Ints) -> Ints:
         keys = id_keys(batch.ids)
         accepted, dropped = ladder.screen(batch)
-        self.recent.add(keys[accepted], offsets[accepted])
-        wanted = self.recent.has(keys)
+        self.forwarded.add(keys[accepted], offsets[accepted])
+        wanted = self.forwarded.has(keys)
         wanted[forced] = True
         rows = np.flatnonzero(wanted)
         if len(rows) > len(accepted):
             others = np.setdiff1d(rows, accepted, assume_unique=True)
-            self.recent.add(keys[others], offsets[others])
+            self.forwarded.add(keys[others], offsets[others])
             # The service counts what it is sent, so those must not be among the dropped too.
             _, dropped = ladder.screen(batch.take(np.flatnonzero(~wanted)))
         self._dropped = combined(self._dropped, dropped)

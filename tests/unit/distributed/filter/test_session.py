@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from producers._kafka.settings import BrokerError
-from streamer._distributed.filter.follower import Screen
+from streamer._distributed.filter.follower import ServiceLadder
 from streamer._distributed.filter.session import Counts, Session
-from streamer._ingest.filtered.relay import RawRecord
+from streamer._ingest.filtered.forwarded_reader import RawRecord
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._transport.reader import RecordRun
@@ -54,13 +54,13 @@ class Broker:
 def joined(count, committed=None):
     broker = Broker(count, committed)
     session = Session(broker, broker, SimpleNamespace(hurry=lambda: None), Counts())
-    session.step(screen(0))
+    session.step(latest(0))
     return broker, session
 
 
-def screen(offset, epoch="now", later=0):
+def latest(offset, epoch="now", later=0):
     """Its ladder is empty, and so refuses nothing."""
-    return Screen(epoch, "", {0: offset}, Ladder(Problem()), time.monotonic() + later)
+    return ServiceLadder(epoch, "", {0: offset}, Ladder(Problem()), time.monotonic() + later)
 
 
 def run(session, state, steps=1):
@@ -71,25 +71,25 @@ def run(session, state, steps=1):
 
 def test_a_new_owner_waits_for_a_ladder_that_covers_the_committed_offset():
     broker, session = joined(100, committed=(60, "now"))
-    run(session, screen(40))
+    run(session, latest(40))
     assert broker.sent == []
-    run(session, screen(70))
+    run(session, latest(70))
     assert (broker.sent, broker.last_commit) == ([(70, 100)], (100, "now"))
 
 
 @pytest.mark.parametrize(("epoch", "later"), [("earlier", 0), ("now", 60)])
 def test_it_goes_back_for_what_will_never_reach_the_service(epoch, later):
     broker, session = joined(100, committed=(60, epoch))
-    run(session, screen(40, later=later))
+    run(session, latest(40, later=later))
     assert broker.sent[0] == (40, 100)
 
 
 def test_output_that_the_service_never_takes_is_sent_again():
     broker, session = joined(100)
-    run(session, screen(0))
-    run(session, screen(0))
+    run(session, latest(0))
+    run(session, latest(0))
     assert broker.sent == [(0, 100)]
-    run(session, screen(0, later=60))
+    run(session, latest(0, later=60))
     assert broker.sent == [(0, 100), (0, 100)]
 
 
@@ -97,13 +97,13 @@ def test_nothing_is_committed_before_it_is_acknowledged():
     broker, session = joined(100)
     broker.failing = True
     with pytest.raises(BrokerError):
-        run(session, screen(0))
+        run(session, latest(0))
     assert broker.last_commit is None
 
 
 def test_a_partition_pauses_while_the_service_is_far_behind():
     broker, session = joined(3000)
-    run(session, screen(0), steps=5)
+    run(session, latest(0), steps=5)
     assert broker.sent[-1][1] == 2000
-    run(session, screen(2000))
+    run(session, latest(2000))
     assert broker.sent[-1] == (2000, 3000)

@@ -1,7 +1,10 @@
-"""Adds up what a ladder refused in several batches."""
+"""What both kinds of worker need to screen batches on a ladder's behalf."""
 
 import numpy as np
 
+from producers._model.batch import Ints, Texts
+from streamer._elements.keys import label_keys
+from streamer._elements.rows import frozen_texts
 from streamer._summary.ladder import Dropped
 
 NOTHING = Dropped(0, 0, 0, (0.0,))
@@ -15,3 +18,8 @@ def combined(one: Dropped, other: Dropped) -> Dropped:
         one.zero_value + other.zero_value,
         tuple(np.maximum(one.densities, other.densities).tolist()),
     )
+
+
+def id_keys(ids: Texts) -> Ints:
+    """Return 64 bits for each id, the same in every process."""
+    return label_keys(frozen_texts(ids))

@@ -10,8 +10,7 @@ from streamer._ingest.persistence.pace import Pace
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._summary.ladder import Ladder
-from streamer._transport.filter_state import FilterState
-from streamer._transport.forwarded import Forwarded
+from streamer._transport.filter_messages import FilterState, Forwarded
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +22,7 @@ def ladder_of(state: ConsumerState) -> Ladder:
     return state.summary
 
 
-class Ledger:
+class Epochs:
     """A refusal is final only for the ladder that made it, and for what that ladder grows into.
 
     A restart or a rebuild gives another ladder, and so begins a new epoch. What was screened in an earlier
@@ -31,7 +30,7 @@ class Ledger:
     """
 
     def __init__(self, settings: IngestSettings) -> None:
-        self.epochs = self.repeats = self.outdated = 0
+        self.begun = self.repeats = self.outdated = 0
         self._settings = settings
         self._epoch = ""
         self._ladder: Ladder | None = None
@@ -90,5 +89,5 @@ class Ledger:
     def epoch_of(self, state: ConsumerState) -> str:
         if state.summary is not self._ladder:
             self._epoch, self._ladder, self._shown = secrets.token_hex(8), ladder_of(state), None
-            self.epochs += 1
+            self.begun += 1
         return self._epoch

@@ -1,4 +1,4 @@
-"""A worker's lanes and the service's ledger, with no broker between them, against an unfiltered run."""
+"""A worker's filters and the service's epochs, with no broker between them, against an unfiltered run."""
 
 import json
 import random
@@ -11,22 +11,21 @@ from msgspec.structs import replace
 from producers._kafka.settings import KafkaSettings
 from producers._model.errors import InputError
 from producers._wire.decoder import encode_batch
-from streamer._distributed.filter.follower import Screen
-from streamer._distributed.filter.lane import Lane
+from streamer._distributed.filter.follower import ServiceLadder
+from streamer._distributed.filter.partition_filter import PartitionFilter
 from streamer._ingest.apply import apply_run
-from streamer._ingest.filtered.ledger import Ledger
-from streamer._ingest.filtered.relay import RawRecord
+from streamer._ingest.filtered.epochs import Epochs
+from streamer._ingest.filtered.forwarded_reader import RawRecord
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._problem import Problem
 from streamer._snapshots.container import pack
 from streamer._summary.ladder import Ladder
-from streamer._transport.filter_state import read_filter_state
-from streamer._transport.forwarded import Passed, read_forwarded
+from streamer._transport.filter_messages import Passed, read_filter_state, read_forwarded
 from streamer._transport.reader import RecordRun
 from tests.support.ladders import batches, kept_ids, random_element, random_settings
 
-SAMPLES = Path(__file__).parents[2] / "samples"
+SAMPLES = Path(__file__).parents[3] / "samples"
 SMALL = {"max_items": 2, "robustness": 1, "reserve": 0}
 
 
@@ -35,20 +34,22 @@ class Service:
         self.problem = Problem(**settings)
         self.state = ConsumerState(Ladder(self.problem), "raw", offsets={0: 0})
         kafka = KafkaSettings(bootstrap_servers="broker.invalid:1")
-        self.ledger = Ledger(
+        self.epochs = Epochs(
             IngestSettings(
                 problem=self.problem, kafka=kafka, topic="raw", filtered_topic="t", state_dir=Path()
             )
         )
-        self.ledger._pace.due = lambda busy: True
+        self.epochs._pace.due = lambda busy: True
         self.rejected = []
 
-    def screen(self):
-        shown = read_filter_state(self.ledger.show(self.state, "").to_bytes(), "the state")
-        return Screen(shown.epoch, shown.tag, shown.offsets, Ladder.restore(self.problem, shown.ladder), 0)
+    def latest(self):
+        shown = read_filter_state(self.epochs.show(self.state, "").to_bytes(), "the state")
+        return ServiceLadder(
+            shown.epoch, shown.tag, shown.offsets, Ladder.restore(self.problem, shown.ladder), 0
+        )
 
     def take(self, *sent):
-        for message in self.ledger.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
+        for message in self.epochs.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
             self.state.summary.absorb(message.refused)
             self.read([RawRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
@@ -95,9 +96,9 @@ def random_records(rng, settings, count):
     return records_of(messages)
 
 
-def sifted(lane, records, end):
-    lane.sift(records[lane.position : end], end)
-    return lane.seal()
+def sifted(part, records, end):
+    part.screen(records[part.position : end], end)
+    return part.seal()
 
 
 @pytest.mark.parametrize("buckets", ["capped", "paper"])
@@ -107,21 +108,21 @@ def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, bucket
     settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]))
     records, service, unfiltered = random_records(rng, settings, 300), Service(settings), Service(settings)
     unfiltered.read(records, len(records))
-    lane, in_flight, dropped = Lane(0, service.screen()), deque(), 0
+    part, in_flight, dropped = PartitionFilter(0, service.latest()), deque(), 0
     while service.state.offsets[0] < len(records):
         step = rng.random()
-        if step < 0.45 and lane.position < len(records):
-            in_flight.append(sifted(lane, records, min(len(records), lane.position + rng.randint(1, 25))))
+        if step < 0.45 and part.position < len(records):
+            in_flight.append(sifted(part, records, min(len(records), part.position + rng.randint(1, 25))))
             in_flight += [in_flight[-1]] * (rng.random() < 0.1)
         elif step < 0.8 and in_flight:
             message = in_flight.popleft()
             dropped += message.refused.count
             service.take(*[message] * (rng.random() < 0.95))
         elif step < 0.97:
-            screen = service.screen()
-            lane = lane if lane.follow(screen) else Lane(0, screen)
+            latest = service.latest()
+            part = part if part.follow(latest) else PartitionFilter(0, latest)
         else:
-            lane = Lane(0, service.screen())
+            part = PartitionFilter(0, service.latest())
     assert service.fingerprint() == unfiltered.fingerprint()
     assert dropped > 0
 
@@ -139,53 +140,53 @@ def after_warm_up(*messages):
 
 @pytest.mark.parametrize("apart", [False, True])
 def test_a_weak_update_follows_an_element_that_is_still_on_its_way(warm, apart):
-    records, lane = (
+    records, part = (
         after_warm_up(single("star", 900), single("weak", 1), single("star", 1)),
-        Lane(0, warm.screen()),
+        PartitionFilter(0, warm.latest()),
     )
-    sent = [sifted(lane, records, 41)] if apart else []
-    assert lane.follow(warm.screen())
-    sent.append(sifted(lane, records, 43))
+    sent = [sifted(part, records, 41)] if apart else []
+    assert part.follow(warm.latest())
+    sent.append(sifted(part, records, 43))
     assert [passed.offset for message in sent for passed in message.messages] == [40, 42]
 
 
 def test_forwarded_ids_are_forgotten_once_the_ladder_has_seen_them(warm):
-    records, lane = after_warm_up(single("star", 900), single("star", 1)), Lane(0, warm.screen())
-    warm.take(sifted(lane, records, 41))
-    assert len(lane.recent) == 1
-    assert lane.follow(warm.screen())
-    assert len(lane.recent) == 0
-    assert len(sifted(lane, records, 42).messages) == 1
+    records, part = after_warm_up(single("star", 900), single("star", 1)), PartitionFilter(0, warm.latest())
+    warm.take(sifted(part, records, 41))
+    assert len(part.forwarded) == 1
+    assert part.follow(warm.latest())
+    assert len(part.forwarded) == 0
+    assert len(sifted(part, records, 42).messages) == 1
 
 
 def test_what_was_screened_before_a_rebuild_is_screened_again(warm):
-    records, lane = after_warm_up(single("weak", 1)), Lane(0, warm.screen())
-    refusal = sifted(lane, records, 41)
+    records, part = after_warm_up(single("weak", 1)), PartitionFilter(0, warm.latest())
+    refusal = sifted(part, records, 41)
     warm.state.summary = Ladder(warm.problem)
     warm.take(refusal)
     assert (refusal.messages, warm.state.offsets) == ([], {0: 40})
-    assert not lane.follow(warm.screen())
-    warm.take(sifted(Lane(0, warm.screen()), records, 41))
+    assert not part.follow(warm.latest())
+    warm.take(sifted(PartitionFilter(0, warm.latest()), records, 41))
     assert kept_ids(warm.state.summary) == ["weak"]
 
 
 def test_a_repeat_is_dropped_and_a_gap_sends_the_workers_back(warm):
-    records, lane = after_warm_up(*[single("weak", 1)] * 3), Lane(0, warm.screen())
-    first, _, third = (sifted(lane, records, end) for end in (41, 42, 43))
+    records, part = after_warm_up(*[single("weak", 1)] * 3), PartitionFilter(0, warm.latest())
+    first, _, third = (sifted(part, records, end) for end in (41, 42, 43))
     warm.take(first, first)
-    assert (warm.state.summary.elements_seen, warm.ledger.repeats, lane.follow(warm.screen())) == (
+    assert (warm.state.summary.elements_seen, warm.epochs.repeats, part.follow(warm.latest())) == (
         41,
         1,
         True,
     )
     warm.take(third)
-    assert (warm.state.offsets, lane.follow(warm.screen())) == ({0: 41}, False)
+    assert (warm.state.offsets, part.follow(warm.latest())) == ({0: 41}, False)
 
 
 def test_a_worker_that_has_the_ladder_gets_only_the_offsets(warm):
-    tag = warm.screen().tag
+    tag = warm.latest().tag
     warm.read(after_warm_up(single("weak", 1))[40:], 41)
-    shown = warm.ledger.show(warm.state, tag)
+    shown = warm.epochs.show(warm.state, tag)
     assert (shown.ladder, shown.offsets) == (None, {0: 41})
 
 
