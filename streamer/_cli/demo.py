@@ -2,47 +2,33 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamer._cli.frame.daemon import run_as_daemon
-from streamer._cli.frame.groups import option
+from streamer._cli.frame.groups import DeclaredOptions, option
 from streamer._cli.frame.terminal import note, say
+from streamer._cli.options.problem import WRITTEN
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.service import HttpOptions
-from streamer._cli.options.values import parse_budgets
+from streamer._problem import Problem
 
 if TYPE_CHECKING:
     from producers._model.batch import Batch
-    from streamer._problem import Problem
 
 _CATALOGUE_BUDGETS = {"price": 100.0, "minutes": 400.0}
 _PAPER_BUDGET = 10.0
+_OBJECTIVE = "facility-location for MovieLens and else coverage, unless given."
 
 
-@dataclass(frozen=True, kw_only=True)
-class DemoProblem:
-    objective: Annotated[
-        str | None, option("facility-location for MovieLens and else coverage, unless given.", "NAME")
-    ] = None
-    budget: Annotated[
-        list[str] | None, option("A cost's column and its limit, in place of the demo's own.", "NAME=LIMIT")
-    ] = None
+class DemoProblem(DeclaredOptions, of=Problem, only=("budgets", "robustness"), written=WRITTEN):
+    objective: Annotated[str | None, option(_OBJECTIVE, "NAME")] = None
     max_items: Annotated[int, option("The most items in an answer.", "K")] = 10
-    robustness: Annotated[int, option("How many kept items may be removed within the guarantee.", "M")] = 20
 
-    def build(self, objective: str, budgets: dict[str, float]) -> "Problem":
-        from streamer._problem import Problem
-
-        return Problem(
-            objective=self.objective or objective,
-            budgets=parse_budgets(self.budget) or budgets,
-            max_items=self.max_items,
-            robustness=self.robustness,
-        )
+    def build(self, **usual: Any) -> Problem:
+        return Problem(**usual | self.values())
 
 
 def demo(
@@ -59,12 +45,12 @@ def demo(
 ) -> None:
     """Run a broker, a producer and the service together, and print the page's address."""
     run_as_daemon("warning")
-    settings = replace(http, listen=http.listen or "127.0.0.1:0").build()
+    settings = http.build()
     from streamer._service.demo import demo_of, generated_catalogue
 
     rest: Iterable[Batch] = ()
     if data is None:
-        built = problem.build("coverage", _CATALOGUE_BUDGETS)
+        built = problem.build(budgets=_CATALOGUE_BUDGETS)
         first, rest = generated_catalogue(reading.seed)
     else:
         built, first = _open(data, problem, reading)
@@ -83,19 +69,21 @@ def demo(
         running.run(first, show, () if once else rest)
 
 
-def _open(data: str, problem: DemoProblem, reading: InputOptions) -> tuple["Problem", Iterable["Batch"]]:
+def _open(data: str, problem: DemoProblem, reading: InputOptions) -> tuple[Problem, Iterable["Batch"]]:
     """Read the first batch now, so that a bad file is refused before anything starts."""
     from producers._files.reading import read_batches
     from producers._files.report import Report
 
     objective = "facility-location" if os.path.isdir(data) else "coverage"
-    schema = problem.build(objective, {}).schema
-    schema = schema if problem.budget else schema._replace(costs=None)
+    schema = problem.build(objective=objective).schema
+    schema = schema if problem.budgets else schema._replace(costs=None)
     batches = read_batches(data, reading.build(), schema, Report(note))
     head = list(islice(batches, 1))
     # The readers of the paper's data sets call their costs c1, c2, ...
     papers = [name for batch in head for name in batch.costs if name[:1] == "c" and name[1:].isdigit()]
-    return problem.build(objective, dict.fromkeys(papers, _PAPER_BUDGET)), chain(head, batches)
+    return problem.build(objective=objective, budgets=dict.fromkeys(papers, _PAPER_BUDGET)), chain(
+        head, batches
+    )
 
 
 def _print_two_answers(url: str, token: str | None) -> None:

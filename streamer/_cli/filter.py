@@ -8,13 +8,12 @@ from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.problem import importable
-from streamer._cli.options.service import HttpOptions
-
-_LISTEN = "127.0.0.1:0"
+from streamer._cli.options.service import AccessOptions
 
 
 def filter(
     kafka: KafkaOptions,
+    access: AccessOptions,
     raw_topic: Annotated[str, option("The topic that producers publish to.", "NAME")],
     service: Annotated[str, option("The service, run with --raw-topic.", "URL")],
     topic: Annotated[str, option("The topic that the service reads.", "NAME")] = "elements",
@@ -25,24 +24,11 @@ def filter(
     function: Annotated[
         str | None, option("The service's custom objective, if it has one.", "MODULE:NAME")
     ] = None,
-    listen: Annotated[
-        str, option("Where to serve probes and metrics. Port 0 is any.", "HOST:PORT")
-    ] = _LISTEN,
-    token: Annotated[
-        str | None,
-        option("The service's token; it guards /metrics too. Better set as STREAMER_TOKEN.", "TEXT"),
-    ] = None,
-    allow_unauthenticated: Annotated[bool, option("Listen beyond loopback with no token.")] = False,
-    allow_host: Annotated[
-        list[str] | None, option("A name that this worker is reached by. Repeatable.", "NAME")
-    ] = None,
     log_level: LogLevel = "info",
 ) -> None:
     """Read a share of a raw topic, and forward only what the service could still keep."""
     run_as_daemon(log_level)
-    http = HttpOptions(
-        listen=listen, token=token, allow_unauthenticated=allow_unauthenticated, allow_host=allow_host
-    ).build()
+    http = access.build()
 
     from streamer._distributed.filter.settings import FilterSettings
 
@@ -52,7 +38,7 @@ def filter(
         topic=topic,
         group=group or f"streamer-filter-{raw_topic}",
         service=service,
-        token=token,
+        token=http.token,
         function=importable(function),
         session_timeout=session_timeout,
     )

@@ -13,11 +13,10 @@ import typer
 from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import quoted
-from streamer._cli.frame.groups import DeclaredOptions, Written, option
+from streamer._cli.frame.groups import DeclaredOptions, option
 from streamer._cli.frame.terminal import print_json, warn
-from streamer._cli.options.problem import importable
+from streamer._cli.options.problem import WRITTEN, importable
 from streamer._cli.options.service import Token
-from streamer._cli.options.values import parse_budgets
 from streamer._recovery.request import ServiceRequest
 
 if TYPE_CHECKING:
@@ -28,10 +27,9 @@ _URL = re.compile(r"\w+://.*|(\[[0-9a-fA-F:]+\]|[\w.-]+):\d+/?")
 _option = partial(option, panel="Removals")
 
 
-_WRITTEN = {"budgets": Written(list[str], parse_budgets, "--budget")}
-
-
-class RequestOptions(DeclaredOptions, of=ServiceRequest, panel="Request", written=_WRITTEN):
+class RequestOptions(
+    DeclaredOptions, of=ServiceRequest, panel="Request", written={"budgets": WRITTEN["budgets"]}
+):
     pass
 
 

@@ -13,7 +13,7 @@ from streamer._cli.options.consumer import ConsumerOptions
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.problem import ProblemOptions, importable
 from streamer._cli.options.service import HttpOptions
-from streamer._service.settings import HttpSettings
+from streamer._service.settings import DEFAULT_LISTEN, HttpSettings
 
 if TYPE_CHECKING:
     from streamer._ingest.settings import IngestSettings
@@ -42,7 +42,7 @@ def serve(
 ) -> None:
     """Summarize a Kafka topic as it grows, and answer queries over HTTP."""
     run_as_daemon(log_level)
-    settings = http.build()
+    settings = http.build(DEFAULT_LISTEN)
     _check_one_source(kafka.bootstrap_servers, embedded_broker, follow)
     if embedded_broker and consumer.raw_topic:
         raise InputError("--raw-topic needs consumer groups, which the embedded broker lacks. Use Kafka.")

@@ -2,19 +2,22 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streamer._cli.frame.groups import option
-from streamer._cli.frame.status_table import status_table
-from streamer._cli.frame.terminal import console, note, print_json, printable
+from streamer._cli.frame.terminal import console, encodable, note, print_json, printable, size_text
 from streamer._cli.options.service import ClientOptions
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
+    from rich.table import Table
 
     from streamer._client import Client
+
+Status = Mapping[str, Any]
 
 
 def status(
@@ -31,7 +34,7 @@ def status(
         elif as_json:
             print_json(client.status())
         else:
-            console().print(status_table(client.status()))
+            console().print(_table(client.status()))
 
 
 def _reports(client: "Client", interval: float) -> Iterator[dict[str, Any] | str]:
@@ -70,5 +73,60 @@ def _watch_table(reports: Iterator[dict[str, Any] | str]) -> None:
 def _views(reports: Iterator[dict[str, Any] | str]) -> Iterator["RenderableType"]:
     previous = None
     for report in reports:
-        yield printable(report) if isinstance(report, str) else status_table(report, previous)
+        yield printable(report) if isinstance(report, str) else _table(report, previous)
         previous = None if isinstance(report, str) else report
+
+
+def _table(status: Status, previous: Status | None = None) -> "Table":
+    """With the status before it, the table has the rate of elements too."""
+    from rich.table import Table
+
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column()
+    rows = [*_common(status), *(_replica(status) if status["leader"] else _primary(status, previous))]
+    for name, text in rows:
+        table.add_row(name, encodable(printable(text)))
+    return table
+
+
+def _common(status: Status) -> Iterator[tuple[str, str]]:
+    settings, snapshot = status["settings"], status["snapshot"]
+    limits = [f"{name} {limit:g}" for name, limit in settings["budgets"].items()]
+    yield "Problem", ", ".join([settings["objective"], *limits, f"at most {settings['max_items']:,} items"])
+    age = max(0, status["time"] - datetime.fromisoformat(snapshot["created_at"]).timestamp())
+    yield "Snapshot", f"{snapshot['id']}, {snapshot['size']:,} elements, {age:,.0f} s old"
+    yield "Memory", f"{size_text(status['memory']['resident_bytes'])} resident"
+
+
+def _replica(status: Status) -> Iterator[tuple[str, str]]:
+    leader = status["leader"]
+    yield "Follows", f"{leader['url']}: {'up to date' if leader['connected'] else leader['error']}"
+
+
+def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str]]:
+    summary, consumer, rebuild = status["summary"], status["consumer"], status["rebuild"]
+    room = f"{size_text(summary['bytes'])} of {size_text(status['settings']['max_memory'])}"
+    shed = ", has shed state" if summary["shed"] else ""
+    yield "Summary", f"{summary['size']:,} elements, {room}{shed}"
+    ladder = f"{summary['guesses']:,} guesses, {summary['buckets']:,} buckets"
+    yield "Ladder", ladder if summary["guesses"] else "no guess in use yet: elements are held as they are"
+    yield "Robustness", f"{summary['robustness_left']:,g} left"
+    yield "Seen", f"{summary['elements_seen']:,} elements{_rate(status, previous)}"
+    yield "Lag", "unknown" if status["lag"] is None else f"{status['lag']:,} messages"
+    broker = "connected" if consumer["broker_connected"] else consumer["broker_error"] or "connecting"
+    yield "Broker", f"topic {consumer['topic']}: {broker}"
+    if rejected := [f"{count:,} {reason}" for reason, count in consumer["rejected"].items() if count]:
+        yield "Rejected", ", ".join(rejected)
+    if consumer["disk_error"]:
+        yield "Disk", consumer["disk_error"]
+    if rebuild["phase"] != "idle":
+        yield "Rebuild", f"{rebuild['phase']}: {rebuild['reason'] or format(rebuild['progress'], '.0%')}"
+
+
+def _rate(status: Status, previous: Status | None) -> str:
+    if previous is None or previous["started_at"] != status["started_at"]:
+        return ""
+    seconds = status["consumer"]["reported_at"] - previous["consumer"]["reported_at"]
+    elements = status["summary"]["elements_seen"] - previous["summary"]["elements_seen"]
+    return f", {elements / seconds:,.0f} a second" if seconds > 0 else ""

@@ -11,7 +11,6 @@ from producers._model.rejections import REASONS
 from streamer._ingest.status import IngestStatus
 from streamer._service.replica import Replica
 from streamer._service.service import Service
-from streamer._service.status import memory_of
 
 
 class Metrics(Collector):
@@ -37,7 +36,7 @@ class Metrics(Collector):
 
 
 def _process(service: Service, report: IngestStatus | None) -> Iterator[Metric]:
-    memory = memory_of(service)
+    memory = service.memory()
     cpu = time.process_time() + (report.consumer.cpu_seconds if report else 0)
     both = "of the service and its consumer process together."
     yield GaugeMetricFamily("process_resident_memory_bytes", f"Resident memory {both}", memory.resident_bytes)

@@ -12,11 +12,10 @@ import uvicorn
 from streamer._ingest.settings import IngestSettings
 from streamer._service.app import build_app
 from streamer._service.limits import MAX_HEAD_BYTES
-from streamer._service.listening import listen, url_of
 from streamer._service.protocol import Protocol
 from streamer._service.replica import ReplicaSettings
 from streamer._service.service import Service
-from streamer._service.settings import HttpSettings
+from streamer._service.settings import HttpSettings, listen, url_of
 
 log = logging.getLogger("streamer.service")
 

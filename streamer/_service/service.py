@@ -8,7 +8,9 @@ from concurrent.futures import Future
 from functools import lru_cache
 from typing import Any, cast
 
+import psutil
 from fastapi import Request
+from msgspec.structs import asdict
 
 from producers._model.errors import OperationalError
 from streamer._ingest.process.client import Ingest
@@ -16,6 +18,7 @@ from streamer._ingest.settings import IngestSettings
 from streamer._ingest.status import IngestStatus
 from streamer._problem import Problem
 from streamer._recovery.recovery import warm_up
+from streamer._service.documents import Memory, Status, listed
 from streamer._service.errors import RETRY_SOON, ApiError
 from streamer._service.limits import MAX_WAITING_REQUESTS
 from streamer._service.recoveries import Recoveries
@@ -59,6 +62,25 @@ class Service:
     def consumer_report(self) -> IngestStatus | None:
         """Return None on a replica, and before the service is ready."""
         return self.source.status() if isinstance(self.source, Ingest) and self.ready.is_set() else None
+
+    def memory(self) -> Memory:
+        own, report = psutil.Process().memory_info().rss, self.consumer_report()
+        consumer = report.consumer.resident_bytes if report else 0
+        return Memory(resident_bytes=own + consumer, service_bytes=own, consumer_bytes=consumer)
+
+    def status(self) -> Status:
+        source, latest = self.source, self.source.snapshots.entry()
+        own: Any = asdict(source.status()) if isinstance(source, Ingest) else {"leader": source.leader()}
+        return Status(
+            role="primary" if isinstance(source, Ingest) else "replica",
+            time=time.time(),
+            started_at=self.started_at,
+            settings=self.settings,
+            memory=self.memory(),
+            snapshot=listed(latest),
+            deleted_since_snapshot=len(latest.deleted),
+            **own,
+        )
 
     def start(self, when_ready: Callable[[], None]) -> None:
         """Get ready in the background, so that the probes answer meanwhile."""

@@ -5,13 +5,10 @@ import signal
 import sys
 from typing import Annotated, Literal
 
-import typer
-
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import printable
 
-LogLevel = Annotated[
-    Literal["debug", "info", "warning", "error"], typer.Option(case_sensitive=False, help="What to log.")
-]
+LogLevel = Annotated[Literal["debug", "info", "warning", "error"], option("What to log.")]
 
 
 class _Formatter(logging.Formatter):

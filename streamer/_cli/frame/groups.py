@@ -1,7 +1,7 @@
 """Groups of options, declared once as a dataclass and taken by a command as one parameter."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, get_origin, get_type_hints
 
@@ -28,19 +28,28 @@ class Written(NamedTuple):
     complete: Callable[[], list[str]] | None = None
 
 
+Forms = Mapping[str, Written]
+
+
 class DeclaredOptions:
     """A group with an option for each field of the dataclass `of`. Its own subclass may redefine some."""
 
-    _written: ClassVar[Mapping[str, Written]]
+    _written: ClassVar[Forms]
 
-    def __init_subclass__(cls, of: Any = None, panel: str = "", written: Mapping[str, Written] = {}) -> None:
+    def __init_subclass__(
+        cls,
+        of: Any = None,
+        only: Collection[str] = (),
+        panel: str | None = None,
+        written: Forms | None = None,
+    ) -> None:
         cls._written = written or cls._written
-        for field in declared(of) if of else ():
+        for field in [d for d in declared(of) if d.name in only or not only] if of else ():
             is_list = isinstance(field.default, tuple)
             plain = (
                 Written(list[str], list) if is_list else Written(field.plain_type, str, None, field.default)
             )
-            kind, _, flag, default, complete = written.get(field.name, plain)
+            kind, _, flag, default, complete = cls._written.get(field.name, plain)
             text = field.about.help + (" Repeatable." if get_origin(kind) is list else "")
             flags = filter(None, [flag])
             shown = option(text, field.about.metavar, *flags, panel=panel, autocompletion=complete)

@@ -35,7 +35,7 @@ def _label_weights(path: Path) -> dict[str, float]:
     return read_label_weights(str(path), Report(warn))
 
 
-_WRITTEN = {
+WRITTEN = {
     "objective": Written(
         str, lambda name: name.strip().lower(), None, Problem.objective, lambda: [*OBJECTIVES]
     ),
@@ -47,6 +47,6 @@ _WRITTEN = {
 }
 
 
-class ProblemOptions(DeclaredOptions, of=Problem, panel="Problem", written=_WRITTEN):
+class ProblemOptions(DeclaredOptions, of=Problem, panel="Problem", written=WRITTEN):
     def build(self) -> Problem:
         return Problem(**self.values())

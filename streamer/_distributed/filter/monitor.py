@@ -16,8 +16,7 @@ from starlette.routing import Route
 from streamer._distributed.filter.worker import Worker
 from streamer._service.access import Guard
 from streamer._service.errors import RETRY_SOON, ApiError
-from streamer._service.listening import listen, url_of
-from streamer._service.settings import HttpSettings
+from streamer._service.settings import HttpSettings, listen, url_of
 
 
 def start_monitor(worker: Worker, settings: HttpSettings) -> str:

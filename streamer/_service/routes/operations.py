@@ -1,22 +1,45 @@
-"""Status and metrics."""
+"""Probes, status and metrics, and what filter workers poll."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import generate_latest
 
-from streamer._service.documents import Status
+from streamer._service.documents import Probe, Status
+from streamer._service.errors import ApiError
 from streamer._service.metrics import Metrics
 from streamer._service.schema import content, documented, json_response
 from streamer._service.service import ready_service_of, service_of
-from streamer._service.status import status_of
 
 router = APIRouter(tags=["operations"])
+
+Known = Annotated[str, Query(max_length=100, description="The `tag` of the state that the worker has.")]
+Epoch = Annotated[str, Query(max_length=100, description="While this epoch lasts, the body is empty.")]
+_FILE = "application/octet-stream"
+_PROBED = documented(200, content(Probe), 503, guarded=False)
+
+
+@router.head("/healthz", include_in_schema=False)
+@router.get("/healthz", **_PROBED)
+async def check_health(request: Request) -> Response:
+    """Fails once the consumer has died or hangs. A broker that is down does not count."""
+    service_of(request).check_health()
+    return json_response(Probe())
+
+
+@router.head("/readyz", include_in_schema=False)
+@router.get("/readyz", **_PROBED)
+async def check_readiness(request: Request) -> Response:
+    """Passes once the kernels are compiled and a snapshot is loaded, and while the service is healthy."""
+    ready_service_of(request).check_health()
+    return json_response(Probe())
 
 
 @router.get("/v1/status", **documented(200, content(Status)))
 async def read_status(request: Request) -> Response:
     """Settings, lag, memory, the ladder with its partitions and buckets, and recent rejections."""
     service = ready_service_of(request)
-    status = status_of(service, service.source.snapshots.entry())
+    status = service.status()
     await service.recoveries.settle()
     return json_response(status)
 
@@ -26,3 +49,13 @@ async def read_metrics(request: Request) -> Response:
     """Prometheus's text format."""
     text = generate_latest(Metrics(service_of(request)))
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+@router.get("/v1/filter-state", **documented(200, {"content": {_FILE: {}}}, 409, 422, 429))
+async def read_filter_state(request: Request, known: Known = "", epoch: Epoch = "") -> Response:
+    """The live ladder, and the raw topic's offsets that it has seen. Only with `--raw-topic`."""
+    service = ready_service_of(request)
+    ingest = service.ingest()
+    if ingest.settings.filtered_topic is None:
+        raise ApiError(409, "This service takes no filter workers. Start it with --raw-topic.")
+    return Response(await service.waiting.run(lambda: ingest.filter_state(known, epoch)), media_type=_FILE)
