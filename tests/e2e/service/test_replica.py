@@ -4,6 +4,7 @@ import pytest
 
 from streamer import Client, InputError
 from streamer._service.replica import Replica, ReplicaSettings
+from tests.support.offers import metric_offers, released
 from tests.support.service import running
 from tests.support.shop import ids, shop, star
 
@@ -15,6 +16,7 @@ def test_replica_follows_snapshots_and_deletions_and_outlives_its_leader(embedde
         running("serve", "--follow", leader.url, token=token) as replica,
     ):
         assert not replica.children()
+        assert released("metric streamer_leader_") <= set(metric_offers(replica.http))
         assert replica.recommend() == leader.recommend()
 
         taken = leader.publish(star("one"), star("two"))
