@@ -14,18 +14,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from producers._model.errors import InputError
 from producers._model.wording import suggestion
 from streamer._declarations import About, check_fields, declared
+from streamer._objectives.catalogue import OBJECTIVES, traits_of
 
 if TYPE_CHECKING:
     from producers._model.batch import Floats, Schema
 
-OBJECTIVES = (
-    "coverage",
-    "facility-location",
-    "feature-sqrt",
-    "feature-log1p",
-    "saturated-coverage",
-    "custom",
-)
 Algorithm = Literal["algmult", "algnum", "algsize"]
 BucketRule = Literal["capped", "paper"]
 
@@ -167,15 +160,10 @@ class Problem:
             object.__setattr__(self, name, value)
 
     def _check_objective(self) -> None:
-        for setting, objectives in [
-            ("saturation", ["saturated-coverage"]),
-            ("label_weights", ["coverage", "facility-location"]),
-            ("function", ["custom"]),
-        ]:
-            if getattr(self, setting) is not None and self.objective not in objectives:
-                raise InputError(
-                    f"{setting} goes with the objective {' or '.join(objectives)}, not {self.objective}."
-                )
+        for setting in "saturation", "label_weights", "function":
+            if getattr(self, setting) is not None and setting not in traits_of(self.objective).settings:
+                fitting = " or ".join(name for name in OBJECTIVES if setting in traits_of(name).settings)
+                raise InputError(f"{setting} goes with the objective {fitting}, not {self.objective}.")
 
     def _check_algorithm(self) -> None:
         if self.algorithm != "algmult" and len(self.budgets) > 1:

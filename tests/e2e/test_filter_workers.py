@@ -18,6 +18,7 @@ from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from streamer._transport.tether import free_port
+from tests.support.offers import metric_offers, released
 from tests.support.service import run_streamer, running, running_service
 
 TOKEN = "a-token-for-these-tests"
@@ -100,6 +101,11 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
         for batch in sent:
             unfiltered.add(batch)
         assert service.snapshot(timeout=200)["elements_seen"] == unfiltered.elements_seen
+
+        assert released("metric streamer_filter_") <= {
+            *metric_offers(service.http),
+            *metric_offers(first.http),
+        }
 
         def totals():
             return [

@@ -10,7 +10,8 @@ from producers._files.report import Report
 from streamer._cli.frame.groups import DeclaredOptions, Written
 from streamer._cli.frame.terminal import size_text, warn
 from streamer._cli.options.values import parse_budgets, parse_size
-from streamer._problem import OBJECTIVES, Problem
+from streamer._objectives.catalogue import OBJECTIVES
+from streamer._problem import Problem
 
 if TYPE_CHECKING:
     from producers._model.batch import Floats
