@@ -1,4 +1,6 @@
 import dataclasses
+import inspect
+import pydoc
 import random
 import subprocess
 import sys
@@ -11,7 +13,6 @@ from scipy import sparse
 
 import streamer
 from streamer import InputError, Snapshot, Summary
-from streamer._api.summary import Settings
 from streamer._problem import Problem
 from tests.support import plain
 from tests.support.environment import CHECKOUT
@@ -70,7 +71,8 @@ def test_every_public_name_exists_and_no_other_does():
 
 
 def test_a_summary_takes_every_setting_of_a_problem_and_lists_them_after_a_wrong_one():
-    assert Settings.__optional_keys__ == {field.name for field in dataclasses.fields(Problem)}
+    assert [*inspect.signature(Summary).parameters] == [field.name for field in dataclasses.fields(Problem)]
+    assert "max_items: int = 100, " in pydoc.plain(pydoc.render_doc(Summary))
     with pytest.raises(TypeError, match=r"no setting 'budget'.* budgets"):
         Summary(budget=5)
 
