@@ -24,6 +24,10 @@ GROUPS = {
     "two-round": "two_round:two_round",
     "filters": "filters:filters",
     "memory": "memory:memory",
+    "representatives": "selection.representatives:beside_peers",
+    "auto-targets": "selection.representatives:long_files",
+    "reranking": "selection.reranking:beside_mmr",
+    "window": "live.window:windows",
 }
 
 

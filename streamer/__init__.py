@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from producers import BrokerError, InputError, KafkaSettings, Producer
+    from streamer._api.selection import select
     from streamer._api.snapshot import Snapshot
     from streamer._api.summary import Summary
     from streamer._client import Client, ServiceError
@@ -23,6 +24,7 @@ __all__ = [
     "ServiceError",
     "Snapshot",
     "Summary",
+    "select",
 ]
 
 _HOMES = {
@@ -33,6 +35,7 @@ _HOMES = {
     "ServiceError": "streamer._client",
     "Snapshot": "streamer._api.snapshot",
     "Summary": "streamer._api.summary",
+    "select": "streamer._api.selection",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -7,7 +7,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, fields
-from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar, get_args
+from typing import Annotated, Any, Concatenate, NamedTuple, ParamSpec, TypeVar, get_args, get_origin
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -43,7 +43,7 @@ class Declared(NamedTuple):
 @functools.cache
 def declared(kind: Any) -> tuple[Declared, ...]:
     found = []
-    for field in fields(kind):
+    for field in (field for field in fields(kind) if get_origin(field.type) is Annotated):
         type_, about, *constraints = get_args(field.type)
         default = field.default if field.default_factory is MISSING else field.default_factory()
         found.append(Declared(field.name, type_, default, about, constraints))

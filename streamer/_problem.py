@@ -5,11 +5,13 @@ A new setting is one field of `Problem`. `--help` imports this module, so it loa
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import partial
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast, get_args
 
 from producers._model.errors import InputError
 from producers._model.wording import suggestion
@@ -18,6 +20,7 @@ from streamer._objectives.catalogue import OBJECTIVES, traits_of
 
 if TYPE_CHECKING:
     from producers._model.batch import Floats, Schema
+    from streamer._vectors import SparseTargets
 
 Algorithm = Literal["algmult", "algnum", "algsize"]
 BucketRule = Literal["capped", "paper"]
@@ -28,6 +31,10 @@ MAX_ROBUSTNESS = 100_000
 MIN_MEMORY = 64 * 1024
 SMALLEST, LARGEST = 1e-30, 1e30
 """The range of a budget or a saturation. No product of these with a weight overflows."""
+USUAL_AUTO_TARGETS, MAX_AUTO_TARGETS = 1000, 10_000
+AUTO = re.compile(r"\s*auto\s*(?::(.*))?", re.IGNORECASE)
+_DURATION = re.compile(r"\s*([0-9]{1,12}(?:\.[0-9]+)?)\s*([smhd]?)\s*")
+_UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 _MAY_CHANGE = ("max_memory", "prune")
 
 
@@ -56,7 +63,7 @@ def _truth(name: str, value: object) -> bool:
     return value
 
 
-def _budgets(_: str, budgets: object) -> dict[str, float]:
+def checked_budgets(_: str, budgets: object) -> dict[str, float]:
     """Sort by name, so that the order in which budgets were given changes nothing."""
     if not isinstance(budgets, Mapping) or not all(isinstance(name, str) and name for name in budgets):
         raise InputError('budgets must map the names of cost columns to limits, as in {"price": 50}.')
@@ -65,9 +72,49 @@ def _budgets(_: str, budgets: object) -> dict[str, float]:
     return {name: _positive(f"budget {name!r}", budgets[name]) for name in sorted(budgets)}
 
 
-def _targets(_: str, rows: object) -> "Floats":
+def _window(name: str, value: object) -> float:
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    elif isinstance(value, str):
+        if not (match := _DURATION.fullmatch(value)):
+            raise InputError(f"{name} is {value!r}, not a duration such as 90s, 30m, 24h or 7d.")
+        value = float(match[1]) * _UNIT_SECONDS[match[2]]
+    return _number(0.01, 1e10, f"{name}, in seconds,", value)
+
+
+def _field_name(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} is {value!r}, not the name of a field.")
+    return value
+
+
+def _auto_count(text: str) -> int:
+    if not (match := AUTO.fullmatch(text)):
+        raise InputError(f'targets is {text!r}. Give a matrix, "auto", or "auto:N" for at most N targets.')
+    count = USUAL_AUTO_TARGETS if match[1] is None else match[1].strip()
+    count = int(count) if re.fullmatch("[0-9]{1,9}", str(count)) else count
+    return _whole(1, MAX_AUTO_TARGETS, "The N of targets auto:N", count)
+
+
+def _sparse_targets(rows: Any) -> "SparseTargets":
+    from streamer._vectors import SparseTargets
+
+    if not isinstance(rows, SparseTargets):
+        rows = SparseTargets(**rows) if isinstance(rows, dict) else SparseTargets.of(rows)
+    if 0 in rows.shape:
+        raise InputError(f"targets has the shape {rows.shape}; it needs one row of numbers a target.")
+    if not (abs(rows.values) <= LARGEST).all():
+        raise InputError(f"targets has an entry that is not a number within ±{LARGEST:g}.")
+    return cast("SparseTargets", rows)
+
+
+def _targets(_: str, rows: Any) -> "Floats | SparseTargets":
     import numpy as np
 
+    from streamer._vectors import SparseTargets, is_sparse
+
+    if is_sparse(rows) or isinstance(rows, SparseTargets) or (isinstance(rows, dict) and "indptr" in rows):
+        return _sparse_targets(rows)
     try:
         targets = np.array(rows, np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -92,16 +139,26 @@ def _label_weights(_: str, weights: object) -> dict[str, float]:
 _positive, _not_negative = partial(_number, SMALLEST, LARGEST), partial(_number, 0, LARGEST)
 
 
+class _Unnamed(str):
+    """The default objective, which can be told from the same one named."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
     """What a summary is for. docs/algorithm.md explains each setting."""
 
     objective: Annotated[
-        str, About(f"What makes a set good: {', '.join(OBJECTIVES)}.", "NAME", partial(_choice, OBJECTIVES))
-    ] = "coverage"
-    budgets: Annotated[Mapping[str, float], About("A cost's name and its limit.", "NAME=LIMIT", _budgets)] = (
-        field(default_factory=dict)
-    )
+        str,
+        About(
+            f"What makes a set good: {', '.join(OBJECTIVES)}. "
+            "By default the first, or with targets auto the second.",
+            "NAME",
+            partial(_choice, OBJECTIVES),
+        ),
+    ] = _Unnamed("coverage")
+    budgets: Annotated[
+        Mapping[str, float], About("A cost's name and its limit.", "NAME=LIMIT", checked_budgets)
+    ] = field(default_factory=dict)
     max_items: Annotated[int, About("The most items in an answer.", "K", partial(_whole, 1, MAX_ITEMS))] = 100
     robustness: Annotated[
         int,
@@ -135,7 +192,8 @@ class Problem:
         int, About("A hard cap on the summary's bytes.", "SIZE", partial(_whole, MIN_MEMORY, 2**50))
     ] = 1024**3
     targets: Annotated[
-        "Floats | Any | None", About("Rows that elements' vectors are scored against.", "FILE", _targets)
+        "Floats | Any | None",
+        About("Rows that elements' vectors are scored against; auto or auto:N finds them.", "FILE", _targets),
     ] = field(default=None, repr=False)
     label_weights: Annotated[
         Mapping[Any, float] | None, About("Labels and how much each counts.", "FILE", _label_weights)
@@ -146,9 +204,29 @@ class Problem:
     function: Annotated[
         str | Callable[..., float] | None, About("For custom: your objective.", "MODULE:NAME")
     ] = None
+    window: Annotated[
+        "float | Any | None",
+        About("Answer only from elements of the last 90s, 30m, 24h or 7d.", "DURATION", _window),
+    ] = None
+    time_field: Annotated[
+        str | None, About("For window: the field with an element's time.", "NAME", _field_name)
+    ] = None
+    auto_targets: int | None = None
+    """The N of `targets="auto:N"`. Vectors are then scaled to length 1, and `targets` has those found."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.targets, str):
+            object.__setattr__(self, "auto_targets", _auto_count(self.targets))
+            object.__setattr__(self, "targets", None)
+        if isinstance(self.objective, _Unnamed):
+            object.__setattr__(self, "objective", "facility-location" if self.auto_targets else "coverage")
         check_fields(self)
+        if self.time_field and not self.window:
+            raise InputError("time_field goes with a window. Give one, such as 24h.")
+        if self.auto_targets is not None:
+            _whole(1, MAX_AUTO_TARGETS, "auto_targets", self.auto_targets)
+            if self.label_weights is not None:
+                raise InputError("label_weights cannot go with automatic targets, which have no names.")
         self._unless_given("buckets", "capped" if self.algorithm == "algmult" else "paper")
         self._unless_given("reserve", max(200, 10 * self.robustness) if self.buckets == "capped" else 0)
         self._unless_given("saturation", 1.0 if self.objective == "saturated-coverage" else None)
@@ -182,6 +260,19 @@ class Problem:
                 f"{self.least_cost:g} each (the budget over max_items). Lower it, or max_items."
             )
 
+    def refuse_workers(self, flags: str) -> None:
+        """Workers drop elements by a copy of one ladder, which some settings do not have."""
+        if self.window:
+            raise InputError(
+                f"--window cannot go with {flags}: workers drop what the summary does not need now, and a "
+                "window may need it once better elements have expired. Use one process."
+            )
+        if self.auto_targets:
+            raise InputError(
+                f"--targets auto cannot go with {flags}: workers need the targets before the first element. "
+                "Give the targets as a file, or use one process."
+            )
+
     @property
     def least_cost(self) -> float:
         """The cost, in the first budget's units, under which an item counts as one of `max_items`."""
@@ -191,13 +282,17 @@ class Problem:
     def schema(self) -> "Schema":
         from producers._model.batch import Schema
 
+        if self.auto_targets:
+            return Schema(tuple(self.budgets), for_producer=True)  # The summary checks the vectors' length.
         return Schema(tuple(self.budgets), None if self.targets is None else self.targets.shape[1])
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values, with the large ones summed up and no code named."""
         settings = {d.name: getattr(self, d.name) for d in declared(Problem) if d.name != "function"}
         settings["budgets"] = dict(self.budgets)
-        if self.targets is not None:
+        if self.auto_targets:
+            settings["targets"] = f"auto:{self.auto_targets}"
+        elif self.targets is not None:
             rows, columns = self.targets.shape
             settings["targets"] = f"{rows} rows of {columns}, digest {_digest(self.targets.tobytes())}"
         if self.label_weights is not None:
@@ -216,7 +311,11 @@ class Problem:
 
     def to_document(self) -> dict[str, Any]:
         """Return all settings but the function: a stored file never names code to load."""
-        return self.describe() | {"targets": self.targets, "label_weights": self.label_weights}
+        targets: Any = self.targets
+        large = {"targets": targets.to_document() if hasattr(targets, "to_document") else targets}
+        return (
+            self.describe() | large | {"label_weights": self.label_weights, "auto_targets": self.auto_targets}
+        )
 
 
 def _digest(data: bytes) -> str:

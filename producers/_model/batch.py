@@ -72,6 +72,8 @@ class Batch:
     costs: Mapping[str, Floats]
     content: Features | NDArray[np.float32] | Floats
     metas: Texts | None = None
+    times: Floats | None = None
+    """Seconds since the epoch, which a window fills in. They never cross the wire."""
 
     def __len__(self) -> int:
         return self.ids.size
@@ -82,6 +84,7 @@ class Batch:
             {name: column[rows] for name, column in self.costs.items()},
             self.content.take(rows) if isinstance(self.content, Features) else self.content[rows],
             None if self.metas is None else self.metas.take(rows),
+            None if self.times is None else self.times[rows],
         )
 
 

@@ -1,7 +1,7 @@
 """Dicts, as checked batches."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -25,6 +25,21 @@ class Chunk(NamedTuple):
 
     def faults(self) -> list[str]:
         return [f"At position {self.position + found.index:,}, {found}." for found in self.rejections]
+
+    def admitted(self, admit: Callable[[Batch], tuple[Batch, list[Rejection]]]) -> "Chunk":
+        """Move the rows that `admit` refuses from the batches to the faults."""
+        batches, refusals, start = [], [], 0
+        for batch in self.batches:
+            fit, refused = admit(batch)
+            batches.append(fit)
+            refusals += [found._replace(index=start + found.index) for found in refused]
+            start += len(batch)
+        if refusals:
+            places = np.delete(np.arange(start + len(self.rejections)), [r.index for r in self.rejections])
+            refusals = [found._replace(index=int(places[found.index])) for found in refusals]
+        return Chunk(
+            self.position, batches, sorted(self.rejections + refusals, key=lambda found: found.index)
+        )
 
     def before_first_fault(self) -> Iterator[Batch]:
         left = self.rejections[0].index if self.rejections else sys.maxsize

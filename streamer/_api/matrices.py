@@ -1,6 +1,7 @@
 """Matrices from numpy, scipy.sparse and pandas, as checked batches."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import msgspec
@@ -16,40 +17,54 @@ from producers._validation.validate import check_batch
 from streamer._api.elements import CHUNK_SIZE, Chunk, is_table
 from streamer._api.tables import plain_rows
 from streamer._recovery.request import id_texts
+from streamer._vectors import is_sparse
+
+WIDEST_MADE_DENSE = 4096
 
 
 def matrix_chunks(
     matrix: Any, ids: Any, costs: Any, labels: Any, meta: Any, schema: Schema
 ) -> Iterator[Chunk]:
-    if labels is not None and schema.dimension is not None:
+    if labels is not None and _has_targets(schema):
         raise InputError(
             "labels cannot go with targets: a row is then a vector, and the targets are the labels."
         )
-    if labels is None and schema.dimension is None and is_table(matrix):
+    if labels is None and not _has_targets(schema) and is_table(matrix):
         labels = matrix.columns
         if "id" in labels:
             raise InputError('The column "id" would count as a label. Drop it, or name the labels.')
-    matrix = _matrix(matrix)
+    matrix = as_matrix(matrix)
     count, width = matrix.shape
     names = _texts("ids", ids, count, "rows")
     label_names = None if labels is None else _texts("labels", labels, width, "columns")
-    columns = _costs({} if costs is None else costs, schema, count)
+    columns = cost_columns({} if costs is None else costs, schema, count)
     metas = None if meta is None else _sized("meta", _metas(meta), count, "rows")
+    wide = is_sparse(matrix) and _has_targets(schema) and width > WIDEST_MADE_DENSE
+    if wide and schema.dimension not in (None, width):
+        raise InputError(f"The matrix has {width:,} columns, but the targets have {schema.dimension:,}.")
     for start in range(0, count, CHUNK_SIZE):
         rows = np.arange(start, min(count, start + CHUNK_SIZE))
-        content = _content(matrix[start : start + CHUNK_SIZE], label_names, schema)
+        part = matrix[start : start + CHUNK_SIZE]
+        # The sizes of a wide row's entries are checked as if they were the weights of labels.
+        content = _content(abs(part), None, Schema()) if wide else _content(part, label_names, schema)
         documents, wrong = (None, []) if metas is None else _documents(metas[start : start + CHUNK_SIZE])
         unchecked = Batch(
             names.take(rows), {name: columns[name][rows] for name in columns}, content, documents
         )
         batch, rejections = check_batch(unchecked, schema)
+        if wide:
+            batch = replace(batch, content=part[np.delete(rows - start, [r.index for r in rejections])])
         causes = {found.index: found.detail for found in wrong}
         yield Chunk(start, [batch], [r._replace(detail=causes.get(r.index, r.detail)) for r in rejections])
 
 
-def _matrix(matrix: Any) -> Any:
+def _has_targets(schema: Schema) -> bool:
+    return schema.dimension is not None or schema.for_producer
+
+
+def as_matrix(matrix: Any) -> Any:
     if not hasattr(matrix, "tocsr"):
-        matrix = _numbers("The matrix", matrix)
+        matrix = as_numbers("The matrix", matrix)
     elif matrix.dtype.kind not in "biuf":
         raise InputError(f"The matrix holds {matrix.dtype}, not real numbers.")
     if matrix.ndim != 2:
@@ -57,7 +72,7 @@ def _matrix(matrix: Any) -> Any:
     return matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
 
 
-def _numbers(what: str, values: Any) -> Any:
+def as_numbers(what: str, values: Any) -> Any:
     if np.ma.is_masked(values):
         raise InputError(f"{what} has masked entries. Say what they stand for, as with .filled(0).")
     try:
@@ -71,7 +86,7 @@ def _numbers(what: str, values: Any) -> Any:
 
 def _content(rows: Any, names: Texts | None, schema: Schema) -> Any:
     sparse = hasattr(rows, "tocsr")
-    if schema.dimension is not None or not (sparse or names):
+    if _has_targets(schema) or not (sparse or names):
         vectors = rows.toarray() if sparse else rows
         return vectors if vectors.dtype == np.float32 else vectors.astype(np.float64, copy=False)
     if sparse:
@@ -88,14 +103,14 @@ def _content(rows: Any, names: Texts | None, schema: Schema) -> Any:
     return Features(indptr, -1 - numbers, weights.astype(np.float64), names.take(used))
 
 
-def _costs(costs: Any, schema: Schema, count: int) -> dict[str, Floats]:
+def cost_columns(costs: Any, schema: Schema, count: int) -> dict[str, Floats]:
     if not hasattr(costs, "keys"):
         raise InputError('costs must map each budget\'s name to a column, as in {"price": prices}.')
     columns = {}
     for name in schema.costs or ():
         if name not in costs:
             raise InputError(f"costs has no column {show(name)}.{suggestion(name, map(str, costs))}")
-        column = _numbers(f"The cost {show(name)}", costs[name]).astype(np.float64)
+        column = as_numbers(f"The cost {show(name)}", costs[name]).astype(np.float64)
         if column.shape != (count,):
             raise InputError(f"The cost {show(name)} has the shape {column.shape}, for {count:,} rows.")
         columns[name] = column

@@ -3,20 +3,26 @@
 import os
 import threading
 from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import chain, islice
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
 from producers._model.errors import InputError
 from streamer._api.elements import Chunk, element_chunks
-from streamer._api.matrices import matrix_chunks
+from streamer._api.matrices import WIDEST_MADE_DENSE, as_matrix, matrix_chunks
 from streamer._api.snapshot import Function, Snapshot
 from streamer._declarations import declared, takes
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer
 from streamer._recovery.request import Request, id_texts
+from streamer._select.auto_targets import AutoTargets
+from streamer._select.targets import sample_matrix
 from streamer._snapshots.snapshot import StoredSnapshot
-from streamer._summary.ladder import Ladder
+from streamer._summaries import admit, open_summary
+from streamer._summary.interface import LiveSummary
+from streamer._vectors import is_sparse
 
 
 class Summary:
@@ -35,10 +41,10 @@ class Summary:
         known = [setting.name for setting in declared(Problem)]
         for name in settings.keys() - known:
             raise TypeError(f"Summary() has no setting {name!r}. It has {', '.join(known)}.")
-        self._start(Ladder(Problem(**settings)))
+        self._start(open_summary(Problem(**settings)))
 
-    def _start(self, ladder: Ladder) -> None:
-        self._ladder = ladder
+    def _start(self, summary: LiveSummary) -> None:
+        self._summary = summary
         self._lock = threading.Lock()
         self._latest: Snapshot | None = None
 
@@ -48,7 +54,7 @@ class Summary:
         A bad element raises `InputError`, with all those before it added. With `skip_invalid` the
         others are added too, and what was wrong with each bad one is returned.
         """
-        return self._take(element_chunks(elements, self._ladder.problem.schema), skip_invalid)
+        return self._take(element_chunks(elements, self._summary.problem.schema), skip_invalid)
 
     def add_matrix(
         self,
@@ -65,17 +71,24 @@ class Summary:
         With targets, a row is a vector. Without, it holds a weight for each of `labels`: by default a
         table's column names, or else the columns' numbers. Bad rows are treated as in `add`.
         """
-        chunks = matrix_chunks(matrix, ids, costs, labels, meta, self._ladder.problem.schema)
-        return self._take(chunks, skip_invalid)
+        chunks = matrix_chunks(matrix, ids, costs, labels, meta, self._summary.problem.schema)
+        first = list(islice(chunks, 1))  # A call with wrong arguments ends here, and changes nothing.
+        with self._lock:
+            if isinstance(summary := self._summary, AutoTargets) and summary.undecided:
+                matrix = as_matrix(matrix)
+                wide = is_sparse(matrix) and matrix.shape[1] > WIDEST_MADE_DENSE
+                if wide or summary.would_fill(matrix):
+                    summary.decide(sample_matrix(matrix, summary.problem))
+        return self._take(chain(first, chunks), skip_invalid)
 
     def _take(self, chunks: Iterable[Chunk], skip_invalid: bool) -> list[str]:
         skipped = []
         for chunk in chunks:
-            faults = chunk.faults()
             with self._lock:
-                self._latest = None
+                self._latest, chunk = None, chunk.admitted(partial(admit, self._summary))
+                faults = chunk.faults()
                 for batch in chunk.batches if skip_invalid else chunk.before_first_fault():
-                    self._ladder.add(batch)
+                    self._summary.add(batch)
             if faults and not skip_invalid:
                 raise InputError(
                     f"{faults[0]} Those before it were added. Fix it, or pass skip_invalid=True."
@@ -88,12 +101,12 @@ class Summary:
         texts = id_texts("ids", ids)
         with self._lock:
             self._latest = None
-            return self._ladder.delete(texts)
+            return self._summary.delete(texts)
 
     def snapshot(self) -> Snapshot:
         with self._lock:
             if self._latest is None:
-                self._latest = Snapshot(StoredSnapshot.take(self._ladder))
+                self._latest = Snapshot(StoredSnapshot.take(self._summary))
             return self._latest
 
     @takes(Request)
@@ -104,7 +117,7 @@ class Summary:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a snapshot file that also holds what `Summary.load` needs to go on with the stream."""
         with self._lock:
-            snapshot = StoredSnapshot.take(self._ladder, resumable=True)
+            snapshot = StoredSnapshot.take(self._summary, resumable=True)
         snapshot.save(path)
 
     @classmethod
@@ -116,13 +129,13 @@ class Summary:
                 f"{path} can answer but not go on: it was not written by Summary.save. Use Snapshot.load."
             )
         summary = cls.__new__(cls)
-        summary._start(Ladder.restore(snapshot.problem, snapshot.ladder_state))
+        summary._start(open_summary(snapshot.problem, snapshot.ladder_state))
         return summary
 
     def stats(self) -> dict[str, Any]:
         """Return counts of the elements seen, skipped and kept, the bytes held and the robustness left."""
         with self._lock:
-            return dict(vars(self._ladder.stats()))
+            return dict(vars(self._summary.stats()))
 
     def __repr__(self) -> str:
         return "<Summary: {size:,} of {elements_seen:,} elements>".format_map(self.stats())

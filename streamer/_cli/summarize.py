@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from producers._files.options import ReadOptions
 from producers._files.report import Report
 from producers._model.errors import InputError
+from producers._model.rejections import show
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
@@ -19,7 +22,7 @@ from streamer._cli.options.reading import Files, InputOptions
 
 if TYPE_CHECKING:
     from streamer._problem import Problem
-    from streamer._summary.ladder import Ladder
+    from streamer._summary.interface import LiveSummary
 
 
 def summarize(
@@ -63,19 +66,47 @@ def _check_paths(files: Sequence[str], output: Path | None) -> None:
         raise InputError(f"--output {output}: the folder {output.parent} cannot be written to.")
 
 
-def _one_pass(files: Sequence[str], problem: "Problem", options: ReadOptions, report: Report) -> "Ladder":
+def _one_pass(
+    files: Sequence[str], problem: "Problem", options: ReadOptions, report: Report
+) -> "LiveSummary":
     from producers._files.reading import read_all
-    from streamer._summary.ladder import Ladder
+    from streamer._select.auto_targets import AutoTargets
+    from streamer._summaries import admit, open_summary
 
-    ladder, share = Ladder(problem), input_share(files)
+    ladder, share = open_summary(problem, tell=warn), input_share(files)
+    if problem.window and not problem.time_field:
+        warn("with no --time-field, each element's time is the moment when it is read.")
+    if isinstance(ladder, AutoTargets) and (sample := _sample(files, problem, options)) is not None:
+        ladder.decide(sample)
     with progress("Summarizing") as update:
         for batch in read_all(files, options, problem.schema, report):
+            batch, refused = admit(ladder, batch)
+            for found in refused:
+                report.bad_row(partial(_place, files, found.id), found.detail, options.skip_invalid)
             ladder.add(batch)
             update(ladder.elements_seen, share(ladder.elements_seen, report.bytes_read))
     return ladder
 
 
-def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, **figures: int) -> None:
+def _place(files: Sequence[str], element_id: str | None) -> str:
+    name = "standard input" if files[0] == "-" else files[0]
+    return f"{name + ', ' if len(files) == 1 else ''}element {show(element_id)}"
+
+
+def _sample(files: Sequence[str], problem: "Problem", options: ReadOptions) -> Any:
+    """Read the files once for a sample of their vectors, unless one is a pipe, which gives its data once."""
+    from producers._files.reading import read_all
+    from streamer._select.targets import sample_batches
+
+    if any(f == "-" or (os.path.exists(f) and not (os.path.isfile(f) or os.path.isdir(f))) for f in files):
+        note("A pipe cannot be read twice, so the targets come from its first elements.")
+        return None
+    with progress("Finding targets"), suppress(InputError):  # The second pass reports it, with its warnings.
+        return sample_batches(read_all(files, options, problem.schema, Report(lambda _: None)), problem)
+    return None
+
+
+def _finish(ladder: "LiveSummary", skipped: int, output: Path | None, as_json: bool, **figures: int) -> None:
     from streamer._snapshots.snapshot import StoredSnapshot
 
     stats, snapshot = ladder.stats(), StoredSnapshot.take(ladder, resumable=True)
@@ -91,7 +122,7 @@ def _finish(ladder: "Ladder", skipped: int, output: Path | None, as_json: bool, 
         figures |= {"over_budget": stats.over_budget, "zero_value": stats.zero_value, "skipped": skipped}
         print_json(described | figures)
         return
-    counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"))
+    counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"), (stats.late, "late"))
     unfit = ", ".join(f"{count:,} {what}" for count, what in counts if count)
     kept = f"{described['size']:,} of {stats.elements_seen:,} elements kept" + (
         f" ({unfit})" if unfit else ""

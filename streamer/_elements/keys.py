@@ -4,7 +4,7 @@ A label that is a whole number, or the decimal text of one, is its own key. Any 
 negative key. Snapshots and checkpoints hold label keys, so this mapping is part of their formats.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,10 @@ def home(key: np.int64 | np.uint64, size: int) -> np.uint64:
 @inlined
 def onward(position: np.uint64, size: int) -> np.uint64:
     return (position + np.uint64(1)) & np.uint64(size - 1)
+
+
+def id_bytes(ids: Iterable[str] | Texts) -> Texts:
+    return ids if isinstance(ids, Texts) else Texts.of([id_.encode(errors="surrogatepass") for id_ in ids])
 
 
 @kernel

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from producers._model.batch import Batch, Features, Floats, Ints, Texts
 from streamer._elements.keys import label_keys
 from streamer._objectives.catalogue import traits_of
+from streamer._vectors import SparseTargets, dense, is_sparse, unit_rows
 
 if TYPE_CHECKING:
     from streamer._problem import Problem
@@ -88,9 +89,11 @@ class RowMaker:
             yield make_rows(batch.ids, batch.metas, costs, self._weigh(batch.content))
             return
         targets = self._problem.targets
-        step = max(1, _DENSE_CELLS // max(1, batch.content.shape[1], 0 if targets is None else len(targets)))
+        width = 1 if is_sparse(batch.content) else batch.content.shape[1]
+        step = max(1, _DENSE_CELLS // max(1, width, 0 if targets is None else len(targets)))
         for start in range(0, len(batch), step):
             vectors = batch.content[start : start + step].astype(np.float64, copy=False)
+            vectors = unit_rows(vectors, np.float64) if self._problem.auto_targets else vectors
             weights = vectors if targets is None else _product(vectors, targets)
             indptr = np.arange(len(weights) + 1) * weights.shape[1]
             yield make_rows(
@@ -118,8 +121,12 @@ class RowMaker:
         return Features(features.indptr, keys, weights, NO_TEXTS)
 
 
-def _product(vectors: Floats, targets: Floats) -> Floats:
+def _product(vectors: Any, targets: Any) -> Any:
     """Multiply whole blocks of rows. BLAS rounds a few stray rows differently, which would break ties."""
+    if isinstance(targets, SparseTargets):
+        return np.ascontiguousarray(dense(vectors @ targets.transposed))
+    if is_sparse(vectors):
+        return vectors @ targets.T
     if stray := len(vectors) % _PRODUCT_ROWS:
         return (np.pad(vectors, ((0, _PRODUCT_ROWS - stray), (0, 0))) @ targets.T)[: len(vectors)]
     return vectors @ targets.T

@@ -37,6 +37,8 @@ class IngestSettings:
     keep_requested: int = 20
 
     def __post_init__(self) -> None:
+        if self.problem.window or self.problem.auto_targets:
+            raise InputError("The service cannot yet take --window or --targets auto.")
         check_topic_name(self.topic)
         if self.filtered_topic is not None:
             check_topic_name(self.filtered_topic)

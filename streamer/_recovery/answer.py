@@ -40,6 +40,14 @@ class Answer:
     def ids(self) -> list[str]:
         return [item.id for item in self.items]
 
+    @property
+    def rows(self) -> list[int]:
+        """The ids as numbers. Those of `select`, and of a file with no ids, are the numbers of rows."""
+        try:
+            return [int(item.id) for item in self.items]
+        except ValueError:
+            raise ValueError("These ids are not the numbers of rows. Use `ids`.") from None
+
     def to_dict(self) -> dict[str, Any]:
         """Return the answer as JSON values, as the HTTP API gives it."""
         items = [dict(vars(item)) for item in self.items]

@@ -44,7 +44,10 @@ class StoredSnapshot:
     ) -> Self:
         id_ = f"{datetime.now(UTC):{_TIME}}-{secrets.token_hex(3)}"
         state = summary.state() if resumable else None
-        return cls(id_, summary.problem, summary.contents(), dict(offsets or {}), state)
+        contents = (
+            summary.contents()
+        )  # This comes first, as it may find the targets that the problem then has.
+        return cls(id_, summary.problem, contents, dict(offsets or {}), state)
 
     @property
     def created_at(self) -> datetime:

@@ -31,6 +31,7 @@ def to_document(contents: Contents) -> dict[str, Any]:
         "elements_seen": contents.elements_seen,
         "spent": contents.spent,
         "shed": contents.shed,
+        "times": contents.times,
     }
 
 
@@ -40,7 +41,10 @@ def from_document(problem: Problem, document: Mapping[str, Any]) -> Contents:
     require(type(seen) is int and seen >= 0 and type(shed) is bool, "elements_seen")
     require(type(spent) is float and 0 <= spent < np.inf, "spent")
     names = names_of(document, kept.labels, needed=formula_of(problem).custom)
-    return Contents(kept, _certificate(problem, document["certificate"], kept.size), names, seen, spent, shed)
+    times = array(document, "times", np.float64, (kept.size,)) if problem.window else None
+    require(times is None or within(times, -1e11, 1e11), "times")
+    certificate = _certificate(problem, document["certificate"], kept.size)
+    return Contents(kept, certificate, names, seen, spent, shed, times=times)
 
 
 def _kept(problem: Problem, document: Mapping[str, Any]) -> Kept:

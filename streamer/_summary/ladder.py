@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Features, Ints, Texts
 from streamer._elements.budgets import allowance, normalise
+from streamer._elements.keys import id_bytes
 from streamer._elements.rows import RowMaker
 from streamer._problem import Problem
 from streamer._summary import reports
@@ -86,13 +87,13 @@ class Ladder:
             engine.state.tally["seen"] += rows.ids.size
         self._tidy()
 
-    def keeps(self, ids: Iterable[str]) -> NDArray[np.bool_]:
+    def keeps(self, ids: Iterable[str] | Texts) -> NDArray[np.bool_]:
         return self._slots(ids) >= 0
 
-    def _slots(self, ids: Iterable[str]) -> Ints:
-        return self._engine.find(Texts.of([id_.encode(errors="surrogatepass") for id_ in ids]))
+    def _slots(self, ids: Iterable[str] | Texts) -> Ints:
+        return self._engine.find(id_bytes(ids))
 
-    def delete(self, ids: Iterable[str]) -> int:
+    def delete(self, ids: Iterable[str] | Texts) -> int:
         """Remove elements for good, and return how many of them were kept."""
         slots = self._slots(ids)
         slots = np.unique(slots[slots >= 0])

@@ -28,6 +28,8 @@ class Stats:
     """How many more kept elements may go before the guarantee does. For AlgSize, how much cost."""
     shed: bool
     spent: float
+    late: int = 0
+    """How many elements were already older than the window when they arrived."""
 
 
 def live_guesses(state: LadderState) -> range:

@@ -39,6 +39,7 @@ class ClusterOptions:
         from streamer._distributed.two_round.driver import two_round
         from streamer._distributed.two_round.plan import parts_of, why_uneven
 
+        problem.refuse_workers("--workers or --scheduler")
         parts = parts_of(files, options)
         if cause := why_uneven(parts):
             report.tell(cause)

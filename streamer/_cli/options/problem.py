@@ -11,7 +11,7 @@ from streamer._cli.frame.groups import DeclaredOptions, Written
 from streamer._cli.frame.terminal import size_text, warn
 from streamer._cli.options.values import parse_budgets, parse_size
 from streamer._objectives.catalogue import OBJECTIVES
-from streamer._problem import Problem
+from streamer._problem import AUTO, Problem
 
 if TYPE_CHECKING:
     from producers._model.batch import Floats
@@ -24,10 +24,10 @@ def importable(function: str | None) -> str | None:
     return function
 
 
-def _targets(path: Path) -> "Floats":
+def _targets(path: Path) -> "Floats | str":
     from producers._files.side_files.targets import read_targets
 
-    return read_targets(str(path), Report(warn))
+    return str(path) if AUTO.fullmatch(str(path)) else read_targets(str(path), Report(warn))
 
 
 def _label_weights(path: Path) -> dict[str, float]:
@@ -37,13 +37,12 @@ def _label_weights(path: Path) -> dict[str, float]:
 
 
 WRITTEN = {
-    "objective": Written(
-        str, lambda name: name.strip().lower(), None, Problem.objective, lambda: [*OBJECTIVES]
-    ),
+    "objective": Written(str, lambda name: name.strip().lower(), None, None, lambda: [*OBJECTIVES]),
     "budgets": Written(list[str], parse_budgets, "--budget"),
     "max_memory": Written(str, partial(parse_size, flag="--max-memory"), None, size_text(Problem.max_memory)),
     "targets": Written(Path, _targets),
     "label_weights": Written(Path, _label_weights),
+    "window": Written(str, str),
     "function": Written(str, importable),
 }
 

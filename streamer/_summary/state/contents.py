@@ -58,8 +58,10 @@ class Contents:
     spent: float
     """How much of the removal allowance went to deletions and updates."""
     shed: bool
+    times: Floats | None = None
+    """In a window, which has no worst-case guarantee, each kept element's time."""
 
     def withstands(self, problem: "Problem", removed: Ints) -> bool:
         """Say whether the guarantee still holds without these distinct kept rows."""
         charge = self.spent + removal_charge(problem, self.kept.costs[removed])
-        return not self.shed and charge <= allowance(problem) * ROUNDING
+        return not self.shed and self.times is None and charge <= allowance(problem) * ROUNDING

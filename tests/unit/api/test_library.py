@@ -71,7 +71,8 @@ def test_every_public_name_exists_and_no_other_does():
 
 
 def test_a_summary_takes_every_setting_of_a_problem_and_lists_them_after_a_wrong_one():
-    assert [*inspect.signature(Summary).parameters] == [field.name for field in dataclasses.fields(Problem)]
+    settings = [field.name for field in dataclasses.fields(Problem) if field.name != "auto_targets"]
+    assert [*inspect.signature(Summary).parameters] == settings
     assert "max_items: int = 100, " in pydoc.plain(pydoc.render_doc(Summary))
     with pytest.raises(TypeError, match=r"no setting 'budget'.* budgets"):
         Summary(budget=5)

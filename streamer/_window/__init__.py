@@ -1,0 +1,1 @@
+"""A summary of the last stretch of time: `--window` and `--time-field`."""

@@ -1,0 +1,78 @@
+"""The contents of a window's parts, as those of one summary."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from producers._model.batch import Batch, Floats
+from producers._validation.structure_checks import pieces
+from streamer._elements.rows import RowMaker
+from streamer._problem import Problem
+from streamer._summary.ladder import Ladder
+from streamer._summary.state.contents import Contents, Kept
+from streamer._window import kept_rows
+from streamer._window.skyband import Skyband
+from streamer._window.slices import Slice
+
+
+def union(parts: list[Contents]) -> Contents:
+    none = np.zeros(0, np.int64)
+    certificate = parts[0].certificate._replace(
+        densities=np.max([part.certificate.densities for part in parts], axis=0),
+        thresholds=np.zeros(0),
+        indptr=np.zeros(1, np.int64),
+        members=none,
+    )
+    names = {key: name for part in parts for key, name in part.names.items()}
+    return replace(
+        parts[0], kept=kept_rows.join([p.kept for p in parts]), certificate=certificate, names=names
+    )
+
+
+def _unexpired(slice_: Slice, cutoff: float) -> tuple[Contents, Floats]:
+    contents, known = slice_.summary.contents(), slice_.times()
+    times = np.array([known[id_] for id_ in pieces(contents.kept.ids)], np.float64)
+    live = np.flatnonzero(times > cutoff)
+    return replace(contents, kept=kept_rows.take(contents.kept, live)), times[live]
+
+
+def _holding(problem: Problem, kept: Kept) -> Contents:
+    """Return the contents of a summary that has just these elements, and has dropped none."""
+    return replace(Ladder(problem).contents(), kept=kept)
+
+
+def combined(problem: Problem, slices: list[Slice], skyband: Skyband | None, cutoff: float) -> Contents:
+    parts = [_unexpired(slice_, cutoff) for slice_ in slices]
+    if skyband is None:
+        kept, times, densities = kept_rows.empty(len(problem.budgets)), np.zeros(0), np.array(np.inf)
+    else:
+        kept, times, densities = skyband.contents(cutoff)
+    known = {id_ for contents, _ in parts for id_ in pieces(contents.kept.ids)}
+    new = np.flatnonzero([id_ not in known for id_ in pieces(kept.ids)])
+    parts.append((_holding(problem, kept_rows.take(kept, new)), times[new]))
+    whole = union([contents for contents, _ in parts])
+    # What is missing was dropped both by a slice and by the skyband, so the records of both hold for it.
+    certificate = whole.certificate._replace(densities=np.minimum(whole.certificate.densities, densities))
+    return replace(whole, certificate=certificate, times=np.concatenate([times for _, times in parts]))
+
+
+def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Problem, Contents]:
+    """Each slice found its own targets. Score what every slice keeps against those of all."""
+    parts = [_unexpired(slice_, cutoff) for slice_ in slices]
+    kept = kept_rows.join([kept_rows.empty(len(problem.budgets)), *(contents.kept for contents, _ in parts)])
+    found = [part.summary.problem.targets for part in slices if part.summary.problem.targets is not None]
+    problem = replace(problem, targets=np.vstack(found) if found else None)
+    times = np.concatenate([np.zeros(0), *(times for _, times in parts)])
+    if kept.size:
+        vectors = {id_: vector for slice_ in slices for id_, vector in slice_.vectors().items()}
+        costs = dict(zip(problem.budgets, kept.costs.T, strict=True))
+        batch = Batch(kept.ids, costs, np.array([vectors[id_] for id_ in pieces(kept.ids)]), kept.metas)
+        kept = kept_rows.cleaned(kept_rows.join([*map(kept_rows.of, RowMaker(problem)(batch))]), binary=False)
+    contents = replace(_holding(problem, kept), times=times)
+    if not any(part.certificate.densities.any() for part, _ in parts):
+        return problem, contents
+    # A dropped element was scored against its own slice's targets only. As a unit vector, it gives no
+    # target more than that target's length.
+    ceilings = np.linalg.norm(np.vstack(found), axis=1)
+    densities = np.where(contents.certificate.averages[:, -1] == 1, ceilings.sum(), np.inf)
+    return problem, replace(contents, certificate=contents.certificate._replace(densities=densities))

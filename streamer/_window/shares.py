@@ -1,0 +1,40 @@
+"""How a window's settings and caps are shared among its slices and its skyband."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from producers._model.errors import InputError
+from streamer._objectives.formula import formula_of
+from streamer._problem import MIN_MEMORY, Problem
+
+SLICES = 4
+"""A window is as long as this many slices, so it overlaps one more."""
+
+_MEMORY_PARTS = SLICES + 3
+"""A part for each slice, and two for the skyband, which holds its arrivals until the next cut."""
+
+
+class Shares(NamedTuple):
+    slice_problem: Problem
+    skyband_size: int
+    skyband_memory: int
+
+
+def shares_of(problem: Problem) -> Shares:
+    if problem.max_memory < _MEMORY_PARTS * MIN_MEMORY:
+        raise InputError(f"With a window, max_memory must be at least {_MEMORY_PARTS * MIN_MEMORY:,} bytes.")
+    memory = problem.max_memory // _MEMORY_PARTS
+    # The skyband ranks by value alone, which a custom function or targets that change do not give.
+    ranked = not (formula_of(problem).custom or problem.auto_targets)
+    size = max(600, 30 * problem.robustness) + 6 * problem.max_items if ranked else 0
+    slice_problem = replace(
+        problem,
+        window=None,
+        time_field=None,
+        robustness=math.ceil(problem.robustness / SLICES) if ranked else problem.robustness,
+        max_memory=memory,
+        targets=None if problem.auto_targets else problem.targets,
+        auto_targets=problem.auto_targets and math.ceil(problem.auto_targets / SLICES),
+    )
+    return Shares(slice_problem, size, 2 * memory)

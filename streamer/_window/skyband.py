@@ -1,0 +1,225 @@
+"""The elements that few newer ones beat in density: a skyband (Mouratidis, Bakiras and Papadias, 2006).
+
+A slice that has partly expired may have spent its room on what is now gone. The skyband has the densest
+elements of every stretch that ends now, wherever that begins, and knows how dense the others were.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from producers._model.batch import Batch, Floats, Ints, Texts
+from streamer._elements.budgets import ROUNDING, limits, normalise
+from streamer._elements.keys import label_keys
+from streamer._elements.rows import RowMaker, Rows, frozen_texts
+from streamer._elements.stored_arrays import array, require, within
+from streamer._kernels.compile import kernel
+from streamer._objectives.formula import Formula, formula_of, gain
+from streamer._problem import Problem
+from streamer._summary.state.contents import Kept
+from streamer._summary.state.rules import rules_of
+from streamer._window import kept_rows
+
+_GRADE = 0.005
+"""Densities within this part of each other count as equal, and then the newer element wins."""
+_CELLS = 1024
+"""The densest dropped element is recorded for this many stretches of a window."""
+_ELEMENTS_A_CUT, _BYTES_A_CUT = 16_384, 16 * 2**20
+_MOST_BLOCKS = 64
+_BYTES_AN_ELEMENT, _BYTES_A_LABEL = 96, 16
+
+_FACTS = np.dtype([("key", "<i8"), ("time", "<f8"), ("value", "<f8"), ("bytes", "<i8")])
+
+
+class Skyband:
+    """Arrivals are only appended. Each time that enough have come, a cut keeps the best `size`."""
+
+    def __init__(self, problem: Problem, window: float, size: int, memory: int) -> None:
+        self._problem, self._window, self.size = problem, window, size
+        self._formula, self._averages = formula_of(problem), rules_of(problem).averages
+        self._make_rows = RowMaker(problem)
+        self._memory, self._bytes_a_cut = memory // 2, min(memory // 2, _BYTES_A_CUT)
+        self._blocks = [(kept_rows.empty(len(problem.budgets)), np.zeros(0, _FACTS))]
+        """Elements in order of arrival, and their facts. One that can be in no answer has a value of 0."""
+        self._arrived = 0
+        """The bytes since the last cut, where a small element counts as its share of a cut."""
+        self._cells, self._records = np.zeros(0, np.int64), np.zeros((0, len(self._averages)))
+        self._view: tuple[Ints, Ints, Floats] | None = None
+
+    def add(self, batch: Batch, times: Floats, keys: Ints, ends: Floats) -> None:
+        """`ends` has the newest time in the stream at each row."""
+        start, self._view = 0, None
+        for rows in self._make_rows(batch):
+            block, here = kept_rows.of(rows), slice(start, start + rows.ids.size)
+            self._append(block, self._facts(rows, block, times[here], keys[here]), ends[here])
+            start = here.stop
+
+    def _facts(self, rows: Rows, block: Kept, times: Floats, keys: Ints) -> NDArray[Any]:
+        facts = np.empty(block.size, _FACTS)
+        fits = (rows.costs <= limits(self._problem)[:, None] * ROUNDING).all(axis=0)
+        facts["key"], facts["time"] = keys, times
+        facts["value"] = _values(self._formula, block.indptr, block.weights) * fits
+        sizes = _BYTES_A_LABEL * block.indptr + block.ids.offsets + block.metas.offsets
+        facts["bytes"] = np.diff(sizes) + _BYTES_AN_ELEMENT + 8 * block.costs.shape[1]
+        return facts
+
+    def _append(self, block: Kept, facts: NDArray[Any], ends: Floats) -> None:
+        loads = np.maximum(facts["bytes"], self._bytes_a_cut // _ELEMENTS_A_CUT).cumsum()
+        start, before = 0, 0
+        while start < block.size:
+            stop = min(
+                int(np.searchsorted(loads, before + self._bytes_a_cut - self._arrived)) + 1, block.size
+            )
+            self._blocks.append((kept_rows.part(block, start, stop), facts[start:stop]))
+            self._arrived += int(loads[stop - 1]) - before
+            if self._arrived >= self._bytes_a_cut:
+                rows, self._cells, self._records = self._cut(ends[stop - 1] - self._window)
+                self._blocks, self._arrived = [self._take(rows)], 0
+            start, before = stop, int(loads[stop - 1])
+        if len(self._blocks) > _MOST_BLOCKS:
+            self._blocks[1:] = [_joined(self._blocks[1:])]
+
+    def _cut(self, cutoff: float) -> tuple[Ints, Ints, Floats]:
+        """Return the rows to keep, and the cells and their records once the others are dropped."""
+        facts = self._all_facts()
+        rows = np.flatnonzero(_is_current(facts) & (facts["time"] > cutoff))
+        rows = rows[np.argsort(facts["time"][rows], kind="stable")]
+        values, times = facts["value"][rows], facts["time"][rows]
+        costs = normalise(self._problem, np.concatenate([block.costs for block, _ in self._blocks])[rows])
+        mean_costs = np.maximum(costs[:, :-1].sum(axis=1) / max(1, costs.shape[1] - 1), 1)
+        grades = np.floor((np.log(values) - np.log(mean_costs)) / _GRADE).astype(np.int64)
+        order = np.argsort(_count_newer_and_as_good(grades, self.size), kind="stable")[: self.size]
+        dropped = np.ones(len(rows), bool)
+        dropped[order[facts["bytes"][rows[order]].cumsum() <= self._memory]] = False
+
+        cells, firsts = np.unique(self._cell(times[dropped]), return_index=True)
+        with np.errstate(divide="ignore", over="ignore"):
+            densities = values[dropped] / (self._averages @ costs[dropped].T)
+        live = self._cells >= self._cell(cutoff)
+        cells, places = np.unique(np.append(self._cells[live], cells), return_inverse=True)
+        records = np.zeros((len(cells), len(self._averages)))
+        found = np.maximum.reduceat(densities, firsts, axis=1).T
+        np.maximum.at(records, places, np.vstack([self._records[live], found]))
+        return np.sort(rows[~dropped]), cells, records
+
+    def _cell(self, times: Any) -> Any:
+        return np.floor(times * (_CELLS / self._window)).astype(np.int64)
+
+    def _take(self, rows: Ints) -> tuple[Kept, NDArray[Any]]:
+        starts = np.cumsum([0, *(block.size for block, _ in self._blocks)])
+        groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+        return _joined(
+            [
+                (kept_rows.take(block, group - start), facts[group - start])
+                for (block, facts), group, start in zip(self._blocks, groups, starts, strict=False)
+                if len(group) or start == 0
+            ]
+        )
+
+    def delete(self, ids: Texts) -> None:
+        keys, self._view = label_keys(frozen_texts(ids)), None
+        for _, facts in self._blocks:
+            facts["value"][np.isin(facts["key"], keys)] = 0
+
+    def keys(self, cutoff: float) -> Ints:
+        """Return the keys of the ids in `contents`."""
+        facts = self._all_facts()[self._look()[0]]
+        return facts["key"][facts["time"] > cutoff]
+
+    def holds(self, ids: Texts) -> NDArray[np.bool_]:
+        """Say which ids have any version here, also one that the next cut may drop."""
+        held = np.concatenate([facts["key"][facts["value"] > 0] for _, facts in self._blocks])
+        return np.isin(label_keys(frozen_texts(ids)), held)
+
+    def _all_facts(self) -> NDArray[Any]:
+        return np.concatenate([facts for _, facts in self._blocks])
+
+    def contents(self, cutoff: float) -> tuple[Kept, Floats, Floats]:
+        """Return the elements after `cutoff`, their times, and the highest densities of the others."""
+        rows, cells, records = self._look()
+        block, facts = self._take(rows)
+        live = np.flatnonzero(facts["time"] > cutoff)
+        densities = records[cells >= self._cell(np.float64(cutoff))].max(axis=0, initial=0)
+        kept = kept_rows.cleaned(kept_rows.take(block, live), binary=self._formula.binary)
+        return kept, facts["time"][live], densities
+
+    def _look(self) -> tuple[Ints, Ints, Floats]:
+        """Work out a cut without making it, since a query must not change what is kept later."""
+        if self._view is None:
+            newest = max(facts["time"].max(initial=-1e12) for _, facts in self._blocks)
+            self._view = self._cut(newest - self._window)
+        return self._view
+
+    def clear(self) -> None:
+        """Forget all, once all has expired."""
+        self._blocks, self._view = [self._take(np.zeros(0, np.int64))], None
+        self._cells, self._records = self._cells[:0], self._records[:0]
+
+    @property
+    def bytes(self) -> int:
+        return sum(int(facts["bytes"].sum()) for _, facts in self._blocks)
+
+    def state(self) -> dict[str, Any]:
+        block, facts = self._take(np.flatnonzero(_is_current(self._all_facts())))
+        numbers = {name: facts[name].copy() for name in ("time", "value", "bytes")}
+        cells = {"cells": self._cells, "records": self._records, "arrived": self._arrived}
+        return kept_rows.to_document(block) | numbers | cells
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        block = kept_rows.from_document(state, len(self._problem.budgets))
+        facts = np.empty(block.size, _FACTS)
+        facts["key"] = label_keys(frozen_texts(block.ids))
+        for name in ("time", "value", "bytes"):
+            facts[name] = array(state, name, _FACTS[name], (block.size,))
+        self._cells = array(state, "cells", np.int64, (None,))
+        self._records = array(state, "records", np.float64, (len(self._cells), len(self._averages)))
+        require(within(facts["time"], -1e11, 1e11) and within(facts["value"], 0, 1e200), "skyband")
+        require(within(self._records, 0, np.inf) and type(state["arrived"]) is int, "skyband")
+        # A lower --max-memory than before may make a cut due at once.
+        self._blocks, self._arrived = [(block, facts)], min(max(0, state["arrived"]), self._bytes_a_cut - 1)
+
+
+def _joined(blocks: list[tuple[Kept, NDArray[Any]]]) -> tuple[Kept, NDArray[Any]]:
+    return kept_rows.join([block for block, _ in blocks]), np.concatenate([facts for _, facts in blocks])
+
+
+def _is_current(facts: NDArray[Any]) -> Any:
+    """Mark the last version of each id, if it has a value."""
+    ordered, last = np.sort(facts["key"]), np.ones(len(facts), bool)
+    if (ordered[1:] == ordered[:-1]).any():
+        order = np.argsort(facts["key"], kind="stable")
+        last[order[:-1]] = ordered[1:] != ordered[:-1]
+    return last & (facts["value"] > 0)
+
+
+@kernel
+def _values(formula: Formula, indptr: Ints, weights: Floats) -> Floats:
+    """Return each element's value alone, or more if it repeats a label."""
+    values = np.zeros(len(indptr) - 1)
+    for row in range(len(values)):
+        for weight in weights[indptr[row] : indptr[row + 1]]:
+            if weight > 0:
+                values[row] += 1.0 if formula.binary else gain(formula, 0.0, weight)
+    return values
+
+
+@kernel
+def _count_newer_and_as_good(grades: Ints, most: int) -> Ints:
+    """Count, up to `most`, the later entries with at least each one's grade, in a Fenwick tree."""
+    counts = np.zeros(len(grades), np.int64)
+    if len(grades) == 0:
+        return counts
+    highest = grades.max()
+    tree = np.zeros(highest - grades.min() + 2, np.int64)
+    for row in range(len(grades) - 1, -1, -1):
+        node = start = highest - grades[row] + 1
+        while node > 0:
+            counts[row] += tree[node]
+            node -= node & -node
+        counts[row] = min(counts[row], most)
+        while start < len(tree) and counts[row] < most:
+            tree[start] += 1
+            start += start & -start
+    return counts

@@ -1,0 +1,99 @@
+"""Elements' times, in seconds since the epoch, from a field of their meta."""
+
+import math
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from producers._model.batch import Batch, Floats
+from producers._model.rejections import show
+from producers._validation.structure_checks import pieces
+
+_MOST_SECONDS = 1e11
+"""In seconds this is the year 5138, and in milliseconds 1973. So a larger number is in a smaller unit."""
+_SKEW = 300.0
+"""Clocks may differ by this many seconds."""
+_YEAR = 365 * 86_400.0
+_LEAP_SECOND = re.compile(r"(:[0-9]{2}):60")
+
+
+class TimeReader:
+    def __init__(self, field: str) -> None:
+        self._field = field
+        holder: Any = msgspec.defstruct("Meta", [("time", Any, None)], rename={"time": field}, gc=False)
+        self._decoder = msgspec.json.Decoder(list[holder])
+
+    def __call__(self, batch: Batch) -> tuple[Floats, dict[int, str]]:
+        """Return each row's time, and for each row that has none, the cause."""
+        metas = [b""] * len(batch) if batch.metas is None else pieces(batch.metas)
+        try:
+            values = [meta.time for meta in self._decoder.decode(b"[%b]" % b",".join(metas))]
+        except msgspec.DecodeError:
+            values = []
+        if len(values) != len(metas) or None in values:
+            values = [self._look_for(meta) for meta in metas]
+        try:
+            times = np.array(
+                values if set(map(type, values)) <= {int, float} else [*map(_seconds, values)], float
+            )
+        except OverflowError:
+            times = np.array([*map(_seconds, values)])
+        for _ in ("milliseconds", "microseconds", "nanoseconds"):
+            times[np.abs(times) >= _MOST_SECONDS] /= 1000
+        unread = np.flatnonzero(~(np.abs(times) < _MOST_SECONDS)).tolist()
+        return times, {row: self._cause(values[row]) for row in unread}
+
+    def _look_for(self, meta: bytes) -> object:
+        """A field is found in any letter case, as a table's column is."""
+        fields = msgspec.json.decode(meta) if meta else None
+        if not isinstance(fields, dict):
+            return None
+        alike = (value for name, value in fields.items() if name.casefold() == self._field.casefold())
+        return fields[self._field] if self._field in fields else next(alike, None)
+
+    def _cause(self, value: object) -> str:
+        if value in (None, ""):
+            return f"it has no time in the field {show(self._field)}"
+        return (
+            f"{show(self._field)} is {show(value)}, not a time such as 2025-03-31T14:05:00Z, "
+            "or seconds since the epoch"
+        )
+
+
+def _seconds(value: object) -> float:
+    """Return NaN for what is no time. A time with no zone is in UTC."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return math.nan
+    try:
+        if not isinstance(value, str) or "-" not in value[1:]:
+            return float(value)
+        text = value.strip().upper().removesuffix("UTC").rstrip()
+        moment = datetime.fromisoformat(_LEAP_SECOND.sub(r"\1:59", text) if ":60" in text else text)
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def too_far_ahead(times: Floats, now: float, newest: float | None, window: float) -> dict[int, str]:
+    """Return the rows whose time is in the future, with the cause.
+
+    A window that ends at its `newest` element may follow a simulation there, but not in one leap.
+    """
+    ahead = times > now + _SKEW
+    if newest is not None and ahead.any():
+        for row, time in enumerate(times.tolist()):
+            ahead[row] &= time > (newest + window if newest > -math.inf else now + _YEAR)
+            newest = newest if ahead[row] else max(newest, time)
+    return {
+        row: f"its time, {time_text(times[row])}, is in the future" for row in ahead.nonzero()[0].tolist()
+    }
+
+
+def time_text(seconds: float) -> str:
+    try:
+        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+    except (ValueError, OverflowError):
+        return f"{seconds:g} s"
