@@ -2,6 +2,12 @@
 
 MAX_HEAD_BYTES = 64 * 2**10
 MAX_BODY_BYTES = 32 * 2**20
+SMALL_BODY_BYTES = 32 * 2**10
+MAX_BYTES_IN_FLIGHT = 64 * 2**20
+"""Of all bodies together, from their arrival to their answers. Small ones are let in regardless."""
+
+ARRIVAL_SECONDS = 45.0
+LEAST_BYTES_A_SECOND = 16 * 2**10
 
 DEFAULT_WAIT_SECONDS = 60.0
 MAX_WAIT_SECONDS = 3600.0

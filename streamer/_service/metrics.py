@@ -54,6 +54,9 @@ def _queries(service: Service) -> Iterator[Metric]:
     yield _gauge("ready", "1 once the service answers queries.", service.ready.is_set())
     yield _gauge("heavy_solves", "Running exact and enumerate solves.", heavy.running)
     yield _counter("heavy_solves_refused", "Solves refused at the limit on running ones.", heavy.refused)
+    intake = service.solving.intake
+    yield _gauge("request_bytes", "Bytes of the requests that are in flight.", intake.in_flight)
+    yield _counter("large_requests_refused", "Requests refused at the limit on those bytes.", intake.refused)
 
 
 def _snapshots(service: Service) -> Iterator[Metric]:

@@ -1,16 +1,53 @@
-"""The body of POST /v1/recommendations."""
+"""The body of POST /v1/recommendations: taking it in within the limits, and reading it."""
 
 import codecs
 import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 from msgspec import Meta
+from starlette.requests import ClientDisconnect, Request
 
 from producers._model.wording import listed, quoted, suggestion
 from streamer._declarations import Declared, declared
 from streamer._recovery.request import ServiceRequest
-from streamer._service.errors import ApiError
+from streamer._service.errors import RETRY_SOON, ApiError
+from streamer._service.limits import MAX_BODY_BYTES, MAX_BYTES_IN_FLIGHT, SMALL_BODY_BYTES
+
+
+class Intake:
+    """Counts the bytes of the bodies that are being received or answered. Use it from the event loop."""
+
+    def __init__(self) -> None:
+        self.in_flight = 0
+        self.refused = 0
+
+    @asynccontextmanager
+    async def body_of(self, request: Request) -> AsyncIterator[bytearray]:
+        """Only bytes that have come count, so that a client cannot hold room with a stated length alone."""
+        stated, body = int(request.headers.get("content-length", 0)), bytearray()
+        self._check(stated, stated)
+        try:
+            async for chunk in request.stream():
+                if chunk:
+                    self._check(len(body) + len(chunk), len(chunk))
+                    self.in_flight += len(chunk)
+                    body += chunk
+            yield body
+        except ClientDisconnect:
+            raise ApiError(400, "The connection closed before the body's end.", field="body") from None
+        finally:
+            self.in_flight -= len(body)
+
+    def _check(self, size: int, more: int) -> None:
+        if size > MAX_BODY_BYTES:
+            raise ApiError(413, f"The body is over the limit of {MAX_BODY_BYTES >> 20} MiB.", field="body")
+        if size > SMALL_BODY_BYTES and self.in_flight + more > MAX_BYTES_IN_FLIGHT:
+            self.refused += 1
+            detail = f"Requests in flight would pass {MAX_BYTES_IN_FLIGHT >> 20} MiB. Try again shortly."
+            raise ApiError(429, detail, field="body", headers=RETRY_SOON)
 
 
 def _json_type(field: Declared) -> Any:
@@ -30,12 +67,14 @@ _decode = msgspec.json.Decoder(RequestBody).decode
 _EXPECTED = {field.name: field.about.expected for field in declared(ServiceRequest)}
 
 
-def read_request(body: bytes) -> ServiceRequest:
+def read_request(body: bytes | bytearray) -> ServiceRequest:
     """No body at all asks for the defaults."""
     try:
         fields = msgspec.structs.asdict(_decode(body.removeprefix(codecs.BOM_UTF8) or b"{}"))
     except msgspec.ValidationError as error:
         raise _explain(str(error)) from None
+    except RecursionError:
+        raise ApiError(422, "The body is nested too deeply.", field="body") from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise ApiError(400, f"The body is not JSON in UTF-8: {error}.", field="body") from None
     return ServiceRequest(**{name: value for name, value in fields.items() if value is not None})

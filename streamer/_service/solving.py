@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import nullcontext
 from functools import partial
 
 import msgspec
@@ -9,12 +10,13 @@ from prometheus_client import Histogram
 
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import SOLVERS, TIMED_SOLVERS, Request
+from streamer._service.limits import SMALL_BODY_BYTES
 from streamer._service.recoveries import Recoveries
-from streamer._service.request_body import read_request
+from streamer._service.request_body import Intake, read_request
 from streamer._service.workers import Workers
 
 _BRIEF_SECONDS = 0.005
-_SMALL_BODY_BYTES = 32 * 1024
+_LARGE_BODY_BYTES = 2**20
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
@@ -22,6 +24,7 @@ class Solving:
     """Brief queries run on the event loop, since a trip to a thread and back would cost as much again.
 
     Slower ones share a pool of threads. The timed solvers get threads of their own, up to a limit.
+    Large bodies take turns: each is several times its size once read, and reading it holds the GIL.
     """
 
     def __init__(self, recoveries: Recoveries, max_heavy_solves: int) -> None:
@@ -38,21 +41,23 @@ class Solving:
             registry=None,
         )
         self._seconds_of = {solver: self.seconds.labels(solver) for solver in SOLVERS}
+        self.intake = Intake()
+        self._large = asyncio.Lock()
         self._recoveries = recoveries
         self._recent_seconds = 2 * _BRIEF_SECONDS
 
-    async def answer(self, body: bytes) -> bytes:
+    async def answer(self, body: bytearray) -> bytes:
         """Return the JSON answer to a JSON request."""
         started = time.perf_counter()
-        small = len(body) <= _SMALL_BODY_BYTES
-        request = read_request(body) if small else await asyncio.to_thread(read_request, body)
-        solve = partial(self._solve, request, *await self._recoveries.get(request.snapshot))
+        small = len(body) <= SMALL_BODY_BYTES
+        async with self._large if len(body) > _LARGE_BODY_BYTES else nullcontext():
+            request = read_request(body) if small else await asyncio.to_thread(read_request, body)
+            solve = partial(self._solve, request, *await self._recoveries.get(request.snapshot))
+            if request.solver not in TIMED_SOLVERS:
+                is_brief = small and self._recent_seconds <= _BRIEF_SECONDS
+                answer = solve() if is_brief else await asyncio.to_thread(solve)
         if request.solver in TIMED_SOLVERS:
             answer = await self.heavy.run(solve)
-        elif small and self._recent_seconds <= _BRIEF_SECONDS:
-            answer = solve()
-        else:
-            answer = await asyncio.to_thread(solve)
         self._seconds_of[request.solver].observe(time.perf_counter() - started)
         return answer
 

@@ -16,6 +16,7 @@ from starlette.routing import Route
 from streamer._distributed.filter.worker import Worker
 from streamer._service.access import Guard
 from streamer._service.errors import RETRY_SOON, ApiError
+from streamer._service.protocol import Protocol
 from streamer._service.settings import HttpSettings, listen, url_of
 
 
@@ -24,7 +25,7 @@ def start_monitor(worker: Worker, settings: HttpSettings) -> str:
     listener = listen(settings.listen)
     app = Guard(_app(worker), settings)
     config = uvicorn.Config(
-        app, lifespan="off", ws="none", log_config=None, access_log=False, server_header=False
+        app, lifespan="off", ws="none", http=Protocol, log_config=None, access_log=False, server_header=False
     )
     threading.Thread(target=uvicorn.Server(config).run, args=[[listener]], name="http", daemon=True).start()
     return url_of(settings.listen.host, listener.getsockname()[1])

@@ -7,7 +7,7 @@ import socket
 import pytest
 
 from streamer._recovery.request import MAX_REMOVALS
-from streamer._service.limits import MAX_BODY_BYTES, MAX_HEAD_BYTES
+from streamer._service.limits import MAX_BODY_BYTES, MAX_BYTES_IN_FLIGHT, MAX_HEAD_BYTES
 
 
 def problem_in(response, status):
@@ -94,6 +94,26 @@ def test_large_body_is_refused_on_its_stated_length_before_it_is_sent(service):
 def test_large_body_with_no_stated_length_is_refused(service):
     chunks = (b" " * 2**20 for _ in range(MAX_BODY_BYTES // 2**20 + 1))
     assert "32 MiB" in problem_in(service.http.post("/v1/recommendations", content=chunks), 413)["detail"]
+
+
+def test_past_the_bytes_in_flight_large_requests_are_refused_and_small_ones_answered(service):
+    large, holders = {"remove": list(range(10_000))}, []
+    for _ in range(MAX_BYTES_IN_FLIGHT // MAX_BODY_BYTES):
+        holders.append(http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=60))
+        length = {"Content-Length": MAX_BODY_BYTES}
+        holders[-1].request("POST", "/v1/recommendations", b"{" + b" " * (MAX_BODY_BYTES - 2), length)
+    service.wait_for(lambda: service.metrics()["streamer_request_bytes"] == MAX_BYTES_IN_FLIGHT - 2)
+    refused = service.http.post("/v1/recommendations", json=large)
+    assert "64 MiB" in problem_in(refused, 429)["detail"]
+    assert refused.headers["retry-after"]
+    assert service.recommend(remove=["a"])["items"]
+
+    holders[0].send(b"}")
+    assert json.load(holders[0].getresponse())["items"]
+    for holder in holders:
+        holder.close()
+    service.wait_for(lambda: service.metrics()["streamer_request_bytes"] == 0)
+    assert service.recommend(**large)["items"]
 
 
 @pytest.mark.parametrize(

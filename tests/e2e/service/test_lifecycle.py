@@ -20,7 +20,17 @@ def test_sigterm_exits_cleanly_mid_solve_and_a_restart_answers_with_the_broker_d
         solves = [pool.submit(service.http.post, "/v1/recommendations", json=body) for body in questions]
         service.wait_for(lambda: service.metrics()["streamer_heavy_solves"] == 2)
         children = service.children()
+        sent = service.metrics()["streamer_request_bytes"]
+        stalled = [socket.create_connection(("127.0.0.1", service.http.base_url.port)) for _ in range(3)]
+        stalled[1].sendall(b"POST /v1/recomm")
+        stalled[2].sendall(
+            b"POST /v1/recommendations HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{"
+        )
+        service.wait_for(lambda: service.metrics()["streamer_request_bytes"] == sent + 1)
         assert service.terminate() == 0
+        assert [connection.recv(12) for connection in stalled] == [b"", b"", b"HTTP/1.1 503"]
+        for connection in stalled:
+            connection.close()
         assert [solve.result().json()["status"] for solve in solves] == [503, 503]
         wait_until(lambda: not any(map(is_running, children)), "the children to end")
         assert "Traceback" not in service.log()
