@@ -1,0 +1,40 @@
+"""The values that an element has in a field of its meta, as requests and `group_by` compare them."""
+
+import re
+from collections.abc import Mapping
+
+_NUMERAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{1,30})?")
+
+
+def field_values(meta: object, field: str) -> tuple[str, ...]:
+    """Return the distinct values in a field, whose name may be in another letter case."""
+    return values_in(cell_of(meta, field))
+
+
+def cell_of(meta: object, field: str) -> object:
+    if not isinstance(meta, Mapping):
+        return None
+    if field in meta:
+        return meta[field]
+    folded = field.casefold()
+    return next((cell for name, cell in meta.items() if name.casefold() == folded), None)
+
+
+def values_in(cell: object) -> tuple[str, ...]:
+    """A list holds several values, and so does text such as `a|b`. A null or a blank is none.
+
+    A table's cells are text, so 2019, 2019.0 and "2019" are one value, as are true and "TRUE".
+    """
+    entries = cell if isinstance(cell, list | tuple) else cell.split("|") if isinstance(cell, str) else [cell]
+    return tuple(dict.fromkeys(filter(None, map(_canonical, entries))))
+
+
+def _canonical(value: object) -> str:
+    if isinstance(value, str):
+        text = value.strip()
+        if numeral := _NUMERAL.fullmatch(text):
+            return _canonical(float(text) if numeral[2] else int(text))
+        return text.lower() if text.lower() in ("true", "false") else text
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else repr(value)
+    return str(value).lower() if isinstance(value, int) else ""
