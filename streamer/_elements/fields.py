@@ -1,7 +1,10 @@
 """The values that an element has in a field of its meta, as requests and `group_by` compare them."""
 
+import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
 
 _NUMERAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{1,30})?")
 
@@ -27,6 +30,19 @@ def values_in(cell: object) -> tuple[str, ...]:
     """
     entries = cell if isinstance(cell, list | tuple) else cell.split("|") if isinstance(cell, str) else [cell]
     return tuple(dict.fromkeys(filter(None, map(_canonical, entries))))
+
+
+def magnitude(value: str) -> float:
+    """Return the number in a value, the seconds since the epoch of a time (in UTC unless it says), or NaN."""
+    from producers._files.report import BadRow
+    from producers._files.rows.numbers import NumberStyle
+
+    with suppress(BadRow):
+        return NumberStyle().parse(value.strip("$€£¥₹ "), "")
+    with suppress(ValueError, OverflowError):
+        time = datetime.fromisoformat(value.upper())
+        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    return math.nan
 
 
 def _canonical(value: object) -> str:
