@@ -16,7 +16,7 @@ from streamer._api.tables import table_elements
 CHUNK_SIZE = 2048
 
 
-class Chunk(NamedTuple):
+class CheckedChunk(NamedTuple):
     """The valid elements of a stretch of input that begins at `position`, and the faults of the others."""
 
     position: int
@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
     def faults(self) -> list[str]:
         return [f"At position {self.position + found.index:,}, {found}." for found in self.rejections]
 
-    def admitted(self, admit: Callable[[Batch], tuple[Batch, list[Rejection]]]) -> "Chunk":
+    def admitted(self, admit: Callable[[Batch], tuple[Batch, list[Rejection]]]) -> "CheckedChunk":
         """Move the rows that `admit` refuses from the batches to the faults."""
         batches, refusals, start = [], [], 0
         for batch in self.batches:
@@ -37,7 +37,7 @@ class Chunk(NamedTuple):
         if refusals:
             places = np.delete(np.arange(start + len(self.rejections)), [r.index for r in self.rejections])
             refusals = [found._replace(index=int(places[found.index])) for found in refusals]
-        return Chunk(
+        return CheckedChunk(
             self.position, batches, sorted(self.rejections + refusals, key=lambda found: found.index)
         )
 
@@ -54,7 +54,7 @@ def is_table(value: object) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
 
 
-def element_chunks(elements: Any, schema: Schema) -> Iterator[Chunk]:
+def element_chunks(elements: Any, schema: Schema) -> Iterator[CheckedChunk]:
     if is_table(elements):
         elements = table_elements(elements, schema, CHUNK_SIZE)
     elif isinstance(elements, Mapping):
@@ -67,5 +67,5 @@ def element_chunks(elements: Any, schema: Schema) -> Iterator[Chunk]:
         )
     remaining, position = iter(elements), 0
     while chunk := list(islice(remaining, CHUNK_SIZE)):
-        yield Chunk(position, *build_batches(chunk, schema))
+        yield CheckedChunk(position, *build_batches(chunk, schema))
         position += len(chunk)

@@ -14,7 +14,7 @@ from producers._model.wording import suggestion
 from producers._validation.columns import NO_TEXTS, texts
 from producers._validation.normalize import normalize_meta
 from producers._validation.validate import check_batch
-from streamer._api.elements import CHUNK_SIZE, Chunk, is_table
+from streamer._api.elements import CHUNK_SIZE, CheckedChunk, is_table
 from streamer._api.tables import plain_rows
 from streamer._recovery.request import id_texts
 from streamer._vectors import is_sparse
@@ -24,7 +24,7 @@ WIDEST_MADE_DENSE = 4096
 
 def matrix_chunks(
     matrix: Any, ids: Any, costs: Any, labels: Any, meta: Any, schema: Schema
-) -> Iterator[Chunk]:
+) -> Iterator[CheckedChunk]:
     if labels is not None and _has_targets(schema):
         raise InputError(
             "labels cannot go with targets: a row is then a vector, and the targets are the labels."
@@ -55,7 +55,9 @@ def matrix_chunks(
         if wide:
             batch = replace(batch, content=part[np.delete(rows - start, [r.index for r in rejections])])
         causes = {found.index: found.detail for found in wrong}
-        yield Chunk(start, [batch], [r._replace(detail=causes.get(r.index, r.detail)) for r in rejections])
+        yield CheckedChunk(
+            start, [batch], [r._replace(detail=causes.get(r.index, r.detail)) for r in rejections]
+        )
 
 
 def _has_targets(schema: Schema) -> bool:

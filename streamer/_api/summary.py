@@ -10,7 +10,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from producers._model.errors import InputError
-from streamer._api.elements import Chunk, element_chunks
+from streamer._api.elements import CheckedChunk, element_chunks
 from streamer._api.matrices import WIDEST_MADE_DENSE, as_matrix, matrix_chunks
 from streamer._api.snapshot import Function, Snapshot
 from streamer._declarations import declared, takes
@@ -81,7 +81,7 @@ class Summary:
                     summary.decide(sample_matrix(matrix, summary.problem))
         return self._take(chain(first, chunks), skip_invalid)
 
-    def _take(self, chunks: Iterable[Chunk], skip_invalid: bool) -> list[str]:
+    def _take(self, chunks: Iterable[CheckedChunk], skip_invalid: bool) -> list[str]:
         skipped = []
         for chunk in chunks:
             with self._lock:
