@@ -59,15 +59,21 @@ class Container:
             options = {"env": environment, "cwd": self.root, "stdout": log, "stderr": log}
             self.process = self.host.enter_context(tethered(command, **options))
 
-    def start_streamer(self, arguments, variables):
-        """Start what the Dockerfile's image would, given these arguments and variables."""
+    def start_streamer(self, arguments, variables, image=None):
+        """Start what the Dockerfile's image would. `image` is the PATH of a built one."""
         environment = self.environment({**DOCKERFILE.envs, **variables})
         # The kernels that other tests have compiled, in place of a new volume's half minute of work.
         environment["NUMBA_CACHE_DIR"] = str(self.root / "kernels")
         (self.root / "kernels").mkdir(parents=True)
         (self.root / "kernels" / "streamer").symlink_to(_cache_root())
         entrypoint = json.loads(last_stage("ENTRYPOINT")[-1])
-        self.start([sys.executable, "-m", *entrypoint, *map(self.moved, arguments)], environment)
+        if image:
+            environment["PATH"] = image
+            del environment["PYTHONPATH"]
+        self.start(
+            [*([] if image else [sys.executable, "-m"]), *entrypoint, *map(self.moved, arguments)],
+            environment,
+        )
 
     def succeeds(self, command):
         return subprocess.run(command, env=self.environment({}), capture_output=True).returncode == 0

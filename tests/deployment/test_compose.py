@@ -11,6 +11,7 @@ import pytest
 from producers import Producer
 from tests.deployment.containers import Container, Host
 from tests.deployment.files import ALERTS, COMPOSE, DASHBOARD, DEPLOY, metrics_in_alerts, read_yaml
+from tests.deployment.image import build_image
 from tests.support.environment import CHECKOUT, program, required
 from tests.support.kafka_jars import TOOLS, java
 
@@ -41,9 +42,9 @@ def start_kafka(host):
     return kafka
 
 
-def start_streamer(host, name):
+def start_streamer(host, name, image):
     streamer = container(host, name)
-    streamer.start_streamer(SERVICES[name]["command"], SERVICES[name]["environment"])
+    streamer.start_streamer(SERVICES[name]["command"], SERVICES[name]["environment"], image)
     return streamer
 
 
@@ -65,10 +66,11 @@ def wait_healthy(container):
 def stack(tmp_path_factory):
     with required(), Host(tmp_path_factory.mktemp("compose")) as host, httpx.Client(trust_env=False) as http:
         prometheus, kafka = start_prometheus(host), start_kafka(host)
+        image = build_image(host.folder / "image", **SERVICES["streamer"]["build"].get("args", {}))
         wait_healthy(kafka)
-        streamer = start_streamer(host, "streamer")
+        streamer = start_streamer(host, "streamer", image)
         wait_healthy(streamer)
-        producer = start_streamer(host, "producer")
+        producer = start_streamer(host, "producer", image)
         wait_healthy(prometheus)
         http.timeout, http.base_url = 120, f"http://{host.address('streamer', 8000)}"
         producer.wait_for(
