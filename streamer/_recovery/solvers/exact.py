@@ -14,6 +14,7 @@ from typing import IO, Any, cast
 
 import numpy as np
 
+from producers._model.errors import OperationalError
 from streamer._objectives.catalogue import traits_of
 from streamer._recovery.bound.relaxation import anchor
 from streamer._recovery.catalog import Catalog
@@ -69,27 +70,43 @@ def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, 
 
 
 def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
-    """Yield what `highs_process` reports until it ends, or is ended at the deadline."""
+    """Yield what `highs_process` reports until it ends, or is ended at the deadline. A crash raises."""
     payload = io.BytesIO()
     np.savez(payload, **arrays)
     command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
     pipe = subprocess.PIPE
-    with (
-        contextlib.suppress(BrokenPipeError),
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT) as process,
-    ):
-        timer = threading.Timer(deadline - time.monotonic(), process.kill)
+    is_late, finished, last_words = threading.Event(), False, ""
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, bufsize=0) as process:
+
+        def stop() -> None:
+            is_late.set()
+            process.kill()
+
+        timer = threading.Timer(deadline - time.monotonic(), stop)
         timer.start()
         try:
             # The pipe stays open: its closing tells the process that this one is gone.
-            feed = cast(IO[bytes], process.stdin)
-            feed.write(b"%d\n%b" % (payload.tell(), payload.getvalue()))
-            feed.flush()
-            for line in cast(IO[bytes], process.stdout):
+            with contextlib.suppress(BrokenPipeError):
+                left = memoryview(b"%d\n%b" % (payload.tell(), payload.getvalue()))
+                while left:
+                    left = left[cast(IO[bytes], process.stdin).write(left) :]
+            for line in io.BufferedReader(cast(io.RawIOBase, process.stdout)):
                 try:
-                    yield json.loads(line)
+                    message = json.loads(line)
                 except ValueError:
-                    _log.warning("HiGHS's process said: %s", line.decode(errors="replace").rstrip())
+                    last_words = line.decode(errors="replace").rstrip()
+                    _log.warning("HiGHS's process said: %s", last_words)
+                else:
+                    finished = message == "finished"
+                    yield message
+            if not finished and not is_late.is_set():
+                raise OperationalError(_crash_text(process.wait(), last_words))
         finally:
             timer.cancel()
             process.kill()
+
+
+def _crash_text(code: int, last_words: str) -> str:
+    how = f"exit code {code}" if code >= 0 else f"signal {-code}"
+    cause = last_words or ("the system may have run out of memory" if code == -9 else "it gave no reason")
+    return f"The exact solver failed: HiGHS ended with {how} ({cause}). The other solvers do not use it."

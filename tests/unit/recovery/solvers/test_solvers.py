@@ -127,6 +127,22 @@ def test_exact_refuses_a_set_that_is_over_budget_by_less_than_the_tolerance_of_h
     assert (answer.value, answer.finished) == (near(plain.optimum(settings, elements)), True)
 
 
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("raise ImportError('too old')", "exit code 1 .*too old"),
+        ("import os; os.kill(os.getpid(), 9)", "signal 9"),
+    ],
+)
+def test_a_crash_of_highs_is_an_error_and_no_time_limit(weak_start, tmp_path, monkeypatch, source, words):
+    (tmp_path / "highspy.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    settings = {"objective": "facility-location", "budgets": {"a": 20, "b": 20}, "max_items": 10}
+    snapshot = whole_stream(settings, uniform_elements(random.Random(0), 200, 100, 15, "ab"))
+    with pytest.raises(RuntimeError, match=f"HiGHS ended with {words}"):
+        snapshot.recommend(solver="exact", time_limit=60)
+
+
 @pytest.mark.parametrize("objective", ["feature-sqrt", "feature-log1p"])
 def test_exact_names_another_solver_for_an_objective_that_it_cannot_express(objective):
     with pytest.raises(InputError, match=f"solver: exact .* {objective} .* Use enumerate"):
