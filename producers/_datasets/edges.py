@@ -19,7 +19,8 @@ from producers._datasets.cost_names import cost_names
 from producers._files.formats.delimited import COMMENT_STARTS, Header, Line, common_delimiter, split_line
 from producers._files.options import ReadOptions
 from producers._files.rows.batching import Reading, checked_batches, chunked
-from producers._files.rows.header import Wanted, folded
+from producers._files.rows.header import folded
+from producers._files.rows.layout import element_columns
 from producers._files.source import Source
 from producers._model.batch import Batch
 from producers._model.errors import OperationalError
@@ -37,12 +38,11 @@ def is_edge_list(source: Source, header: Header | None, head: Sequence[Line], op
     """Say whether text is a graph. Where it might be a table with a misnamed column, it is not."""
     if options.format is not None:
         return options.format == "edges"
-    names = [[options.id_column], [options.features_column], [options.vector_column]]
-    if header is not None and Wanted(names).count_in(header.cells):
+    if header is not None and element_columns(options).count_in(header.cells):
         return False
     if source.suffix in _SUFFIXES:
         return True
-    if options.names("id_column", "features_column"):
+    if options.names_columns:
         return False
     delimiter = _delimiter(head, options)
     rows = [cells for _, cells in _rows(head, delimiter)]

@@ -62,14 +62,15 @@ def _file(folder: str, name: str) -> str:
 
 def _element(movie: Sequence[str], names: Sequence[str], labels: np.ndarray, similarity: Floats) -> object:
     id_, title, genre_list = movie
-    genres = {genre.strip() for genre in genre_list.split("|")}
+    listed = [genre.strip() for genre in genre_list.split("|")]
+    genres = set(listed)
     costs = {
         name: 1 + (len(genres & bad) - len(genres & good) + 2) / 2
         for name, (good, bad) in zip(names, _GENRES, strict=False)
     }
     positive = similarity > 0
     features = dict(zip(labels[positive].tolist(), similarity[positive].tolist(), strict=True))
-    return {"id": id_, "costs": costs, "features": features, "meta": {"title": title}}
+    return {"id": id_, "costs": costs, "features": features, "meta": {"title": title, "genres": listed}}
 
 
 def _similarities(path: str, movie_ids: Sequence[str], reading: Reading) -> tuple[list[int], Floats]:

@@ -1,6 +1,7 @@
 """What a user can settle about a file."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from producers._model.errors import InputError
@@ -19,9 +20,17 @@ class ReadOptions:
     decimal: str | None = None
     comments: bool | None = None
     sheet: str | None = None
-    id_column: str = "id"
-    features_column: str = "features"
-    vector_column: str = "vector"
+    id_column: str | None = None
+    """Empty to number the rows, whatever columns they have."""
+    features_column: Sequence[str] = ()
+    text_column: Sequence[str] = ()
+    vector_column: str | None = None
+    vector_columns: Sequence[str] = ()
+    """Names and patterns. One text may hold several, with commas between."""
+    quality_column: str | None = None
+    keep_column: Sequence[str] = ()
+    repeated_ids: str | None = None
+    clock: str | None = None
     label_separator: str | None = None
     plain_labels: bool = False
     skip_invalid: bool = False
@@ -29,11 +38,49 @@ class ReadOptions:
     user: int = 1
     seed: int = 0
 
+    @property
+    def id_name(self) -> str:
+        return "id" if self.id_column is None else self.id_column
+
+    @property
+    def names_columns(self) -> bool:
+        return self.names(*(name for name in vars(self) if "_column" in name))
+
     def names(self, *options: str) -> bool:
         """Say whether any of these options differs from its default."""
         return any(getattr(self, option) != getattr(ReadOptions, option) for option in options)
 
+    def _check_columns(self) -> None:
+        for option in ("features_column", "text_column", "vector_columns", "keep_column"):
+            value = getattr(self, option)
+            if option == "vector_columns" and isinstance(value, str):
+                value = [name.strip() for name in value.split(",") if name.strip()] or [value]
+            names = [value] if isinstance(value, str | int) else () if value is None else value
+            object.__setattr__(self, option, tuple(dict.fromkeys(map(str, names))))
+        # A settings file may spell out the usual names, and then means no more than the defaults do.
+        if self.vector_column == "vector" and (
+            self.features_column or self.text_column or self.vector_columns
+        ):
+            object.__setattr__(self, "vector_column", None)
+        if self.features_column == ("features",) and (self.vector_column or self.vector_columns):
+            object.__setattr__(self, "features_column", ())
+        if self.vector_columns and (self.vector_column or self.features_column):
+            raise InputError(
+                "--vector-columns cannot go with --vector-column or --features-column. Choose one."
+            )
+        if self.text_column and (self.vector_column or self.vector_columns):
+            raise InputError(
+                "An element has labels or a vector, so --text-column cannot go with a vector's columns."
+            )
+        for option, choices in (("repeated_ids", ("last", "first")), ("clock", ("m:ss", "h:mm"))):
+            if (value := getattr(self, option)) not in (None, *choices):
+                flag = option.replace("_", "-")
+                raise InputError(
+                    f"--{flag} is {quoted(str(value))}. Give {' or '.join(map(quoted, choices))}."
+                )
+
     def __post_init__(self) -> None:
+        self._check_columns()
         if self.encoding is not None:
             try:
                 b"a".decode(self.encoding, "ignore")

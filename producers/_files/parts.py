@@ -4,6 +4,7 @@ import mmap
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
@@ -14,10 +15,11 @@ from producers._files.formats.delimited import COMMENT_STARTS, Dialect, Header
 from producers._files.formats.json_lines import json_line_batches
 from producers._files.formats.parquet import open_parquet, parquet_batches
 from producers._files.options import ReadOptions
-from producers._files.reading import format_of, read_batches
+from producers._files.reading import format_of, numbers_its_rows, read_batches
 from producers._files.report import Report
 from producers._files.rows.batching import Reading
 from producers._files.rows.layout import Layout, element_columns
+from producers._files.rows.records import Records
 from producers._files.rows.table import open_text_table, table_batches
 from producers._files.source import Source, chunks_of, open_file, open_source
 from producers._files.text import Places, encoding_of, numbered_lines, text_blocks, whole_lines
@@ -28,6 +30,7 @@ from producers._model.errors import InputError
 _CUTTABLE_ENCODINGS = ("utf-8", "ascii", "cp125", "iso8859", "mac-roman")
 _LINE_END = rb"(?:\r\n?|\n|\Z)"
 _LINE = re.compile(rb"[^\r\n]*+" + _LINE_END)
+_FIRST_LINES = 8
 _STEP_BYTES = 4 << 20
 
 
@@ -46,7 +49,8 @@ class Part:
 def split(path: str, options: ReadOptions, size: int) -> list[Part]:
     """Cut JSON Lines, CSV and Parquet into parts of about `size` bytes. Any other input is one part."""
     total = os.path.getsize(path) if path != "-" and os.path.isfile(path) else 0
-    if total <= size:
+    # A part cannot know the id of the row before its first.
+    if total <= size or options.repeated_ids == "first":
         return [Part(path, total)]
     with open_source(path, Report(_ignore)) as source:
         kind = format_of(source, options) if source.file else None
@@ -54,9 +58,11 @@ def split(path: str, options: ReadOptions, size: int) -> list[Part]:
             return _parquet_parts(source, total, size)
         encoding = encoding_of(source.head, options.encoding) or "utf-8"
         cuts = None
+        if kind in ("jsonl", "delimited") and numbers_its_rows(path, options):
+            kind = None  # nor can a part of a text know how many rows come before it
         if kind == "jsonl" and encoding.startswith(_CUTTABLE_ENCODINGS):
             cuts = _line_cuts(path, size)
-        elif kind == "text" and encoding.startswith(_CUTTABLE_ENCODINGS):
+        elif kind == "delimited" and encoding.startswith(_CUTTABLE_ENCODINGS):
             cuts = _table_cuts(source, options, size)
     if cuts is None or len(cuts) <= 2:
         return [Part(path, total)]
@@ -83,14 +89,23 @@ def _text_part(part: Part, reading: Reading) -> Iterator[Batch]:
         options = replace(reading.options, encoding=encoding_of(whole.head, reading.options.encoding))
         # Each part learns the layout from the top of the file, and only the first warns of what is there.
         top = replace(reading, report=whole.report) if part.start else reading
-        table = _open_table(whole, top) if part.format == "text" else None
+        table = _open_table(whole, top) if part.format == "delimited" else None
+        records = Records(replace(top, options=options))
+        if table is None and part.start:
+            head = Source(
+                part.path, iter([b"".join(whole.head.splitlines(keepends=True)[:_FIRST_LINES])]), whole.report
+            )
+            with suppress(InputError):
+                list(json_line_batches(head, records))
     places = Places(part.path, before=cache(partial(_lines_before, part)))
     reading = Reading(options, reading.schema, reading.report, places)
     with open_file(part.path) as stream:
         stream.seek(part.start)
         source = Source(part.path, chunks_of(stream, reading.report, part.size), reading.report)
         if table is None:
-            yield from json_line_batches(source, reading)
+            records.continue_with(reading)
+            records.numbered = False
+            yield from json_line_batches(source, records)
             return
         header, layout = table
         lines = numbered_lines(text_blocks(source, options.encoding, places))
@@ -117,7 +132,7 @@ def _table_cuts(source: Source, options: ReadOptions, size: int) -> list[int] | 
 
 def _parquet_parts(source: Source, total: int, size: int) -> list[Part]:
     with open_parquet(source) as file:
-        groups = [file.metadata.row_group(index).num_rows for index in range(file.num_row_groups)]
+        groups = [file.reader.metadata.row_group(at).num_rows for at in range(file.reader.num_row_groups)]
     rows = sum(groups)
     cuts = _group_cuts(groups, max(1, rows * size // total))
     parts = [Part(source.name, total * (b - a) // rows, "parquet", a, b) for a, b in pairwise(cuts)]

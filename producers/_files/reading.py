@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from producers._datasets import edges, generated
@@ -10,10 +11,11 @@ from producers._files.formats.detection import kind_of
 from producers._files.formats.json_document import JsonText, json_records
 from producers._files.formats.json_lines import json_line_batches
 from producers._files.formats.parquet import parquet_batches
+from producers._files.formats.plain_text import line_batches
 from producers._files.options import ReadOptions
 from producers._files.report import Report
-from producers._files.rows.batching import Reading, checked_batches, chunked
-from producers._files.rows.layout import element_columns
+from producers._files.rows.batching import Numbering, Reading, checked_batches, chunked
+from producers._files.rows.layout import content_columns, element_columns
 from producers._files.rows.records import Records
 from producers._files.rows.table import open_table, open_text_table, table_batches
 from producers._files.source import Source, open_file, open_source
@@ -32,10 +34,13 @@ def read_batches(
 
     Raises `InputError` for a bad row, once every element before it has been yielded.
     """
-    reading = Reading(options, schema, report or Report(), Places(path))
+    return _batches(path, Reading(options, schema, report or Report(), Places(path)))
+
+
+def _batches(path: str, reading: Reading) -> Iterator[Batch]:
     if generated.is_generated(path):
         yield from generated.generated_batches(path, reading)
-    elif options.format == "movielens" or (path != "-" and os.path.isdir(path)):
+    elif reading.options.format == "movielens" or (path != "-" and os.path.isdir(path)):
         from producers._datasets.movielens import movie_batches
 
         yield from movie_batches(path, reading)
@@ -49,21 +54,41 @@ def read_all(paths: Sequence[str], options: ReadOptions, schema: Schema, report:
     for path in paths:
         if path != "-" and not generated.is_generated(path) and not os.path.exists(path):
             open_file(path).close()
+    numbering = Numbering(has_several_files=len(paths) > 1)
     for path in paths:
-        yield from read_batches(path, options, schema, report)
+        yield from _batches(path, Reading(options, schema, report, Places(path), numbering))
+
+
+def numbers_its_rows(path: str, options: ReadOptions) -> bool:
+    """Say whether a file has no ids of its own. Its faults are left for the real reading to tell."""
+    reading = Reading(
+        replace(options, skip_invalid=True),
+        Schema((), for_producer=True),
+        Report(lambda _: None),
+        Places(path),
+        Numbering(has_several_files=True),
+    )
+    with suppress(InputError), open_source(path, reading.report) as source:
+        if format_of(source, options) == "delimited":
+            header, head, _ = open_text(source, element_columns(options), options)
+            if edges.is_edge_list(source, header, head, options):
+                return False
+    with suppress(InputError):
+        next(_batches(path, reading), None)
+    return reading.numbering.next > 0
 
 
 def format_of(source: Source, options: ReadOptions) -> str:
-    """Return "text" for a table or an edge list, which only more lines can tell apart."""
+    """Return "delimited" for a table or an edge list, which only more lines can tell apart."""
     if options.format in ("csv", "tsv", "edges"):
-        return "text"
-    return options.format or kind_of(source, options.encoding)
+        return "delimited"
+    return "npy" if options.format == "npz" else options.format or kind_of(source, options.encoding)
 
 
 def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     match format_of(source, reading.options):
         case "jsonl":
-            return json_line_batches(source, reading)
+            return json_line_batches(source, Records(reading))
         case "json":
             return _json_batches(source, reading)
         case "parquet":
@@ -71,18 +96,22 @@ def _file_batches(source: Source, reading: Reading) -> Iterator[Batch]:
         case "xlsx":
             return _sheet_batches(source, reading)
         case "text":
-            return _text_batches(source, reading)
-    raise InputError(f"{source.name} is a NumPy array, which has no ids or costs. It can serve as --targets.")
+            return line_batches(source, reading)
+        case "npy":
+            from producers._files.formats.arrays import array_batches
+
+            return array_batches(source, reading)
+    return _delimited_batches(source, reading)
 
 
 def _json_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     text = JsonText(text_blocks(source, reading.options.encoding, cut_lines=True), reading.places)
-    wanted = element_columns(reading.options)
+    wanted = content_columns(reading.options)
     values = json_records(text, lambda value: isinstance(value, dict) and wanted.all_in(value))
     return checked_batches(map(Records(reading).elements, chunked(values)), reading)
 
 
-def _text_batches(source: Source, reading: Reading) -> Iterator[Batch]:
+def _delimited_batches(source: Source, reading: Reading) -> Iterator[Batch]:
     header, head, lines = open_text(source, element_columns(reading.options), reading.options)
     if edges.is_edge_list(source, header, head, reading.options):
         yield from edges.vertex_batches(head, lines, reading)

@@ -50,6 +50,9 @@ class Source:
     def chunks(self) -> Iterator[bytes]:
         return chain([self.head], self._rest)
 
+    def stream(self) -> IO[bytes]:
+        return io.BufferedReader(_ChunkStream(self.chunks()))
+
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
         """Open the bytes for a format that is read from its end, by way of a temporary file if need be."""
@@ -102,7 +105,7 @@ def _decompressed(source: Source, compression: str) -> Iterator[bytes]:
     module = import_module(compression)
     errors = (EOFError, OSError, zlib.error, getattr(module, "LZMAError", OSError))
     try:
-        with module.open(io.BufferedReader(_ChunkStream(source.chunks()))) as stream:
+        with module.open(source.stream()) as stream:
             while chunk := stream.read(CHUNK_BYTES):
                 yield chunk
     except errors as error:

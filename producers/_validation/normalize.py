@@ -13,6 +13,7 @@ import numpy as np
 
 from producers._model.batch import Schema
 from producers._model.limits import MAX_FEATURES, MAX_META_BYTES, MAX_META_DEPTH, MAX_VECTOR_LENGTH
+from producers._model.names import spelled_in
 from producers._model.records import Record, costs_type
 from producers._model.rejections import Invalid, Reason, show, too_large
 
@@ -88,7 +89,7 @@ def _costs(costs: object, names: tuple[str, ...] | None) -> object:
     if not isinstance(costs, Mapping):
         raise Invalid("bad_cost", "costs", f'"costs" is {show(costs)}, not a map from name to number')
     if names is not None:
-        wanted = {name: _cost(name, costs.get(name)) for name in names}
+        wanted = {name: _cost(name, costs.get(spelled_in(costs, name))) for name in names}
         return wanted if costs_type(names) is None else costs_type(names)(*wanted.values())
     return {
         str(_name(name, "bad_cost", "costs", "a cost's name")): _cost(name, value)

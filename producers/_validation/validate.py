@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from producers._model.batch import Batch, Features, Schema
+from producers._model.names import spelled_in
 from producers._model.records import Record, record_type
 from producers._model.rejections import Invalid
 from producers._model.rejections import Rejection as Rejection
@@ -26,10 +27,24 @@ def build_batches(
     """Return the valid elements as batches, in order, and a rejection for each other one, by position."""
     try:
         built = _build(elements, schema, _convert)
+        if any(
+            spells_costs_otherwise(elements[r.index], schema)
+            for r in built.rejections
+            if r.reason == "missing_cost"
+        ):
+            built = _build(elements, schema, normalize)
     except ValueError:
         # Only Python objects can hold a lone surrogate or an unprintable integer, and they show only now.
         built = _build(elements, schema, normalize)
     return built.batches, built.rejections
+
+
+def spells_costs_otherwise(element: object, schema: Schema) -> bool:
+    """Say whether a cost is in another letter case. Only `normalize` finds it then."""
+    costs = element.get("costs") if isinstance(element, dict) else None
+    return isinstance(costs, dict) and any(
+        spelled_in(costs, name) not in (name, None) for name in schema.costs or ()
+    )
 
 
 def check_batch(batch: Batch, schema: Schema = ANY_BUDGETS) -> tuple[Batch, list[Rejection]]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from producers._model import limits
 from producers._model.batch import INTEGER_LABELS_END, Batch, Features, Floats, Ints, Schema
+from producers._model.names import spelled_in
 from producers._model.rejections import Invalid, Rejection, show, too_large
 
 Faults = Iterator[tuple[int, Invalid]]
@@ -19,11 +20,15 @@ def check_values(
     batch: Batch, schema: Schema, known: Iterable[tuple[int, Invalid]] = ()
 ) -> tuple[Batch, list[Rejection]]:
     """Return the valid rows of a well-formed batch, and one rejection for each other row."""
-    if schema.costs is not None:
-        costs = {n: batch.costs[n] if n in batch.costs else np.full(len(batch), np.nan) for n in schema.costs}
-        batch = replace(batch, costs=costs)
     first: dict[int, Invalid] = {}
-    for faults in (known, _faults(batch, schema)):
+    sent = list(batch.costs)
+    if schema.costs is not None:
+        found = {name: spelled_in(batch.costs, name) for name in schema.costs}
+        costs = {
+            n: np.full(len(batch), np.nan) if key is None else batch.costs[key] for n, key in found.items()
+        }
+        batch = replace(batch, costs=costs)
+    for faults in (known, _faults(batch, schema, sent)):
         for row, fault in faults:
             first.setdefault(row, fault)
     rejections = [first[row].at(row)._replace(id=_id(batch, row)) for row in sorted(first)]
@@ -43,12 +48,12 @@ def uses_of(features: Features, wrong_names: Ints) -> Iterator[tuple[int, int]]:
     return rows_where(features, np.isin(features.labels, -1 - wrong_names))
 
 
-def _faults(batch: Batch, schema: Schema) -> Faults:
+def _faults(batch: Batch, schema: Schema, sent: list[str]) -> Faults:
     for row in np.flatnonzero(batch.ids.offsets[1:] == batch.ids.offsets[:-1]).tolist():
         yield row, Invalid("bad_id", "id", '"id" is empty')
     yield from _too_long(batch.ids.offsets, "id", "bytes", limits.MAX_ID_BYTES)
     for name, column in batch.costs.items():
-        yield from _cost_faults(name, column, required=schema.costs is not None)
+        yield from _cost_faults(name, column, sent, required=schema.costs is not None)
     if isinstance(batch.content, Features):
         yield from _too_long(batch.content.indptr, "features", "labels", limits.MAX_FEATURES)
         yield from _label_faults(batch.content)
@@ -66,14 +71,20 @@ def _too_long(offsets: Ints, field: str, unit: str, limit: int) -> Faults:
             yield row, too_large(field, f'"{field}"', int(lengths[row]), unit, limit)
 
 
-def _cost_faults(name: str, column: Floats, required: bool) -> Faults:
+def _cost_faults(name: str, column: Floats, sent: list[str], required: bool) -> Faults:
+    others = (
+        f"; the costs are {', '.join(map(show, sent[:8]))}" if sent and not spelled_in(sent, name) else ""
+    )
     for row in np.flatnonzero(~((column >= 0) & (column < np.inf))).tolist():
         cost = float(column[row])
         if not math.isnan(cost):
             detail = f"{show(name)} is {show(cost)}, but a cost is a finite number, 0 or more"
             yield row, Invalid("bad_cost", f"costs.{name}", detail)
         elif required:
-            yield row, Invalid("missing_cost", f"costs.{name}", f"the cost {show(name)} is missing or NaN")
+            yield (
+                row,
+                Invalid("missing_cost", f"costs.{name}", f"the cost {show(name)} is missing or NaN{others}"),
+            )
 
 
 def _label_faults(features: Features) -> Faults:

@@ -13,7 +13,7 @@ from producers._model.rejections import Invalid, too_large
 from producers._validation.columns import Collector
 from producers._validation.columns import Decoded as Decoded
 from producers._validation.normalize import normalize
-from producers._validation.validate import ANY_BUDGETS, check_batch
+from producers._validation.validate import ANY_BUDGETS, check_batch, spells_costs_otherwise
 from producers._wire.batch_message import encode_batch as encode_batch
 from producers._wire.batch_message import unpack_batch
 from producers._wire.single_message import LARGE_BYTES, looks_like_json, parse_json, parse_msgpack
@@ -26,7 +26,21 @@ _CHUNK_BYTES = 48_000
 def decode_messages(values: Sequence[bytes], schema: Schema = ANY_BUDGETS) -> Decoded:
     """Decode any mix of msgpack, JSON and batch messages. Tombstones are for the caller. Never raises."""
     reader = _Reader(schema)
+    decoded = reader.read(values, reader.from_msgpack, reader.read_message)
+    lacking = dict.fromkeys(found.index for found in decoded.rejections if found.reason == "missing_cost")
+    if not any(_spells_costs_otherwise(values[index], schema) for index in lacking):
+        return decoded
+    reader = _Reader(schema, is_typed=False)
     return reader.read(values, reader.from_msgpack, reader.read_message)
+
+
+def _spells_costs_otherwise(value: bytes, schema: Schema) -> bool:
+    try:
+        return spells_costs_otherwise(
+            (parse_json if looks_like_json(value) else parse_msgpack)(value), schema
+        )
+    except Invalid:
+        return False
 
 
 def decode_json_lines(lines: Sequence[bytes], schema: Schema = ANY_BUDGETS) -> Decoded:
@@ -46,7 +60,9 @@ def _decoders(costs: tuple[str, ...] | None) -> tuple[_Decode, _Decode, _Decode]
 
 
 class _Reader:
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Schema, is_typed: bool = True) -> None:
+        self._typed_bytes = LARGE_BYTES if is_typed else -1
+        """The typed decoders get messages up to this size."""
         self.from_json, self.from_msgpack, self._with_integer_keys = _decoders(schema.costs)
         self._schema = schema
         self._collector = Collector(schema)
@@ -73,9 +89,9 @@ class _Reader:
         return self._add_single(index, value, [self.from_msgpack, self._with_integer_keys], parse_msgpack)
 
     def _read_chunk(self, values: Sequence[bytes], start: int, decode: _Decode, other: _Other) -> _Decode:
-        records, origins = self._records, self._origins
+        records, origins, typed_bytes = self._records, self._origins, self._typed_bytes
         for index, value in enumerate(values, start):
-            if len(value) <= LARGE_BYTES:
+            if len(value) <= typed_bytes:
                 try:
                     records.append(decode(value))
                 except (ValueError, RecursionError):
@@ -94,7 +110,7 @@ class _Reader:
     def _add_single(
         self, index: int, value: bytes, decoders: list[_Decode], parse: Callable[[bytes], object]
     ) -> _Decode:
-        for decode in decoders if len(value) <= LARGE_BYTES else ():
+        for decode in decoders if len(value) <= self._typed_bytes else ():
             with suppress(ValueError, RecursionError):
                 record = decode(value)
                 break

@@ -9,6 +9,7 @@ import numpy as np
 
 from producers._model.batch import Batch, Features, Floats, Schema, Texts
 from producers._model.errors import InputError
+from producers._model.names import spelled_in
 from producers._model.rejections import Invalid, Rejection, show
 from producers._model.wording import suggestion
 from producers._validation.columns import NO_TEXTS, texts
@@ -110,9 +111,9 @@ def cost_columns(costs: Any, schema: Schema, count: int) -> dict[str, Floats]:
         raise InputError('costs must map each budget\'s name to a column, as in {"price": prices}.')
     columns = {}
     for name in schema.costs or ():
-        if name not in costs:
+        if (key := spelled_in(list(costs.keys()), name)) is None:
             raise InputError(f"costs has no column {show(name)}.{suggestion(name, map(str, costs))}")
-        column = as_numbers(f"The cost {show(name)}", costs[name]).astype(np.float64)
+        column = as_numbers(f"The cost {show(name)}", costs[key]).astype(np.float64)
         if column.shape != (count,):
             raise InputError(f"The cost {show(name)} has the shape {column.shape}, for {count:,} rows.")
         columns[name] = column

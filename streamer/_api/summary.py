@@ -5,14 +5,15 @@ import threading
 from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import chain, islice
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from numpy.typing import ArrayLike
 
 from producers._model.errors import InputError
-from streamer._api.elements import CheckedChunk, element_chunks
+from streamer._api.elements import CheckedChunk, element_chunks, is_table, table_chunks
 from streamer._api.matrices import WIDEST_MADE_DENSE, as_matrix, matrix_chunks
 from streamer._api.snapshot import Function, Snapshot
+from streamer._api.tables import TableOptions
 from streamer._declarations import declared, takes
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer
@@ -48,12 +49,32 @@ class Summary:
         self._lock = threading.Lock()
         self._latest: Snapshot | None = None
 
-    def add(self, elements: Mapping[str, Any] | Iterable[Any], *, skip_invalid: bool = False) -> list[str]:
+    def add(
+        self,
+        elements: Mapping[str, Any] | Iterable[Any],
+        *,
+        skip_invalid: bool = False,
+        **columns: Unpack[TableOptions],
+    ) -> list[str]:
         """Take one element as a dict, any iterable of them, or a pandas table with one a row.
 
         A bad element raises `InputError`, with all those before it added. With `skip_invalid` the
         others are added too, and what was wrong with each bad one is returned.
+
+        For a table, `columns` are the reading options of the command line: `id_column`, `features_column`,
+        `text_column`, `vector_column`, `vector_columns`, `quality_column`, `keep_column`, `repeated_ids`,
+        `label_separator`, `plain_labels`, `decimal` and `clock`.
         """
+        for name in columns.keys() - TableOptions.__annotations__:
+            raise TypeError(
+                f"add() has no option {name!r}. It has {', '.join(TableOptions.__annotations__)}."
+            )
+        if is_table(elements):
+            return self._take(table_chunks(elements, self._summary.problem, columns), skip_invalid)
+        if columns:
+            raise InputError(
+                f"{next(iter(columns))} is for a table. For rows as dicts, add pandas.DataFrame(rows)."
+            )
         return self._take(element_chunks(elements, self._summary.problem.schema), skip_invalid)
 
     def add_matrix(

@@ -1,79 +1,176 @@
-"""A pandas table as elements, with the columns that a table file has."""
+"""A pandas table as elements, read as a table file is."""
 
 import datetime
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import Any, Literal, TypedDict
 from uuid import UUID
 
+import numpy as np
+
 from producers._files.options import ReadOptions
-from producers._files.report import BadRow
-from producers._files.rows.labels import LabelStyle
+from producers._files.report import BadRow, Report
+from producers._files.rows.batching import Reading
+from producers._files.rows.layout import Layout
+from producers._files.rows.likely_mistakes import warn_of_likely_mistakes
+from producers._files.rows.row_ids import RepeatedIds
+from producers._files.text import Places
 from producers._model.batch import Schema
 from producers._model.errors import InputError
-from producers._model.wording import listed, quoted, suggestion
+from producers._model.names import spelled_in
+from producers._model.wording import quoted
+
+_SAMPLE_ROWS = 1000
 
 
-def table_elements(table: Any, schema: Schema, chunk_size: int) -> Iterator[dict[str, Any]]:
-    """`id`, `features` or `vector`, and the budgets' names are columns. The others become the meta."""
-    if "id" not in table.columns and "id" in table.index.names:
-        table = table.reset_index("id")
-    budgets = schema.costs or ()
-    content = [name for name in ("features", "vector") if name in table.columns] or ["features"]
-    named = ["id", *content, *budgets]
-    _check_columns([str(name) for name in table.columns], named)
-    style = _label_style(table["features"].iloc[:chunk_size].tolist() if "features" in content else [])
-    for start in range(0, len(table), chunk_size):
-        for row in plain_rows(table.iloc[start : start + chunk_size]):
-            element = {name: row[name] for name in ("id", *content)}
-            if "features" in element and element.get("vector") is None:
-                element["features"] = _features(element["features"], style)
-            meta = {name: cell for name, cell in row.items() if name not in named}
-            yield element | {"costs": {name: row[name] for name in budgets}, "meta": meta or None}
+class TableOptions(TypedDict, total=False):
+    """The command line's options of these names."""
+
+    id_column: str
+    features_column: str | Sequence[str]
+    text_column: str | Sequence[str]
+    vector_column: str
+    vector_columns: str | Sequence[str]
+    quality_column: str
+    keep_column: str | Sequence[str]
+    repeated_ids: Literal["last", "first"]
+    label_separator: str
+    plain_labels: bool
+    decimal: str
+    clock: Literal["m:ss", "h:mm"]
+
+
+_FLAG = re.compile(
+    "--("
+    + "|".join([*TableOptions.__annotations__, "objective", "targets"]).replace("_", "-")
+    + r")(?![\w-])"
+    r"(?: '([^']*)'| (first|h:mm|comma|auto|feature-sqrt|facility-location)\b)?"
+)
+
+
+def table_elements(
+    table: Any, schema: Schema, given: Mapping[str, Any], step: int
+) -> Iterator[tuple[int, object]]:
+    """Yield each row's position, and its element or a `BadRow`."""
+    try:
+        reading = Reading(ReadOptions(**given), schema, Report(warn), Places("The table", "position"))
+        table, ids = _with_ids(table, reading.options)
+        layout, by_vector = _layouts(table, reading)
+    except InputError as error:
+        raise InputError(with_keywords(str(error)) + _example(getattr(error, "options", ()))) from None
+    if layout.id is None and reading.options.id_column != "":
+        known_by = "positions" if isinstance(ids, range) else "index"
+        warn(
+            f"The table has no ids, so its rows are known by their {known_by}, and replace any earlier ones "
+            "with those ids. For other ids, name a column with --id-column."
+        )
+    repeated = RepeatedIds(reading)
+    for start in range(0, len(table), step):
+        for at, cells in enumerate(_cells(table.iloc[start : start + step]), start):
+            if layout.id is not None and repeated.drops(cells[layout.id], cells, at):
+                continue
+            has_vector = by_vector is not None and cells[by_vector.content.sources[0]] is not None
+            try:
+                yield (
+                    at,
+                    _element(by_vector if by_vector and has_vector else layout, cells, ids[at], at, reading),
+                )
+            except BadRow as error:
+                yield at, BadRow(with_keywords(str(error)))
 
 
 def plain_rows(table: Any) -> list[dict[str, Any]]:
     """Return each row as a dict, with None for a missing cell and text for a time."""
     names = [str(name) for name in table.columns]
-    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-    return [dict(zip(names, map(_plain, row), strict=True)) for row in cells]
+    return [dict(zip(names, row, strict=True)) for row in _cells(table)]
+
+
+def warn(message: str) -> None:
+    warnings.warn(with_keywords(message), stacklevel=2)
+
+
+def with_keywords(message: str) -> str:
+    """Spell the options in a reader's message as Python's keywords."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        name, value = flag[1].replace("-", "_"), flag[3] or flag[2]
+        return f"{name}={True if name == 'plain_labels' else '...' if value is None else repr(value)}"
+
+    return _FLAG.sub(keyword, message).replace("Each --budget", "Each budget")
+
+
+def _example(options: Sequence[tuple[str, str | None]]) -> str:
+    keywords: dict[str, Any] = {}
+    for name, value in options:
+        if name in TableOptions.__annotations__:
+            keywords.setdefault(name, []).append(True if value is None else value)
+    pairs = [f"{name}={values[0] if len(values) == 1 else values!r}" for name, values in keywords.items()]
+    return f" Try: summary.add(table, {', '.join(pairs)})" if pairs else ""
+
+
+def _with_ids(table: Any, options: ReadOptions) -> tuple[Any, Sequence[Any]]:
+    """Return the table with any index of ids as a column, and the ids for rows that have no such column."""
+    level = spelled_in(table.index.names, options.id_name) if options.id_name else None
+    if level is not None and spelled_in(table.columns, options.id_name) is None:
+        table = table.reset_index(level)
+    index = table.index
+    has_column = options.id_column is not None or spelled_in(table.columns, "id") is not None
+    if has_column or index.nlevels > 1 or not index.is_unique or index.hasnans:
+        return table, range(len(table))
+    return table, index.astype(str).tolist()
+
+
+def _layouts(table: Any, reading: Reading) -> tuple[Layout, Layout | None]:
+    """Return the layout. With both "features" and "vector", a second one is for the rows with a vector."""
+    names, options = [str(name) for name in table.columns], reading.options
+    for name in names if len(set(names)) < len(names) else ():
+        if names.count(name) > 1:
+            raise InputError(f"The table has two columns named {quoted(name)}. Rename or drop one.")
+    sample = _cells(table.iloc[:_SAMPLE_ROWS])
+
+    def layout_with(**changes: Any) -> Layout:
+        try:
+            return Layout.of(names, sample, replace(options, **changes), reading.schema, currencies={})
+        except InputError as error:
+            error.args = (f"The table: {error}",)
+            raise
+
+    if {"features", "vector"} <= set(names) and not replace(options, id_column=None).names_columns:
+        both = layout_with(features_column="features"), layout_with(vector_column="vector")
+        layout, by_vector = (
+            replace(one, meta=[m for m in one.meta if m[0] not in ("features", "vector")]) for one in both
+        )
+        return layout, by_vector
+    layout = layout_with()
+    warn_of_likely_mistakes(list(enumerate(sample)), layout, reading)
+    return layout, None
+
+
+def _element(layout: Layout, cells: list[Any], id_: Any, at: int, reading: Reading) -> object:
+    element = layout.element(cells, partial(reading.warn, at), id_)
+    # A file's cells are trimmed, but a program's ids and meta stay as it made them.
+    if layout.id is not None and type(cells[layout.id]) is str:
+        element["id"] = cells[layout.id]
+    for name, index in layout.meta:
+        if index not in layout.content.texts:
+            element["meta"][name] = cells[index]
+    return element
+
+
+def _cells(table: Any) -> list[list[Any]]:
+    rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    return [[cell if type(cell) in (str, float, int) else _plain(cell) for cell in row] for row in rows]
 
 
 def _plain(cell: Any) -> Any:
+    if isinstance(cell, np.ndarray | np.generic):
+        return cell.tolist()
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()
     if isinstance(cell, datetime.timedelta | UUID):
         return str(cell)
     return float(cell) if isinstance(cell, Decimal) else cell
-
-
-def _check_columns(names: list[str], needed: list[str]) -> None:
-    for name in needed:
-        if name not in names:
-            hint = suggestion(name, names) or f" It has {listed(names)}."
-            raise InputError(f"The table has no column {quoted(name)}.{hint} Rename a column, or add one.")
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"The table has two columns named {quoted(name)}. Rename or drop one.")
-
-
-def _label_style(cells: list[Any]) -> LabelStyle:
-    try:
-        return LabelStyle.infer(cells, ReadOptions(), "")
-    except InputError:
-        raise InputError(
-            'The texts in the column "features" have commas or semicolons, and no |. Make each cell a list '
-            'of labels, as with table["features"].str.split(",").'
-        ) from None
-
-
-def _features(cell: Any, style: LabelStyle) -> Any:
-    def refuse(_: str) -> None:
-        raise BadRow("it gives a label two weights")
-
-    if not isinstance(cell, str):
-        return [] if cell is None else cell
-    try:
-        return style.parse(cell, "it", refuse)
-    except BadRow:
-        return cell  # the element's own check refuses text, and names the row

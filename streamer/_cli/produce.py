@@ -53,7 +53,7 @@ def produce(
 
     # Our own errors give a broker's faults once, in words.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
-    settings, limits, report = kafka.build(), parse_costs(budget), Report(warn)
+    settings, limits, report = kafka.build(), parse_costs(budget, reading.clock), Report(warn)
     batches = read_all(files, reading.build(), Schema(tuple(limits) or None, for_producer=True), report)
     census, share = Census(limits), input_share(files)
     with _telling_what_was_published(None, census, topic):

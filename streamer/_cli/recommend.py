@@ -15,6 +15,7 @@ from producers._model.errors import InputError
 from producers._model.wording import quoted
 from streamer._cli.frame.groups import DeclaredOptions, option
 from streamer._cli.frame.terminal import print_json, warn
+from streamer._cli.frame.verdicts import warn_of_rejections
 from streamer._cli.options.problem import WRITTEN, importable
 from streamer._cli.options.service import Token
 from streamer._recovery.request import ServiceRequest
@@ -68,17 +69,22 @@ def recommend(
 
     fields = asked.values()
     request = ServiceRequest([*fields.pop("remove", ()), *removals.ids()], **fields)
+    is_void = False
     if _URL.fullmatch(source) and not os.path.exists(source):
         from streamer._client import Client
 
         with Client(source, token) as client:
             answer = client.recommend(**request.given())
+            if not answer.items:
+                is_void = warn_of_rejections(
+                    client.status(), client.describe(answer.snapshot)["elements_seen"]
+                )
     else:
         answer = _from_file(source, importable(function), request)
     _warn_of_near_misses(request.remove, answer)
     if as_json:
         print_json(answer.to_dict())
-    else:
+    elif not is_void:
         print_answer(answer)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from producers._model.errors import InputError
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import note, print_json, say, size_text
+from streamer._cli.frame.verdicts import warn_of_rejections
 from streamer._cli.options.service import ClientOptions
 from streamer._service.limits import DEFAULT_WAIT_SECONDS
 
@@ -28,6 +29,8 @@ def snapshot(
         raise InputError(f"--output {output}: there is no folder {output.parent}.")
     with service.connect() as client:
         taken = client.describe(snapshot_id) if snapshot_id else client.snapshot(timeout)
+        if not snapshot_id or not taken["elements_seen"]:
+            warn_of_rejections(client.status(), taken["elements_seen"])
         if output:
             client.download(output, taken["id"])
             note(f"Saved {output}.")

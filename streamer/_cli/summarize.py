@@ -3,7 +3,9 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +13,7 @@ import typer
 
 from producers._files.options import ReadOptions
 from producers._files.report import Report
+from producers._files.rows.durations import has_two_readings, unit_in
 from producers._model.errors import InputError
 from producers._model.rejections import show
 from streamer._cli.frame.progress import input_share, progress
@@ -19,8 +22,10 @@ from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
 from streamer._cli.options.cluster import ClusterOptions
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import Files, InputOptions
+from streamer._cli.options.values import parse_budgets
 
 if TYPE_CHECKING:
+    from producers._model.batch import Batch
     from streamer._problem import Problem
     from streamer._summary.interface import LiveSummary
 
@@ -38,13 +43,25 @@ def summarize(
     """Summarize files in one pass, with no broker, and save a snapshot."""
     built, options, report = problem.build(), reading.build(), Report(warn)
     _check_paths([*files, *map(str, filter(None, (problem.targets, problem.label_weights)))], output)
+    built = _with_clock(built, problem.budgets or (), options.clock)
     if not cluster.given:
         _finish(_one_pass(files, built, options, report), report.skipped, output, as_json)
         return
+    _check_for_workers(files, built, options)
     outcome = cluster.run(files, built, options, report)
     sampled, returned = sum(outcome.sampled), outcome.returned
     note(f"The sample had {sampled:,} elements, and the workers returned {returned:,} more.")
     _finish(outcome.ladder, report.skipped, output, as_json, sampled=sampled, returned=returned)
+
+
+def _with_clock(problem: "Problem", budgets: Sequence[str], clock: str | None) -> "Problem":
+    """Read a limit such as 5:30 as the file's cells are read."""
+    if clock:
+        return replace(problem, budgets=parse_budgets(budgets, clock))
+    for name, _, limit in (text.rpartition("=") for text in budgets):
+        if unit_in(name) == 60 and has_two_readings(limit):
+            warn(f"the limit {limit} is minutes and seconds. For hours and minutes, pass --clock h:mm.")
+    return problem
 
 
 def _check_paths(files: Sequence[str], output: Path | None) -> None:
@@ -66,6 +83,32 @@ def _check_paths(files: Sequence[str], output: Path | None) -> None:
         raise InputError(f"--output {output}: the folder {output.parent} cannot be written to.")
 
 
+def _check_for_workers(files: Sequence[str], problem: "Problem", options: ReadOptions) -> None:
+    from producers._files.reading import numbers_its_rows, read_batches
+
+    regular = list(filter(os.path.isfile, files))
+    if len(regular) > 1 and sum(numbers_its_rows(file, options) for file in regular) > 1:
+        raise InputError(
+            "Several files have no ids, and workers cannot number rows across files. Name a column with "
+            "--id-column, join the files, or leave out --workers and --scheduler."
+        )
+    if regular and problem.objective == "coverage":
+        with suppress(InputError):  # the workers tell the file's faults
+            for batch in islice(read_batches(regular[0], options, problem.schema, Report(lambda _: None)), 1):
+                _warn_of_ignored_weights(batch, problem, Report(warn))
+
+
+def _warn_of_ignored_weights(batch: "Batch", problem: "Problem", report: Report) -> None:
+    from producers._files.rows.likely_mistakes import ignored_weights
+
+    if (
+        problem.objective == "coverage"
+        and "weights" not in report.told
+        and (warning := ignored_weights(batch))
+    ):
+        report.warn_once("weights", warning)
+
+
 def _one_pass(
     files: Sequence[str], problem: "Problem", options: ReadOptions, report: Report
 ) -> "LiveSummary":
@@ -80,6 +123,7 @@ def _one_pass(
         ladder.decide(sample)
     with progress("Summarizing") as update:
         for batch in read_all(files, options, problem.schema, report):
+            _warn_of_ignored_weights(batch, problem, report)
             batch, refused = admit(ladder, batch)
             for found in refused:
                 report.bad_row(partial(_place, files, found.id), found.detail, options.skip_invalid)

@@ -94,7 +94,7 @@ def _kind(path: str, options: ReadOptions) -> Kind:
     if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
         raise InputError(f"{path} can be read only once, and an experiment reads again. Save it to a file.")
     with open_source(path, Report()) as source:
-        if format_of(source, options) != "text":
+        if format_of(source, options) != "delimited":
             return "elements"
         header, head, _ = open_text(source, element_columns(options), options)
         return "graph" if is_edge_list(source, header, head, options) else "elements"

@@ -74,7 +74,7 @@ def test_single_sends_a_message_for_each_valid_row_and_a_settings_file_names_the
 
 
 def test_a_wrong_header_is_refused_before_a_broker_is_asked(cli):
-    Path("c.csv").write_text("sku,price,features\na,1,x\n")
+    Path("c.csv").write_text("sku,price,tags\na,1,x\n")
     outcome = cli("produce", "c.csv", "--bootstrap-servers", f"127.0.0.1:{free_port()}")
     assert outcome.code == 2
     assert "Nothing was published." in outcome.err
@@ -107,3 +107,18 @@ def test_a_paced_stream_is_the_same_stream_and_never_ahead_of_its_rate():
         pieces.append(piece)
     assert len(pieces) > 1
     assert plain(pieces) == plain(skewed(100))
+
+
+def test_a_service_that_rejects_every_row_is_not_taken_for_an_empty_one(cli, embedded, topic, tmp_path):
+    Path("shop.csv").write_text("cost,features\n2,a\n3,b\n")
+    connection = ("--bootstrap-servers", embedded.address, "--topic", topic)
+    assert "second file" in cli("produce", "shop.csv", *connection).err
+    with running_service(tmp_path / "state", *connection, "--budget", "Price=5") as service:
+        for command in ("snapshot", "recommend"):
+            outcome = cli(command, service.url)
+            assert all(words in outcome.err for words in ("rejected all", '"Price"', 'costs are "cost"'))
+            assert "no set" not in outcome.out
+        Path("shop.csv").write_text("PRICE,features\n2 USD,a\n3 USD,b\n")
+        cli("produce", "shop.csv", "--budget", "price", *connection)
+        assert "rejected 2 elements" in cli("snapshot", service.url).err
+        assert cli("recommend", service.url, "--json").json()["value"] == 2

@@ -4,6 +4,7 @@ Only the usual types are handled, with no nulls. For anything else the rows are 
 explains what is wrong.
 """
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,8 +14,9 @@ import pyarrow
 from pyarrow import types
 
 from producers._files.formats.parquet import python_values
-from producers._files.rows.batching import Reading, with_composed_labels
+from producers._files.rows.batching import Reading, with_tidy_labels
 from producers._files.rows.cells import as_json, id_in
+from producers._files.rows.content import Content
 from producers._files.rows.layout import Layout
 from producers._model.batch import INTEGER_LABELS_END, Batch, Features, Floats, Texts
 from producers._model.errors import InputError
@@ -28,14 +30,18 @@ class _Unusual(Exception):
 def direct_batch(columns: Any, shape: Layout | Mapping[str, str], reading: Reading) -> Batch | None:
     """Return all the rows, or None. `shape` is a table's layout, or the column of each element's field."""
     try:
-        unchecked = _table(columns, shape) if isinstance(shape, Layout) else _elements(columns, shape)
+        unchecked = (
+            _table(columns, shape, reading) if isinstance(shape, Layout) else _elements(columns, shape)
+        )
         batch, rejections = check_batch(unchecked, reading.schema)
     except (_Unusual, InputError):
         return None
-    return None if rejections else with_composed_labels(batch)
+    return None if rejections else with_tidy_labels(batch)
 
 
 def _elements(columns: Any, fields: Mapping[str, str]) -> Batch:
+    if "id" not in fields:
+        raise _Unusual
     costs = _whole(columns[fields["costs"]])
     if not types.is_struct(costs.type) or ("vector" in fields and "features" in fields):
         raise _Unusual
@@ -50,11 +56,17 @@ def _elements(columns: Any, fields: Mapping[str, str]) -> Batch:
     )
 
 
-def _table(columns: Any, layout: Layout) -> Batch:
-    if "meta" in layout.names:
+def _table(columns: Any, layout: Layout, reading: Reading) -> Batch:
+    if "meta" in layout.names or layout.kept_labels:
         raise _Unusual
-    content = (_vectors if layout.labels is None else _features)(columns[layout.content])
-    ids = Texts.of([id_in(cell, "").encode() for cell in columns[layout.id].to_pylist()])
+    content = _content(columns, layout.content)
+    if layout.id is None:
+        names = list(map(str, range(reading.numbering.next, reading.numbering.next + len(columns))))
+    else:
+        names = [id_in(cell, "") for cell in columns[layout.id].to_pylist()]
+    if reading.options.repeated_ids is None and any(map(operator.eq, names, names[1:])):
+        raise _Unusual
+    ids = Texts.of([name.encode() for name in names])
     costs: dict[str, Floats] = {}
     for cost in layout.costs:
         column = columns[cost.index]
@@ -65,6 +77,16 @@ def _table(columns: Any, layout: Layout) -> Batch:
     cells = zip(*(python_values(columns[index]) for _, index in layout.meta), strict=True)
     metas = [layout.meta_of(row) for row in cells]
     return Batch(ids, costs, content, _metas(metas) if layout.meta else None)
+
+
+def _content(columns: Any, content: Content) -> Features | Floats:
+    if content.quality or content.texts or len(content.labels) > 1:
+        raise _Unusual
+    if content.numbers is None:
+        return (_features if content.labels else _vectors)(columns[content.sources[0]])
+    if not all(_is_number(columns[at]) for at in content.sources):
+        raise _Unusual
+    return np.stack([_numbers(columns[at]) for at in content.sources], axis=1, dtype=np.float64)
 
 
 def _costs(column: Any) -> Floats:

@@ -14,6 +14,7 @@ from producers._files.rows.cells import Row
 from producers._files.rows.header import HEADER_SEARCH_ROWS, Wanted
 from producers._files.source import Source
 from producers._files.text import Places, numbered_lines, text_blocks
+from producers._model.errors import InputError
 from producers._model.limits import MAX_MESSAGE_BYTES
 
 Line = tuple[int, str]
@@ -21,6 +22,15 @@ Line = tuple[int, str]
 DELIMITERS = (",", ";", "\t", "|")
 COMMENT_STARTS = ("#", "//", "```")
 _HEAD_CHARACTERS = 1 << 20
+_MAX_ROW_LINES = 200_000
+_LINES_READ_AGAIN = 1000
+
+_ESCAPE = 'A quote inside a cell is written ""'
+_STRAY_QUOTE = f'a cell opens a quote (") that does not close at its end. {_ESCAPE}'
+_ENDLESS_QUOTE = (
+    f'a cell opens a quote (") that does not close within the limit of {MAX_MESSAGE_BYTES >> 20} MiB or '
+    f"{_MAX_ROW_LINES:,} lines. {_ESCAPE}"
+)
 
 csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
 
@@ -30,6 +40,7 @@ class Dialect:
     delimiter: str
     width: int
     comments: bool | None = None
+    has_header: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,7 +51,7 @@ class Header:
     last_line: int
 
     def dialect(self, options: ReadOptions) -> Dialect:
-        return Dialect(self.delimiter, len(self.cells), options.comments)
+        return Dialect(self.delimiter, len(self.cells), options.comments, has_header=True)
 
 
 def open_text(
@@ -96,10 +107,15 @@ def rows(lines: Iterator[Line], dialect: Dialect, places: Places, report: Report
     """Yield each row with the number of its first line. A stray quote costs its own line and no other."""
     returned: list[Line] = []
     taken: list[Line] = []
+    size = 0
 
     def following() -> Iterator[str]:
-        size = 0
-        while size < MAX_MESSAGE_BYTES and (line := returned.pop() if returned else next(lines, None)):
+        nonlocal size
+        while (
+            size < MAX_MESSAGE_BYTES
+            and len(taken) < _MAX_ROW_LINES
+            and (line := returned.pop() if returned else next(lines, None))
+        ):
             taken.append(line)
             size += len(line[1]) + 1
             yield line[1]
@@ -113,19 +129,21 @@ def rows(lines: Iterator[Line], dialect: Dialect, places: Places, report: Report
         if '"' not in text and dialect.delimiter != " ":
             yield number, text.split(dialect.delimiter)
             continue
+        size, is_read_again = 0, bool(returned)
         cells, extra = _parse(text, following(), dialect.delimiter)
+        is_endless = cells is None and (size >= MAX_MESSAGE_BYTES or len(taken) == _MAX_ROW_LINES)
+        if is_read_again and len(taken) - extra > _LINES_READ_AGAIN:
+            # Each line would scan all those behind it.
+            raise InputError(f"{places(number)}: the quotes here and above do not close. {_ESCAPE}.")
         while len(taken) > extra:
             returned.append(taken.pop())
         taken.clear()
-        yield number, BadRow(_STRAY_QUOTE) if cells is None else cells
+        yield number, BadRow(_ENDLESS_QUOTE if is_endless else _STRAY_QUOTE) if cells is None else cells
 
 
 def rows_below(header: Header, lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
     below = (line for line in lines if line[0] > header.last_line)
     return rows(below, header.dialect(reading.options), reading.places, reading.report)
-
-
-_STRAY_QUOTE = 'a cell opens a quote (") that does not close at its end. A quote inside a cell is written ""'
 
 
 def _parse(text: str, following: Iterable[str], delimiter: str) -> tuple[list[str] | None, int]:
@@ -148,7 +166,8 @@ def _unless_comment(line: Line, dialect: Dialect, places: Places, report: Report
     """Return the cells of a line that starts like a comment but is a row, as with the id "#1"."""
     number, text = line
     cells = None if dialect.comments else split_line(text, dialect.delimiter)
-    if cells is None or not any(map(str.strip, cells[1:])):
+    is_one_column = dialect.has_header and dialect.width == 1
+    if cells is None or not (is_one_column or any(map(str.strip, cells[1:]))):
         return None
     is_comment = text.lstrip(" ").lstrip("#/").startswith(" ")
     if len(cells) != dialect.width:

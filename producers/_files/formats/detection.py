@@ -9,7 +9,7 @@ from producers._files.source import Source
 from producers._files.text import encoding_of
 from producers._model.errors import InputError
 
-Kind = Literal["parquet", "xlsx", "npy", "json", "jsonl", "text"]
+Kind = Literal["parquet", "xlsx", "npy", "json", "jsonl", "delimited"]
 
 _LOOK_AHEAD = 1 << 20
 _MAGIC: dict[bytes, Kind] = {b"PAR1\x15": "parquet", b"PK\x03\x04": "xlsx", b"\x93NUMPY": "npy"}
@@ -17,6 +17,8 @@ _SUFFIXES: dict[str, Kind] = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "j
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Pipe it in: zstd -dc FILE | streamer ... -",
+    b"\x80\x04\x95": "a pickle, which could run code and is never loaded. Save it as Parquet, CSV or .npy",
+    b"\x80\x05\x95": "a pickle, which could run code and is never loaded. Save it as Parquet, CSV or .npy",
     b"ARROW1\0": "an Arrow file. Save it as Parquet",
     b"SQLite format": "a database. Export the table as CSV",
     b"STREAMER": "a snapshot, not a file of elements. `streamer recommend` takes it",
@@ -29,6 +31,8 @@ _REFUSED = {
 
 
 def kind_of(source: Source, encoding: str | None = None) -> Kind:
+    if source.head.startswith(b"PK\x03\x04") and _first_member(source).endswith(b".npy"):
+        return "npy"
     for magic, kind in _MAGIC.items():
         if source.head.startswith(magic):
             return kind
@@ -44,8 +48,17 @@ def kind_of(source: Source, encoding: str | None = None) -> Kind:
     if re.match(r"""\{\s*(?:$|["'}])""", line):
         return _kind_of_object(line, is_whole, named)
     if len(re.findall("[\0-\x08\x0e-\x19]", line[:200])) > 2 and named != "jsonl":
-        raise InputError(f"{source.name} is not text, Parquet or xlsx. If it is text, name its --encoding.")
-    return named or "text"
+        raise InputError(
+            f"{source.name} is not text, Parquet, xlsx or NumPy. If it is text, name its --encoding."
+        )
+    return named or "delimited"
+
+
+def _first_member(source: Source) -> bytes:
+    """Return the name of a zip archive's first file. Workbooks and .npz files are both such archives."""
+    while len(source.head) < 1024 and source.extend_head():
+        pass
+    return source.head[30 : 30 + int.from_bytes(source.head[26:28], "little")]
 
 
 def _kind_of_object(line: str, is_whole: bool, named: Kind | None) -> Kind:

@@ -117,6 +117,7 @@ def _record_or_its_list(text: JsonText, is_record: Callable[[object], bool]) -> 
     """Yield an object, unless it only wraps a list of records, as in {"count": 2, "items": [...]}."""
     line, size, wraps = text.line, 0, False
     record: dict[str, Any] = {}
+    tables: list[list[Value]] = []
     for key in text.keys():  # noqa: SIM118
         if key == "meta" or is_record(record) or not text.take("["):
             _, record[key], length = text.value()
@@ -131,5 +132,9 @@ def _record_or_its_list(text: JsonText, is_record: Callable[[object], bool]) -> 
                 wraps = True
                 yield from chain(held, entries)
         record[key] = [value for _, value, _ in held]
-    if not wraps:
+        if held and all(isinstance(value, dict) for value in record[key]):
+            tables.append(held)
+    if not wraps and not is_record(record) and "id" not in record and len(tables) == 1:
+        yield from tables[0]  # their fields have other names, which the error will then list
+    elif not wraps:
         yield line, record, size

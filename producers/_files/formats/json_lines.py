@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from producers._files.report import BadRow
-from producers._files.rows.batching import Chunk, Reading, checked_batches, with_composed_labels
+from producers._files.rows.batching import Chunk, checked_batches, with_tidy_labels
 from producers._files.rows.records import Records
 from producers._files.source import Source
 from producers._files.text import UNKNOWN_ENCODING, text_blocks
@@ -17,14 +17,15 @@ from producers._wire.decoder import decode_json_lines
 _decode = msgspec.json.Decoder().decode
 
 
-def json_line_batches(source: Source, reading: Reading) -> Iterator[Batch]:
-    records = Records(reading)
+def json_line_batches(source: Source, records: Records) -> Iterator[Batch]:
+    reading = records.reading
     for first, data in text_blocks(source, reading.options.encoding, reading.places, keep_undecoded=True):
         lines = data[:-1].split(b"\n")
         sample = _value(lines[0])
         is_promising = records.is_element(sample) and b'"costs"' in lines[0] and reading.schema.costs != ()
         if is_promising and (batches := _plain_elements(lines, reading.schema)):
-            yield from map(with_composed_labels, batches)
+            records.numbered = False
+            yield from map(with_tidy_labels, batches)
         else:
             yield from checked_batches([records.elements(_chunk(first, lines))], reading)
 

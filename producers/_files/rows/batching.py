@@ -1,21 +1,25 @@
 """From rows to checked batches, with each bad row told by its place."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow, Report
 from producers._files.text import Places
 from producers._model.batch import Batch, Features, Schema, Texts
 from producers._model.wording import listed, suggestion
-from producers._validation.validate import Rejection, build_batches
+from producers._validation.structure_checks import pieces
+from producers._validation.validate import Rejection, build_batches, check_batch
 
 _CHUNK_ROWS = 2048
 _CHUNK_SIZE = 1 << 20
-_FIRST_COMBINING_BYTE = 0xCC
+_OTHER_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
 
 class Chunk(NamedTuple):
@@ -23,6 +27,18 @@ class Chunk(NamedTuple):
 
     numbers: Sequence[int]
     items: list[object]
+
+
+@dataclass
+class Numbering:
+    """Numbers the rows that have no ids. It goes on through several files, whose rows must not share one."""
+
+    next: int = 0
+    has_several_files: bool = False
+
+    def take(self, count: int = 1) -> int:
+        self.next += count
+        return self.next - count
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,7 @@ class Reading:
     schema: Schema
     report: Report
     places: Places
+    numbering: Numbering = field(default_factory=Numbering)
 
     def about(self, name: str) -> "Reading":
         return replace(self, places=Places(name))
@@ -58,7 +75,8 @@ def chunked(rows: Iterable[tuple[int, object, int]]) -> Iterator[Chunk]:
         numbers.append(number)
         items.append(item)
         total += size
-        if total >= _CHUNK_SIZE or len(items) >= _CHUNK_ROWS:
+        # A bad row may end the reading, and the user should not wait for the rows behind it.
+        if isinstance(item, BadRow) or total >= _CHUNK_SIZE or len(items) >= _CHUNK_ROWS:
             yield Chunk(numbers, items)
             numbers, items, total = [], [], 0
     if items:
@@ -71,11 +89,22 @@ def checked_batches(chunks: Iterable[Chunk], reading: Reading) -> Iterator[Batch
         batches, rejections = build_batches(items, reading.schema)
         if rejections and not reading.options.skip_invalid:
             batches, _ = build_batches(items[: rejections[0].index], reading.schema)
-        yield from map(with_composed_labels, batches)
+        yield from map(with_tidy_labels, batches)
         for rejection in rejections:
             reading.bad_row(
                 numbers[rejection.index], _cause(items[rejection.index], rejection, reading.schema)
             )
+
+
+def valid_rows(unchecked: Batch, first_number: int, reading: Reading) -> Iterator[Batch]:
+    """Like `checked_batches`, for rows that are already columns."""
+    batch, rejections = check_batch(unchecked, reading.schema)
+    if rejections and not reading.options.skip_invalid:
+        batch = batch.take(np.arange(rejections[0].index))
+    if len(batch):
+        yield batch
+    for rejection in rejections:
+        reading.bad_row(first_number + rejection.index, _cause(None, rejection, reading.schema))
 
 
 def _cause(item: object, rejection: Rejection, schema: Schema) -> str:
@@ -87,15 +116,30 @@ def _cause(item: object, rejection: Rejection, schema: Schema) -> str:
         return f"{rejection.detail}.{suggestion(name, costs)} The costs here are {listed(costs)}"
     if rejection.reason == "bad_cost" and schema.costs is None:
         return f"{rejection.detail}. If it is no cost that a budget uses, name those with --budget"
+    if rejection.detail.endswith("need targets)"):
+        return f"{rejection.detail}. To pick representatives of such vectors, pass --targets auto"
     return rejection.detail
 
 
-def with_composed_labels(batch: Batch) -> Batch:
-    """Make "é" one label, whether it was saved as one character or as a letter and an accent."""
+def with_tidy_labels(batch: Batch) -> Batch:
+    """Trim the labels and drop empty ones. "é" is one label, with its accent apart or not."""
     content = batch.content
-    if not isinstance(content, Features) or content.names.data.max(initial=0) < _FIRST_COMBINING_BYTE:
+    if not isinstance(content, Features) or not content.names.size or _are_tidy(content.names):
         return batch
-    if unicodedata.is_normalized("NFC", content.names.data.tobytes().decode()):
-        return batch
-    names = [unicodedata.normalize("NFC", content.names.at(i).decode()) for i in range(content.names.size)]
-    return replace(batch, content=content._replace(names=Texts.of([name.encode() for name in names])))
+    names = Texts.of(
+        [unicodedata.normalize("NFC", name.decode()).strip().encode() for name in pieces(content.names)]
+    )
+    kept = ~np.isin(content.labels, -1 - np.flatnonzero(np.diff(names.offsets) == 0))
+    weights = None if content.weights is None else content.weights[kept]
+    indptr = np.append(0, np.cumsum(kept))[content.indptr]
+    return replace(batch, content=Features(indptr, content.labels[kept], weights, names))
+
+
+def _are_tidy(names: Texts) -> bool:
+    starts, ends = names.offsets[:-1], names.offsets[1:]
+    if (starts == ends).any() or min(names.data[starts].min(), names.data[ends - 1].min()) <= ord(" "):
+        return False
+    if names.data.max() < 0x80:
+        return True
+    text = names.data.tobytes().decode()
+    return unicodedata.is_normalized("NFC", text) and not _OTHER_SPACE.search(text)

@@ -4,13 +4,16 @@ import ast
 import json
 import math
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
 from producers._files.report import BadRow
+from producers._files.rows.currencies import Money
 from producers._files.rows.numbers import NotANumber, NumberStyle, is_number
 from producers._model.wording import quoted
 
@@ -58,6 +61,8 @@ def is_rounded_id(id_: str) -> bool:
 def number_in(cell: object, style: NumberStyle, what: str) -> float:
     if isinstance(cell, str):
         return style.parse(cell, what)
+    if type(cell) is Money and style.currency is not None:
+        style.check_currency(cell.currency, f"{cell:.15g}", what)
     if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool) and -1e308 < cell < 1e308:
         return float(cell)
     raise NotANumber(f"{what} is empty" if cell is None else f"{what} is {shown(cell)}, not a number")
@@ -73,21 +78,27 @@ def literal_in(text: str) -> Any:
         pass
     try:
         # numpy prints a list without commas, and Python would join such neighbours into one text.
-        return ast.literal_eval(re.sub(r"""(?<=[^\s,\[]['"])\s+(?=['"])""", ", ", text))
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        with warnings.catch_warnings(action="ignore"):
+            return ast.literal_eval(re.sub(r"""(?<=[^\s,\[]['"])\s+(?=['"])""", ", ", text))
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError, OverflowError):
         return None
 
 
 def vector_in(cell: object, what: str) -> object:
     if not isinstance(cell, str):
-        return cell
-    text = cell.strip().strip("[]()").strip()
+        return cell.tolist() if hasattr(cell, "tolist") else cell
+    text = re.sub(r"^(?:array|tensor|c)\(|,\s*dtype=[\w.]+\)$", "", cell.strip()).strip("[](){}").strip()
+    if "..." in text:
+        raise BadRow(f"{what} was cut short with ... when it was printed. Save the table as Parquet")
     if "|" in text or ";" in text:
         entries = re.split("[|;]", text if "." in text else text.replace(",", "."))
     else:
         entries = text.split("," if "," in text else None)
     if "," in text and any(len(entry.split()) > 1 for entry in entries):
         entries = text.replace(",", ".").split()
+    with suppress(ValueError):
+        if "_" not in text and (numbers := list(map(float, entries))) and math.isfinite(sum(numbers)):
+            return numbers
     style = NumberStyle(".")
     return [style.parse(entry, f"an entry of {what}") for entry in entries or [""]]
 
@@ -96,6 +107,8 @@ def as_json(cell: Any) -> Any:
     """Return a typed cell as the nearest JSON value."""
     if cell is None or isinstance(cell, str | int):
         return cell
+    if isinstance(cell, Money) and cell.is_integer():
+        return int(cell)
     if isinstance(cell, float | Decimal):
         return float(cell) if math.isfinite(cell) else None
     if isinstance(cell, dict):

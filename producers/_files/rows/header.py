@@ -1,13 +1,14 @@
 """Finding the header among the first rows, and columns in it whatever their letter case and spacing."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Self
 
 from producers._files.rows.cells import is_blank
 from producers._files.rows.numbers import is_number
 from producers._model.errors import InputError
+from producers._model.names import folded as folded
 from producers._model.wording import listed, quoted, suggestion
 
 HEADER_SEARCH_ROWS = 200
@@ -16,11 +17,12 @@ HEADER_SEARCH_ROWS = 200
 class ColumnError(InputError):
     """The header lacks a column or has it twice. The message gives the cause but not the place."""
 
+    options: Sequence[tuple[str, str | None]] = ()
+    """Options that would read the table, by their names in Python. A flag has no value."""
 
-def folded(name: object) -> str:
-    """Return what is left of a name without its letter case, spaces, underscores and hyphens."""
-    text = "" if name is None else unicodedata.normalize("NFKC", str(name))
-    return re.sub(r"[\s_\-\u200b\ufeff]+", "", text).casefold()
+    def at(self, place: str) -> Self:
+        self.args = (f"{place}: {self}",)
+        return self
 
 
 def says_total(cell: object) -> bool:
@@ -44,6 +46,27 @@ def find_column(names: Sequence[str], wanted: str) -> int | None:
     return None
 
 
+def is_pattern(name: str) -> bool:
+    return any(mark in name for mark in "*?[")
+
+
+def matching_columns(names: Iterable[object], pattern: str) -> list[int]:
+    pattern = pattern.casefold()
+    return [
+        at
+        for at, name in enumerate(names)
+        if not is_blank(name) and fnmatchcase(str(name).casefold(), pattern)
+    ]
+
+
+def numbers_columns(cells: Sequence[object]) -> bool:
+    """Say whether a row is 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R head columns that have no names."""
+    texts = [str(cell).strip() for cell in cells if not is_blank(cell)]
+    return len(texts) > 1 and any(
+        all(text == str(at) for at, text in enumerate(texts, first)) for first in (0, 1)
+    )
+
+
 def require_column(names: Sequence[str], wanted: str, advice: str) -> int:
     index = find_column(names, wanted)
     if index is None:
@@ -61,8 +84,15 @@ class Wanted:
     columns: Sequence[Sequence[str]]
 
     def count_in(self, cells: Iterable[object]) -> int:
+        cells = list(cells)
         present = set(map(folded, cells))
-        return sum(any(folded(name) in present for name in names) for names in self.columns)
+        return sum(
+            any(
+                folded(name) in present or (is_pattern(name) and matching_columns(cells, name))
+                for name in names
+            )
+            for names in self.columns
+        )
 
     def all_in(self, cells: Iterable[object]) -> bool:
         return self.count_in(cells) == len(self.columns)
@@ -70,4 +100,6 @@ class Wanted:
     def likeness(self, cells: Sequence[object]) -> tuple[int, bool, int]:
         """Rank a row as a header. Where no row has all the columns, the best one is for the message."""
         filled = [cell for cell in cells if not is_blank(cell)]
-        return self.count_in(cells), len(filled) > 1 and not any(map(is_number, filled)), len(filled)
+        has_pattern = any(is_pattern(names[0]) for names in self.columns)
+        are_names = not any(map(is_number, filled)) or (has_pattern and numbers_columns(cells))
+        return self.count_in(cells), len(filled) > 1 and are_names, len(filled)

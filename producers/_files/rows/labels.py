@@ -1,8 +1,9 @@
 """A cell of features: `a|b`, `a:0.5|b:2`, or a list or map."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from producers._files.formats.delimited import split_line
 from producers._files.options import ReadOptions
@@ -14,6 +15,11 @@ from producers._model.wording import quoted
 
 _COLONS = "If colons are part of the labels, pass --plain-labels"
 _QUOTED_START = re.compile(r"""[\[{]\s*(?:[\w.]+\()?['"]""")
+_EMPTY = re.compile(r"(?:set|frozenset|tuple|list|c)?\(\s*\)|character\(0\)")
+_WRAPPED = re.compile(
+    r"(?:frozenset|set|array|dict_keys|Counter)\(([\[{].*[\]}])(?:,\s*dtype=[^()]+)?\)", re.DOTALL
+)
+_TUPLE = re.compile(r"""(?:c|list)?\(\s*(?:\(?['"]|\d+\s*,[\d\s,]*\)$)""")
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}")
 
 
@@ -24,21 +30,20 @@ class LabelStyle:
     """Whether a colon starts a weight. None leaves it to each cell."""
     numbers: NumberStyle = field(default_factory=NumberStyle)
     doubt_commas: bool = False
-    """Whether each cell is checked for other separators, as there were no first rows to judge by."""
+    """Whether each cell is checked for other separators, as the first rows did not rule them out."""
 
     @classmethod
     def infer(cls, cells: Sequence[object], options: ReadOptions, place: str) -> "LabelStyle":
         texts = [_tidy(cell) for cell in cells if isinstance(cell, str) and cell.strip()]
         texts = [text for text in texts if text[0] not in "[{"]
-        if options.label_separator is None:
-            _refuse_other_separators(texts, place)
         separator = options.label_separator or "|"
-        doubt_commas = not cells and options.label_separator is None
+        doubt_commas = options.label_separator is None and _may_have_other_separators(texts, place)
         if options.plain_labels:
             return cls(separator, weighted=False, doubt_commas=doubt_commas)
         labels = [label for text in texts if ":" in text for label in text.split(separator)[:20]]
         weights = [tail for label in labels if ":" in label and is_number(tail := label.rpartition(":")[2])]
         numbers = infer_styles({0: weights}, options.decimal)[0]
+        numbers = numbers if numbers.currency else replace(numbers, currency=None)
         return cls(separator, bool(weights) or None, numbers, doubt_commas)
 
     def parse(self, cell: object, what: str, warn: Callable[[str], None]) -> object:
@@ -46,13 +51,14 @@ class LabelStyle:
             return _typed(cell, what)
         text = _tidy(cell)
         if not text.startswith(("[", "{")):
-            entries = [] if text == "set()" else self._split(text)
-            if self.doubt_commas and "|" not in text and (mark := _other_separator(text)):
+            entries = self._split(text)
+            if self.doubt_commas and ("|" not in text or ", " in text) and (mark := _other_separator(text)):
                 warn(
-                    f"all of {quoted(text)} is one label. If it is several, pass --label-separator '{mark}'."
+                    f"the cell {quoted(text)} is not split at '{mark}'. If that parts its labels, "
+                    f"pass --label-separator '{mark}'."
                 )
         elif (literal := literal_in(text)) is not None:
-            return literal
+            return _typed(literal, what)
         else:
             entries = self._bracketed(text, what)
         labels = list(filter(None, map(str.strip, entries)))
@@ -101,22 +107,43 @@ class LabelStyle:
 
 
 def _tidy(cell: str) -> str:
-    """Strip a cell, and spell a printed tuple of texts as a list."""
+    """Strip a cell, and spell a tuple, a set or an array, as Python or R prints it, as a list."""
     text = cell.strip()
-    return f"[{text[1:-1]}]" if text.startswith(("('", '("')) and text.endswith(")") else text
+    if not text.endswith(")"):
+        return text
+    if _EMPTY.fullmatch(text):
+        return "[]"
+    if wrapped := _WRAPPED.fullmatch(text):
+        return wrapped[1]
+    return f"[{text[text.index('(') + 1 : -1]}]" if _TUPLE.match(text) else text
 
 
-def _typed(cell: object, what: str) -> object:
+def _typed(cell: Any, what: str) -> object:
+    if type(cell) is not list:
+        cell = cell.tolist() if hasattr(cell, "tolist") else cell
+        cell = sorted(cell, key=str) if isinstance(cell, set | frozenset) else cell
+    if isinstance(cell, list | tuple):
+        # A map that has passed through Parquet and pandas is a list of pairs.
+        if cell and type(cell[0]) is tuple and all(_is_weighted_label(pair) for pair in cell):
+            return dict(cell)
+        return cell if type(cell) is list else list(cell)
+    if isinstance(cell, Mapping):
+        return {label: weight for label, weight in cell.items() if weight is not None}
     if is_blank(cell) or cell != cell:
         return []
-    if isinstance(cell, dict):
-        return {label: weight for label, weight in cell.items() if weight is not None}
-    if isinstance(cell, list):
-        return cell
     try:
         return [id_in(cell, what)]
     except BadRow:
         raise BadRow(f"{what} is the {type(cell).__name__} {shown(cell)}. Store labels as text") from None
+
+
+def _is_weighted_label(pair: Any) -> bool:
+    return (
+        type(pair) is tuple
+        and len(pair) == 2
+        and type(pair[0]) in (str, int)
+        and type(pair[1]) in (int, float)
+    )
 
 
 def _other_separator(text: str) -> str | None:
@@ -124,13 +151,16 @@ def _other_separator(text: str) -> str | None:
     return next((mark for mark in ";," if mark in without_weight), None)
 
 
-def _refuse_other_separators(texts: Sequence[str], place: str) -> None:
-    if any("|" in text for text in texts):
-        return
+def _may_have_other_separators(texts: Sequence[str], place: str) -> bool:
+    """Refuse a column that has many commas or semicolons and no bar. Return False if bars clearly rule."""
+    bars = sum("|" in text for text in texts)
     for mark in ",;":
         holders = [text for text in texts if _other_separator(text) == mark]
-        if len(holders) > len(texts) / 10:
+        if not bars and len(holders) > len(texts) / 10:
             raise InputError(
                 f"{place} has cells such as {quoted(holders[0])}, and none with a |. If that is several "
                 f"labels, pass --label-separator '{mark}'. If it is one, pass --label-separator '|'."
             )
+        if len(holders) > bars or sum("|" not in text for text in holders) > len(texts) / 10:
+            return True
+    return not bars

@@ -1,34 +1,45 @@
-"""What each column of a table is, and how a row becomes an element."""
+"""What each column of a table is, and how a row becomes an element. No file is needed for either."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow
-from producers._files.rows.cells import as_json, id_in, is_blank, vector_in
-from producers._files.rows.costs import CostColumn, budget_columns, guessed_columns
+from producers._files.rows.cells import as_json, id_in, is_blank
+from producers._files.rows.content import Columns, Content, LabelColumn, NoContent, Warn, content_of
+from producers._files.rows.costs import CostColumn, Currencies, budget_columns, guessed_columns
 from producers._files.rows.header import Wanted, find_column, require_column
-from producers._files.rows.labels import LabelStyle
+from producers._files.rows.likely_columns import likely_options
 from producers._model.batch import Schema
+from producers._model.names import folded
 from producers._model.wording import counted, quoted
 
-Warn = Callable[[str], None]
+KEPT_CHARACTERS = 20_000
+"""Of a text whose words are the labels, this much stays in the meta."""
+
+
+def content_columns(options: ReadOptions) -> Wanted:
+    named = [*options.features_column, *options.text_column, *options.vector_columns[:1]]
+    named += [options.vector_column] if options.vector_column else []
+    return Wanted([[name] for name in named] or [["features", "vector"]])
 
 
 def element_columns(options: ReadOptions) -> Wanted:
-    return Wanted([[options.id_column], [options.features_column, options.vector_column]])
+    ids = [[options.id_name]] if options.id_name else []
+    return Wanted([*ids, *content_columns(options).columns])
 
 
 @dataclass(frozen=True)
 class Layout:
     names: Sequence[str]
-    id: int
-    content: int
-    labels: LabelStyle | None
-    """None where the content is a vector."""
+    id: int | None
+    """None where the rows have to be numbered."""
+    content: Content
     costs: Sequence[CostColumn]
     meta: Sequence[tuple[str, int]]
+    kept_labels: Sequence[LabelColumn]
+    """The columns of labels that are also fields of the meta."""
     quoted_names: Sequence[str]
     least_width: int
 
@@ -41,50 +52,76 @@ class Layout:
         schema: Schema,
         *,
         semicolons: bool = False,
+        examples: Sequence[Sequence[Any]] = (),
+        currencies: Currencies | None = None,
     ) -> "Layout":
-        """Match the columns by name, and learn from the first rows how they are written."""
-        advice = "Name the one with the ids by --id-column."
-        if len(names) == 1 and sample:
-            advice += " If the columns were not told apart, pass --delimiter."
-        elif len(names) in (2, 3) and sample and not element_columns(options).count_in(names):
-            advice += " If this is an edge list, pass --format edges."
-        id_ = require_column(names, options.id_column, advice)
-        content, is_vector = _content_column(names, options, schema)
-        columns = [[row[index] for row in sample if index < len(row)] for index in range(len(names))]
-        others = {index: cells for index, cells in enumerate(columns) if index not in (id_, content)}
-        if schema.costs is None:
-            costs, not_meta = guessed_columns(names, others, options, semicolons), set()
-        else:
-            costs = budget_columns(names, others, schema.costs, options, semicolons)
-            not_meta = {cost.index for cost in costs}
-        labels = None if is_vector else LabelStyle.infer(columns[content], options, quoted(names[content]))
-        meta = _meta_columns(names, [index for index in others if index not in not_meta])
-        least_width = 1 + max(id_, content, *not_meta)
-        return cls(names, id_, content, labels, costs, meta, [quoted(name) for name in names], least_width)
+        """Match the columns by name, and learn from the `sample` of first rows how they are written.
 
-    def element(self, cells: list[Any], warn: Warn) -> dict[str, Any]:
+        Typed rows need no sample, but `examples` of them show which columns hold numbers. `currencies`
+        remembers each cost's first currency. Without it no row affects another, and a currency is refused.
+        """
+        columns = _columns(sample, len(names))
+        shown = _columns(examples, len(names)) if examples else columns
+        id_ = _id_column(names, columns, options)
+        taken = {id_, *(find_column(names, name) for name in schema.costs or ())}
+        try:
+            content = content_of(names, columns, shown, taken, options, schema, semicolons)
+        except NoContent as error:
+            error.options = likely_options(names, shown, taken, schema)
+            raise
+        kept = [
+            c
+            for c in content.labels
+            if c.prefix or folded(names[c.position]) in map(folded, options.keep_column)
+        ]
+        for name in options.keep_column:
+            require_column(names, name, "Check --keep-column.")
+        used = {id_, *content.sources} - set(content.texts)
+        others = {index: cells for index, cells in enumerate(columns) if index not in used}
+        if schema.costs is None:
+            # A column of several categories may be a cost too, as a size or a year is.
+            candidates = others | {c.position: columns[c.position] for c in kept if c.prefix}
+            candidates = {index: cells for index, cells in candidates.items() if index not in content.texts}
+            costs, budgets = guessed_columns(names, candidates, options, semicolons, currencies), set()
+        else:
+            costs = budget_columns(names, columns, others, schema.costs, options, semicolons, currencies)
+            budgets = {cost.index for cost in costs}
+        meta = _meta_columns(names, [index for index in others if index not in budgets])
+        least_width = 1 + max(id_ or 0, *content.indexes, *budgets)
+        return cls(names, id_, content, costs, meta, kept, [quoted(name) for name in names], least_width)
+
+    def element(self, cells: list[Any], warn: Warn, row_number: int | None = None) -> dict[str, Any]:
         if len(cells) != len(self.names):
             cells = self._fitted(cells, warn)
-        element: dict[str, Any] = {"id": id_in(cells[self.id], self.quoted_names[self.id])}
-        costs = element["costs"] = {}
-        for column in self.costs:
-            column.read(cells[column.index], costs, warn)
-        content, what = cells[self.content], self.quoted_names[self.content]
-        if self.labels is None:
-            element["vector"] = vector_in(content, what)
-        else:
-            element["features"] = self.labels.parse(content, what, warn)
+        id_ = row_number if self.id is None else id_in(cells[self.id], self.quoted_names[self.id])
+        costs: dict[str, float] = {}
+        element: dict[str, Any] = {"id": id_, "costs": costs}
         if self.meta:
             element["meta"] = self.meta_of([cells[index] for _, index in self.meta])
+        for column in self.costs:
+            if (duration := column.read(cells[column.index], costs, warn)) and column.role == "budget":
+                # The text tells whoever shows an answer that this cost is a duration.
+                element.setdefault("meta", {})[self.names[column.index]] = duration
+        self.content.fill(element, cells, warn)
+        for labels in self.kept_labels:
+            values = [as_json(label) for label in labels.read(cells[labels.position], warn)]
+            values = [value.strip() if type(value) is str else value for value in values]
+            element.setdefault("meta", {})[self.names[labels.position]] = (
+                values[0] if len(values) == 1 else values
+            )
         return element
 
     def meta_of(self, cells: Sequence[Any]) -> dict[str, Any]:
         """`cells` are those of the meta columns."""
-        return {
+        meta = {
             name: cell.strip() if type(cell) is str else as_json(cell)
             for (name, index), cell in zip(self.meta, cells, strict=True)
             if self.names[index] or not is_blank(cell)
         }
+        for index in self.content.texts:
+            if type(text := meta.get(self.names[index])) is str:
+                meta[self.names[index]] = text[:KEPT_CHARACTERS]
+        return meta
 
     def _fitted(self, cells: list[Any], warn: Warn) -> list[Any]:
         width = len(self.names)
@@ -98,15 +135,22 @@ class Layout:
         return [*cells[:width], *[""] * (width - len(cells))]
 
 
-def _content_column(names: Sequence[str], options: ReadOptions, schema: Schema) -> tuple[int, bool]:
-    vector = find_column(names, options.vector_column)
-    named = options.names("features_column")
-    if options.names("vector_column"):
-        return require_column(names, options.vector_column, "Check --vector-column."), True
-    if vector is not None and not named and (schema.dimension or find_column(names, "features") is None):
-        return vector, True
-    advice = "Name the one with the labels by --features-column, or one with vectors by --vector-column."
-    return require_column(names, options.features_column, advice), False
+def is_index(name: str) -> bool:
+    """Say whether this is how pandas or R heads a table's row names."""
+    return folded(name) in ("", "unnamed:0")
+
+
+def _columns(rows: Sequence[Sequence[Any]], width: int) -> Columns:
+    return [[row[index] for row in rows if index < len(row)] for index in range(width)]
+
+
+def _id_column(names: Sequence[str], columns: Columns, options: ReadOptions) -> int | None:
+    if options.id_column is not None:
+        return require_column(names, options.id_column, "Check --id-column.") if options.id_column else None
+    found = find_column(names, "id")
+    if found is None and len(names) > 1 and is_index(names[0]) and (cells := columns[0]):
+        return 0 if not any(map(is_blank, cells)) and len(set(map(str, cells))) == len(cells) else None
+    return found
 
 
 def _meta_columns(names: Sequence[str], indexes: Sequence[int]) -> list[tuple[str, int]]:

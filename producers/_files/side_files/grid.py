@@ -14,6 +14,8 @@ from producers._files.source import Source
 from producers._files.text import Places, text_blocks
 from producers._model.errors import InputError
 
+MAX_GRID_BYTES = 256 << 20
+
 GridRow = tuple[int, list[Any]]
 
 
@@ -30,7 +32,7 @@ class Grid(NamedTuple):
 
 def read_grid(source: Source, kind: str, wanted: Wanted, delimiters: str) -> Grid:
     """`wanted` picks a workbook's sheet or a text's delimiter. With no header, `delimiters` are tried."""
-    if kind != "text":
+    if kind != "delimited":
         return binary_grid(source, kind, wanted)
     header, head, lines = delimited.open_text(source, wanted, ReadOptions())
     if header and wanted.columns and wanted.all_in(header.cells):
@@ -61,8 +63,16 @@ def binary_grid(source: Source, kind: str, wanted: Wanted) -> Grid:
         from producers._files.formats.parquet import column_names, open_parquet, python_values, slices
 
         with open_parquet(source) as file:
-            records = [record for _, columns in slices(file) for record in python_values(columns)]
-            rows = [column_names(file), *(list(record.values()) for record in records)]
+            names = column_names(file)
+            if wanted.columns and wanted.all_in(names):
+                names = [name for name in names if wanted.count_in([name])]
+            rows, size = [names], 0
+            for _, columns in slices(file, names=names):
+                if (size := size + columns.nbytes) > MAX_GRID_BYTES:
+                    raise InputError(
+                        f"{source.name} is read whole, and is over the limit of {MAX_GRID_BYTES >> 20} MiB."
+                    )
+                rows += [list(record.values()) for record in python_values(columns)]
         return Grid(Places(source.name, "row"), list(enumerate(rows)))
     array = load_array(source)
     if array.ndim not in (1, 2):

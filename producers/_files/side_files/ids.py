@@ -36,10 +36,10 @@ def read_ids(
     """Return the ids of a text with one to a line, a table's column, a JSON list, or an earlier answer."""
     options = ReadOptions(id_column=column, encoding=encoding)
     with open_source(path, report) as source:
-        kind = "text" if whole_lines else kind_of(source, options.encoding)
+        kind = "delimited" if whole_lines else kind_of(source, options.encoding)
         if kind in ("json", "jsonl"):
             ids = _json_ids(source, options)
-        elif kind == "text":
+        elif kind == "delimited":
             ids = _text_ids(source, options, whole_lines)
         else:
             ids = _column(binary_grid(source, kind, Wanted([[column]])), column)
@@ -59,19 +59,19 @@ def with_other_accents(ids: Sequence[str]) -> list[str]:
 
 
 def _text_ids(source: Source, options: ReadOptions, whole_lines: bool) -> list[str]:
-    wanted, places = Wanted([[options.id_column]]), Places(source.name)
+    wanted, places = Wanted([[options.id_name]]), Places(source.name)
     header, _, lines = delimited.open_text(source, wanted, options)
     if whole_lines:
         return [text.strip() for _, text in lines if text.strip()]
-    named = options.names("id_column")
+    named = options.id_name != "id"
     if header and (named or wanted.all_in(header.cells)) and len(header.cells) > 1:
         below = (line for line in lines if line[0] > header.last_line)
         grid = text_grid(below, header.dialect(options), places, source.report)
         grid.rows.insert(0, (header.first_line, header.cells))
-        return _column(grid, options.id_column)
+        return _column(grid, options.id_name)
     filled = [(number, text.strip()) for number, text in lines if _is_entry(text.strip())]
     _refuse_columns(filled, places, source.report)
-    return _column(Grid(places, [(number, [_one_id(text)]) for number, text in filled]), options.id_column)
+    return _column(Grid(places, [(number, [_one_id(text)]) for number, text in filled]), options.id_name)
 
 
 def _is_entry(text: str) -> bool:
@@ -134,7 +134,7 @@ def _json_ids(source: Source, options: ReadOptions) -> list[str]:
     ids: list[str] = []
     for line, value in json_values(source, options.encoding):
         try:
-            ids += _ids_in(value, options.id_column, depth=0)
+            ids += _ids_in(value, options.id_name, depth=0)
         except InputError as error:
             raise Grid(Places(source.name), []).error(line, error) from None
     return ids

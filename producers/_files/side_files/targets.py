@@ -1,6 +1,7 @@
 """Target vectors: one to a row, with or without a header and a column of names."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from producers._files.formats.detection import kind_of
 from producers._files.report import BadRow, Report
-from producers._files.rows.cells import is_blank, is_numeric, number_in, vector_in
+from producers._files.rows.cells import id_in, is_blank, is_numeric, number_in, vector_in
 from producers._files.rows.header import Wanted, folded, says_total
 from producers._files.rows.numbers import NumberStyle, infer_styles, is_number
 from producers._files.side_files.grid import Grid, GridRow, json_values, load_array, read_grid
@@ -16,25 +17,41 @@ from producers._files.source import Source, open_source
 from producers._files.text import Places
 from producers._model.batch import Floats
 from producers._model.errors import InputError
+from producers._model.names import spelled_in
 
 _VECTOR_NAMES = ("vector", "embedding", "targets", "vectors", "embeddings")
+_NAME_KEYS = ("name", "label", "target", "id", "title")
 _STYLE_SAMPLE = 2000
 _NAME_COLUMNS = ("", "id", "name", "label", "title", "target", "index", "unnamed:0")
 
 
 def read_targets(path: str, report: Report | None = None) -> Floats:
+    return read_named_targets(path, report)[0]
+
+
+def read_named_targets(path: str, report: Report | None = None) -> tuple[Floats, tuple[str, ...] | None]:
+    """Return the targets, and their names if each has one of its own."""
     with open_source(path, report) as source:
         kind = kind_of(source)
         if kind == "npy" or source.suffix == ".npz":
-            return _from_array(source)
+            return _from_array(source), None
         if kind in ("json", "jsonl"):
-            rows = [(line, row) for line, value in json_values(source) for row in _json_rows(value)]
+            named = [(line, *row) for line, value in json_values(source) for row in _json_rows(value)]
+            rows, names = [(line, row) for line, _, row in named], [name for _, name, _ in named]
             flat = rows and not any(isinstance(row, list | str | dict) for _, row in rows)
             rows = [(rows[0][0], [row for _, row in rows])] if flat else rows
-            return _matrix(Grid(Places(source.name), rows), NumberStyle("."))
-        grid = _numeric_cells(read_grid(source, kind, Wanted([]), "\t;,"), source.report)
+            return _matrix(Grid(Places(source.name), rows), NumberStyle(".")), _distinct(names)
+        grid, names = _numeric_cells(read_grid(source, kind, Wanted([]), "\t;,"), source.report)
     sample = [cell for _, cells in grid.rows[:100] for cell in cells][:_STYLE_SAMPLE]
-    return _matrix(grid, infer_styles({0: sample})[0])
+    return _matrix(grid, infer_styles({0: sample})[0]), _distinct(names)
+
+
+def _distinct(cells: Sequence[Any]) -> tuple[str, ...] | None:
+    try:
+        names = tuple(unicodedata.normalize("NFC", id_in(cell, "")) for cell in cells)
+    except BadRow:
+        return None
+    return names if names and len(set(names)) == len(names) else None
 
 
 def _from_array(source: Source) -> Floats:
@@ -47,15 +64,17 @@ def _from_array(source: Source) -> Floats:
     return targets
 
 
-def _json_rows(value: Any) -> list[Any]:
-    """Return the vectors in one value: itself, its "vector", or the values of a map from name to vector."""
+def _json_rows(value: Any) -> list[tuple[Any, Any]]:
+    """Return the names and vectors in one value: itself, its "vector", or a map from name to vector."""
     if not isinstance(value, dict):
-        return [value]
+        return [(None, value)]
     for key, inner in value.items():
         if folded(key) in _VECTOR_NAMES:
-            nested = isinstance(inner, list) and inner and isinstance(inner[0], list | dict)
-            return [row for entry in inner for row in _json_rows(entry)] if nested else [inner]
-    return list(value.values()) if all(isinstance(row, list) for row in value.values()) else [value]
+            if isinstance(inner, list) and inner and isinstance(inner[0], list | dict):
+                return [row for entry in inner for row in _json_rows(entry)]
+            name = next(filter(None, (spelled_in(value, name) for name in _NAME_KEYS)), None)
+            return [(value.get(name), inner)]
+    return list(value.items()) if all(isinstance(row, list) for row in value.values()) else [(None, value)]
 
 
 def _matrix(grid: Grid, style: NumberStyle) -> Floats:
@@ -75,8 +94,8 @@ def _matrix(grid: Grid, style: NumberStyle) -> Floats:
     return np.array(rows)
 
 
-def _numeric_cells(grid: Grid, report: Report) -> Grid:
-    """Return the grid without its title, its header, its totals and its columns of names."""
+def _numeric_cells(grid: Grid, report: Report) -> tuple[Grid, list[Any]]:
+    """Return the grid without its title, its header, its totals and its columns of names, and the names."""
     start = _first_target(grid, report)
     rows = grid.rows[start:]
     if rows and any(map(says_total, rows[-1][1][:2])):
@@ -87,11 +106,21 @@ def _numeric_cells(grid: Grid, report: Report) -> Grid:
     for index, cells in enumerate(columns):
         is_named = any(folded(name) in ("vector", "embedding") for name in header[index : index + 1])
         if any(map(_is_vector, cells[:1])) or (is_named and not is_numeric(cells[:200])):
-            return grid._replace(rows=[(number, (row + [""] * width)[index]) for number, row in rows])
+            vectors = [(number, (row + [""] * width)[index]) for number, row in rows]
+            return grid._replace(rows=vectors), _names(columns, header, range(index, index + 1), len(rows))
     kept = [i for i, cells in enumerate(columns) if not _heads_names(header, i) and is_numeric(cells[:200])]
     # Names and empty cells may flank the numbers. A column of text between them is a fault.
     first, last = (kept[0], kept[-1]) if kept else (0, width)
-    return grid._replace(rows=[(number, cells[first : last + 1]) for number, cells in rows])
+    numbers = [(number, cells[first : last + 1]) for number, cells in rows]
+    return grid._replace(rows=numbers), _names(columns, header, range(first, last + 1), len(rows))
+
+
+def _names(columns: Sequence[list[Any]], header: Sequence[Any], numbers: range, count: int) -> list[Any]:
+    """Return the column beside the numbers that is headed like names, or else the first that can be."""
+    headings = {folded(name): at for at, name in enumerate(header[: len(columns)])}
+    likely = [headings[name] for name in _NAME_KEYS if name in headings]
+    beside = (columns[at] for at in [*likely, *range(len(columns))] if at not in numbers)
+    return next((cells for cells in beside if len(cells) == count and _distinct(cells)), [])
 
 
 def _heads_names(header: Sequence[Any], index: int) -> bool:

@@ -1,14 +1,21 @@
 """An answer as a table and a few sentences."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
 
+from producers._files.rows.durations import clock_text, duration_text, unit_in
+from producers._model.names import spelled_in
 from producers._model.wording import counted
 from streamer._cli.frame.terminal import console, encodable, printable, say
 from streamer._recovery.answer import Answer
 
 _TITLE_KEYS = ("title", "name")
 _TITLE_LENGTH = 60
+_TEXT_LENGTH = 300
+_FIELDS_SEARCHED = 200
+_FIELDS_SHOWN = 3
 
 
 def print_answer(answer: Answer) -> None:
@@ -25,17 +32,16 @@ def _print_items(answer: Answer) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    titles = [_title(item.meta) for item in answer.items]
+    fields, amounts = _shown_fields(answer), _amount_formats(answer)
     table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False)
     # An id is folded, never cut, since it is what `--remove` takes.
-    table.add_column("id", overflow="fold")
-    if any(titles):
-        table.add_column("title", overflow="fold")
+    for name in ("id", *fields):
+        table.add_column(Text(encodable(printable(name))), overflow="fold")
     for name in ("gain", *answer.used):
         table.add_column(Text(encodable(printable(name))), justify="right", overflow="fold")
-    for item, title in zip(answer.items, titles, strict=True):
-        numbers = map(_number, (item.gain, *(item.costs[name] for name in answer.used)))
-        cells = (item.id, *([title] if any(titles) else []), *numbers)
+    for row, item in enumerate(answer.items):
+        costs = (amounts[name](item.costs[name]) for name in answer.used)
+        cells = (item.id, *(texts[row] for texts in fields.values()), _number(item.gain), *costs)
         table.add_row(*(Text(encodable(printable(cell))) for cell in cells))
     console().print(table)
 
@@ -47,8 +53,9 @@ def _sentences(answer: Answer) -> Iterator[str]:
     else:
         percent = int(100 * answer.value / answer.upper_bound)
         yield f"Value {value}: at least {percent}% of the best in the whole stream (upper bound {bound})."
+    amounts = _amount_formats(answer)
     uses = {
-        name: f"{name} {_number(used)} of {_number(answer.budgets[name])}"
+        name: f"{name} {amounts[name](used)} of {amounts[name](answer.budgets[name])}"
         for name, used in answer.used.items()
     }
     limits = [*uses.items(), ("max_items", f"{len(answer.items)} of {counted(answer.max_items, 'item')}")]
@@ -63,12 +70,47 @@ def _sentences(answer: Answer) -> Iterator[str]:
         yield f"The {answer.solver} solver reached its time limit; this is the best that it had found."
 
 
-def _title(meta: object) -> str:
-    if isinstance(meta, dict):
-        by_key = {str(key).lower(): value for key, value in meta.items()}
-        meta = next((by_key[key] for key in _TITLE_KEYS if by_key.get(key)), meta or None)
-    text = "" if meta is None else meta if isinstance(meta, str) else json.dumps(meta, ensure_ascii=False)
-    return text if len(text) <= _TITLE_LENGTH else text[: _TITLE_LENGTH - 3] + "..."
+def _shown_fields(answer: Answer) -> dict[str, list[str]]:
+    """Return the columns that tell a reader what each item is: its title or text, or else a few fields."""
+    metas = [item.meta if isinstance(item.meta, dict) else {"title": item.meta} for item in answer.items]
+    keys = [key for key in dict.fromkeys(chain(*metas)) if spelled_in(answer.used, key) is None]
+    texts = {key: [_text(meta.get(key)) for meta in metas] for key in keys[:_FIELDS_SEARCHED]}
+    texts = {key: column for key, column in texts.items() if any(column)}
+    prose = max(texts, key=lambda key: sum(text.count(" ") for text in texts[key]), default="")
+    titles = [texts[key] for name in _TITLE_KEYS for key in texts if key.lower() == name]
+    if titles:
+        return {
+            "title": [_cut(next(filter(None, row), ""), _TITLE_LENGTH) for row in zip(*titles, strict=True)]
+        }
+    if len(texts) == 1 or (texts and sum(text.count(" ") for text in texts[prose]) >= 4 * len(metas)):
+        return {prose: [_cut(text, _TEXT_LENGTH) for text in texts[prose]]}
+    chosen = sorted(texts, key=lambda key: not key.lower().endswith((*_TITLE_KEYS, "text")))[:_FIELDS_SHOWN]
+    return {key: [_cut(text, _TITLE_LENGTH) for text in texts[key]] for key in chosen}
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list) and not any(isinstance(entry, list | dict) for entry in value):
+        return ", ".join(map(_text, value))
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def _amount_formats(answer: Answer) -> dict[str, Callable[[float], str]]:
+    """A cost shows as a time if an item's meta has it as one, as a table's reader leaves it."""
+
+    def as_time(name: str, amount: float) -> str:
+        return clock_text(amount * (unit_in(name) or 1)) if amount < 1e15 else _number(amount)
+
+    metas = [item.meta for item in answer.items if isinstance(item.meta, dict)]
+    return {
+        name: partial(as_time, name)
+        if any(duration_text(meta.get(spelled_in(meta, name))) for meta in metas)
+        else _number
+        for name in answer.used
+    }
 
 
 def _number(value: float) -> str:

@@ -30,6 +30,9 @@ def build_app(commands: Sequence[str], chosen: str | None = None) -> TyperGroup:
         for key, option in options_of(command).items():
             option.envvar = option.envvar or variable_for(key)
             option.show_envvar = False
+            if key.endswith("-column"):
+                # A column's name may have spaces, at which a variable's list is otherwise split.
+                vars(option)["envvar_list_splitter"] = "\n"
             if option.default is None and option.show_default is True:
                 # Or the help would show what a settings file gives, a password included.
                 option.show_default = False

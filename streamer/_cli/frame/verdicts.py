@@ -1,6 +1,7 @@
 """Warnings about an input that was read without fault, but will give no answer."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from producers._model.wording import counted
 from streamer._cli.frame.terminal import warn
@@ -22,6 +23,27 @@ def warn_if_useless(seen: int, over_budget: int, worthless: int, budgets: Mappin
             f"every element is over budget ({limits}: {over_budget:,}) or has no features ({worthless:,}), "
             "so answers are empty."
         )
+
+
+def warn_of_rejections(status: Mapping[str, Any], elements_seen: int) -> bool:
+    """Tell what a service has rejected. Return True if that is all that was published."""
+    count = sum((status.get("consumer") or {}).get("rejected", {}).values())
+    if not count:
+        return False
+    which = (
+        counted(count, "element") + " since its start"
+        if elements_seen
+        else f"all that was published ({count:,})"
+    )
+    cause = ""
+    for latest in status.get("recent_rejections", [])[-1:]:
+        cause = f" The latest: {latest['detail']}."
+        if latest["reason"] == "missing_cost":
+            cause += (
+                " Each --budget of the service needs a column of its name. Rename one, and publish again."
+            )
+    warn(f"the service has rejected {which}{'' if elements_seen else ', so answers are empty'}.{cause}")
+    return not elements_seen
 
 
 def skipped_text(count: int) -> str:

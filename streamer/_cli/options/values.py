@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+from producers._files.rows.currencies import split_price
+from producers._files.rows.durations import duration_in
 from producers._model.errors import InputError
 from producers._model.wording import quoted
 
@@ -20,35 +22,38 @@ def parse_size(text: str, flag: str) -> int:
     return int(float(number) * base ** (" kmgt".index(prefix.lower()) if prefix else 0))
 
 
-def parse_budgets(texts: Sequence[str] | None) -> dict[str, float]:
-    """Return the limits in texts like "price=50" or "price=50,minutes=90"."""
+def parse_budgets(texts: Sequence[str] | None, clock: str | None = None) -> dict[str, float]:
+    """Return the limits in texts like "price=50", "price=$50,minutes=90" or "length=1h30m"."""
     budgets: dict[str, float] = {}
     for text in texts or ():
         for piece in re.split(r",(?=[^,=]+=)", text) if text.count("=") > 1 else [text]:
-            name, limit = _parse_budget(piece)
+            name, limit = _parse_budget(piece, clock)
             if name in budgets:
                 raise InputError(f"--budget names {quoted(name)} twice.")
             budgets[name] = limit
     return budgets
 
 
-def parse_costs(texts: Sequence[str] | None) -> dict[str, float]:
+def parse_costs(texts: Sequence[str] | None, clock: str | None = None) -> dict[str, float]:
     """Like `parse_budgets`, but a bare name is a cost with no limit."""
     bare = [name.strip() for text in texts or () if "=" not in text for name in text.split(",")]
-    return dict.fromkeys(filter(None, bare), math.inf) | parse_budgets([t for t in texts or () if "=" in t])
+    return dict.fromkeys(filter(None, bare), math.inf) | parse_budgets(
+        [t for t in texts or () if "=" in t], clock
+    )
 
 
-def _parse_budget(text: str) -> tuple[str, float]:
+def _parse_budget(text: str, clock: str | None) -> tuple[str, float]:
     name, _, limit = (part.strip() for part in text.rpartition("="))
     if not name:
         raise InputError(f"--budget is {quoted(text)}. Write NAME=LIMIT, as in --budget price=50.")
     try:
-        number = float(limit.rstrip(","))
+        number = float(split_price(limit.rstrip(","))[0])
     except ValueError:
-        number = math.nan
+        duration = duration_in(limit.rstrip(","), name, clock)
+        number = math.nan if duration is None else duration
     if not math.isfinite(number):
         raise InputError(
             f"--budget {quoted(name)}: the limit is {quoted(limit)}, not a finite number. "
-            "Write it like 1250.5, with no unit and no commas."
+            "Write it like 1250.5, with no commas, or like 1:30:00 or 90min."
         )
     return name, number

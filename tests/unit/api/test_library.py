@@ -179,7 +179,7 @@ def test_the_bad_rows_of_a_matrix_can_be_skipped_with_their_causes():
         ({"matrix": [[1], [2, 3]]}, "numbers only"),
         ({"ids": ["a"]}, "ids has 1 entries, and the matrix has 2 rows"),
         ({"ids": np.array([1.0, 2.0])}, "ids: entry 0 is 1.0"),
-        ({"costs": {"Price": [1, 1]}}, 'no column "price". Did you mean "Price"'),
+        ({"costs": {"prize": [1, 1]}}, 'no column "price". Did you mean "prize"'),
         ({"costs": {"price": [1]}}, r'"price" has the shape \(1,\), for 2 rows'),
         ({"costs": [1, 1]}, "costs must map"),
         ({"labels": ["x"]}, "labels has 1 entries, and the matrix has 2 columns"),
@@ -198,9 +198,9 @@ def test_columns_that_do_not_fit_together_are_refused(given, message):
     [
         (np.eye(2), "Give a matrix to add_matrix"),
         ("catalog.csv", "not a str"),
-        (pd.DataFrame({"ID": [1], "price": [1], "features": ["a"]}), 'no column "id". Did you mean "ID"'),
-        (pd.DataFrame({"id": [1], "price": [1], "features": ["a,b"]}), "commas or semicolons"),
-        (pd.DataFrame({"id": [1], "price": [1], "features": ["a:1|b:x"]}), 'position 0, .*"a:1\\|b:x"'),
+        (pd.DataFrame({"id": [1], "prize": [1], "features": ["a"]}), 'Did you mean "prize"'),
+        (pd.DataFrame({"id": [1], "price": [1], "features": ["a,b"]}), "label_separator=','"),
+        (pd.DataFrame({"id": [1], "price": [1], "features": ["a:1|b:x"]}), 'position 0, .*"b" .* is "x"'),
     ],
 )
 def test_add_says_what_it_takes(given, message):

@@ -42,7 +42,7 @@ def test_named_vertices_are_read_and_none_is_taken_for_a_header(tmp_path):
 
 
 def test_a_table_with_misnamed_columns_is_not_taken_for_a_graph(tmp_path):
-    assert 'no column "id"' in refusal(read, write(tmp_path, "sku,tag\n1,5\n2,7\n"), ())
+    assert 'no column "features"' in refusal(read, write(tmp_path, "sku,tag\n1,5\n2,7\n"), ())
 
 
 def test_a_line_that_is_no_edge_is_named(tmp_path):

@@ -23,7 +23,7 @@ GOOD = json.dumps(element("a"))
     [
         (b'{"id": "b", "costs": {"price": 1}', "not valid JSON at column 34"),
         (b'{"id": "b", "costs": {"price": NaN}, "features": []}', '"price" is NaN'),
-        (b'{"id": "b", "costs": {"Price": 1}, "features": []}', 'Did you mean "Price"?'),
+        (b'{"id": "b", "costs": {"prize": 1}, "features": []}', 'Did you mean "prize"?'),
         (b'{"id": "b", "costs": {"price": 1}, "feature": []}', 'Did you mean "feature"?'),
         (b'{"id": "\\ud800", "costs": {"price": 1}, "features": []}', "not valid Unicode"),
         (b'{"id": "\x81\x81"}', "--encoding"),

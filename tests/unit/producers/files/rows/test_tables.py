@@ -56,7 +56,6 @@ def test_many_skipped_rows_are_counted_but_not_all_shown(tmp_path):
     ("header", "words"),
     [
         ("id,prize,features", 'no column "price". Did you mean "prize"?'),
-        ("movieId,price,features", 'no column "id". Did you mean "movieId"?'),
         ("id,price,genres", "--features-column"),
         ("id,Price,PRICE,features", 'columns 2 and 3 are both named "price"'),
     ],
@@ -259,4 +258,6 @@ def test_a_comma_in_a_vector_with_decimal_points_groups_thousands(tmp_path):
 
 def test_a_missing_column_is_reported_at_the_header_though_a_row_has_more_bars_than_it_has_commas(tmp_path):
     path = write(tmp_path, "movieId,title,genres\n1,Up,Drama\n2,It,Action|Crime|Drama|Horror|War\n")
-    assert 'line 1: there is no column "id". Did you mean "movieId"?' in refusal(read, path, ())
+    assert 'line 1: there is no column "features". The columns are "movieId", "title"' in refusal(
+        read, path, ()
+    )

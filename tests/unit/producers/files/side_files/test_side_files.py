@@ -7,7 +7,7 @@ import pytest
 
 from producers._files.report import Report
 from producers._files.side_files.ids import read_ids, with_other_accents
-from producers._files.side_files.targets import read_targets
+from producers._files.side_files.targets import read_named_targets, read_targets
 from producers._files.side_files.weights import read_label_weights
 from tests.support.files import refusal, write, write_parquet, write_workbook
 
@@ -182,3 +182,19 @@ def test_a_first_target_that_may_number_the_columns_gets_a_warning(tmp_path):
     told = []
     assert len(read_targets(write(tmp_path, "0,1,2\n1,0,0\n"), Report(told.append))) == 2
     assert "header" in told[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("id,name,x,y\n7,jazz,1,0\n8,folk,0,1\n", ("jazz", "folk")),
+        ("vector,label\n1|0,jazz\n0|1,folk\n", ("jazz", "folk")),
+        ('{"jazz": [1, 0], "folk": [0, 1]}', ("jazz", "folk")),
+        ('{"id": 7, "vector": [1, 0]}\n{"id": 8, "vector": [0, 1]}', ("7", "8")),
+        ("jazz,1,0\njazz,0,1\n", None),
+        ("1,0\n0,1\n", None),
+    ],
+)
+def test_targets_have_names_if_each_has_its_own(tmp_path, text, names):
+    targets, found = read_named_targets(write(tmp_path, text))
+    assert (targets.tolist(), found) == ([[1, 0], [0, 1]], names)
