@@ -9,7 +9,7 @@ import pytest
 
 from tests.support import brokers
 from tests.support import shared as reference
-from tests.support.apache_kafka import ApacheKafka
+from tests.support.apache_kafka import ApacheKafka, KafkaContainer, docker_answers
 from tests.support.cli import cli as cli
 from tests.support.environment import CHECKOUT, required
 
@@ -39,7 +39,7 @@ def embedded():
 
 @pytest.fixture(scope="session")
 def sasl_kafka():
-    """A shared Apache Kafka from its jars, with `.sasl` and `.tool()`. Tests must not kill it."""
+    """A shared Apache Kafka from its jars, with `.sasl`. Tests must not kill it."""
     with required(), ApacheKafka(sasl=True) as kafka:
         yield kafka
 
@@ -47,8 +47,8 @@ def sasl_kafka():
 @pytest.fixture(scope="session")
 def apache_kafka(request):
     """A shared Apache Kafka: in a container where a Docker engine answers, else from its jars."""
-    if brokers.docker_answers():
-        with brokers.kafka_container() as broker:
+    if docker_answers():
+        with KafkaContainer() as broker:
             yield broker
     else:
         yield request.getfixturevalue("sasl_kafka")

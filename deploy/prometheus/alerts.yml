@@ -13,7 +13,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot reach Kafka, and answers from its last snapshot."
+          summary: "{{ $labels.instance }} cannot read its topic, and answers from its last snapshot."
 
       # A backlog that shrinks, as after a restart, needs nobody.
       - alert: StreamerLagging
@@ -45,9 +45,17 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has shed state and lost its guarantee. Raise --max-memory, then rebuild."
 
-      # The wait gives the automatic rebuild time to restore it.
+      # The wait gives the automatic rebuild time to mend it.
+      - alert: StreamerWorn
+        expr: streamer_wear >= streamer_max_wear
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} proves {{ $value | humanizePercentage }} less than when fresh. Rebuild, or publish the catalogue again."
+
+      # Where rebuilds go by wear, it is usual for the robustness to be spent.
       - alert: StreamerRobustnessNearlySpent
-        expr: streamer_robustness_left / (streamer_robustness > 0) <= 0.25
+        expr: streamer_robustness_left / (streamer_robustness > 0) <= 0.25 unless streamer_max_wear
         for: 15m
         labels: {severity: warning}
         annotations:

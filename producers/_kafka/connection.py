@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from kafka import KafkaAdminClient, errors
-from kafka.net import KafkaConnectionManager, KafkaNetClient, NetworkSelector
 
+from producers._kafka.private_api import connection_error, make_client
 from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
 from producers._model.rejections import printable
 
 CONNECT_SECONDS = 10.0
 _RETRY_SECONDS = 0.2
-_UNREACHABLE = (
+UNREACHABLE = (
     errors.KafkaConnectionError,
     errors.KafkaProtocolError,
     errors.KafkaTimeoutError,
@@ -29,7 +29,7 @@ def check_connection(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) 
     deadline = time.monotonic() + timeout
     while True:
         for address in addresses:
-            error = _connect(address, options, timeout / len(addresses))
+            error = connection_error(address, options, timeout / len(addresses))
             if error is None:
                 return
             failure = explain(error, settings)
@@ -55,18 +55,8 @@ def admin_client(settings: KafkaSettings, timeout: float = CONNECT_SECONDS) -> I
 
 def connect(client_class: Any, settings: KafkaSettings, **options: Any) -> Any:
     """Make one of kafka-python's clients, so that a failed attempt leaves nothing behind."""
-    with ExitStack() as on_failure:
-
-        def net_client(**config: Any) -> Any:
-            # A client starts a thread before it connects, and leaves it running if that fails.
-            client = KafkaNetClient(**config)
-            on_failure.callback(client.close)
-            return client
-
-        usual = {"kafka_client": net_client, "bootstrap_timeout_ms": 5000, "client_id": "streamer"}
-        client = client_class(**settings.client_options(), **usual | options)
-        on_failure.pop_all()
-        return client
+    usual = {"bootstrap_timeout_ms": 5000, "client_id": "streamer"}
+    return make_client(client_class, **settings.client_options(), **usual | options)
 
 
 def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
@@ -89,7 +79,7 @@ def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
         )
     if isinstance(error, errors.AuthorizationError):
         return BrokerRefused(f"{kafka} denied access ({type(error).__name__}). Check this user's ACLs.")
-    if isinstance(error, _UNREACHABLE):
+    if isinstance(error, UNREACHABLE):
         return BrokerError(f"Cannot reach {kafka}: {_connection_cause(text, settings)}.")
     if isinstance(error, errors.BrokerResponseError):
         return BrokerError(f"{kafka} answered {type(error).__name__}: {error.description}")
@@ -102,18 +92,3 @@ def _connection_cause(text: str, settings: KafkaSettings) -> str:
     if "DNS" in text:
         return "the host name is unknown"
     return f"{text}. Check the address, and that its security protocol is {settings.security_protocol}"
-
-
-def _connect(address: str, options: dict[str, Any], timeout: float) -> BaseException | None:
-    net = NetworkSelector()
-    manager = KafkaConnectionManager(net, bootstrap_servers=address, **options)
-    try:
-        node = manager.cluster.bootstrap_brokers()[0].node_id
-        connection = manager.get_connection(node, timeout * 1000, refresh_metadata_on_err=False)
-        net.poll(timeout * 1000, connection.init_future)
-        future = connection.init_future
-        error: BaseException | None = future.exception if future.is_done else errors.KafkaTimeoutError()
-        return error
-    finally:
-        manager.close()
-        net.close()

@@ -3,12 +3,13 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaProducer, errors
 
 from producers._kafka.connection import CONNECT_SECONDS, explain
+from producers._kafka.diagnosis import diagnose
+from producers._kafka.private_api import disown_producer, stop_producer
 from producers._kafka.settings import BrokerError, KafkaSettings
 from producers._kafka.topics import LARGEST_RECORD_BYTES
 from producers._wire.splitting import Message
@@ -39,7 +40,7 @@ class Delivery:
         self._waiting: deque[_Waiting] = deque()
         self._waiting_bytes = 0
         self._failure: BrokerError | None = None
-        self._closed = False
+        self.closed = False
         self.delivered = self.undelivered = 0
         try:
             self._kafka = KafkaProducer(
@@ -65,7 +66,7 @@ class Delivery:
         try:
             return len(self._kafka.partitions_for(self._topic))
         except errors.KafkaError as error:
-            raise explain(error, self._settings) from None
+            raise diagnose(error, self._settings, self._topic) from None
 
     def send(self, message: Message) -> None:
         self._check_open()
@@ -86,19 +87,20 @@ class Delivery:
 
     def close(self) -> None:
         """Stop at once. What is still unacknowledged counts as undelivered, though it may have arrived."""
-        if self._closed:
+        if self.closed:
             return
-        self._closed = True
+        self.closed = True
         for waiting in self._waiting:
             if waiting.future.succeeded():
                 self.delivered += waiting.elements
             else:
                 self.undelivered += waiting.elements
         self._waiting.clear()
-        # `close` alone first flushes, and if that times out it raises and leaves the thread running.
-        self._kafka._sender.force_close()
-        with suppress(errors.KafkaError):
-            self._kafka.close(timeout=CONNECT_SECONDS)
+        stop_producer(self._kafka, CONNECT_SECONDS)
+
+    def disown(self) -> None:
+        """After a fork, leave the connection and the messages that wait in it to the parent."""
+        disown_producer(self._kafka)
 
     def _settle(self, max_waiting_bytes: int) -> None:
         """Count what has been acknowledged, and wait while more than this many bytes have not."""
@@ -122,6 +124,7 @@ class Delivery:
             cause = BrokerError(
                 f"Kafka at {self._settings.bootstrap_servers} was silent for {self._timeout:g} s."
             )
+        cause = diagnose(cause, self._settings, self._topic)
         sent = self.delivered + self.undelivered
         self._failure = type(cause)(
             f'{self.undelivered:,} of {sent:,} elements sent to topic "{self._topic}" were not delivered. '
@@ -130,5 +133,5 @@ class Delivery:
         return self._failure
 
     def _check_open(self) -> None:
-        if self._closed:
+        if self.closed:
             raise self._failure or ValueError("The producer is closed.")

@@ -1,7 +1,10 @@
 """The public producer."""
 
+import os
 import threading
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from types import TracebackType
 from typing import Any, NoReturn, Self
@@ -27,7 +30,7 @@ _CHUNK_ELEMENTS = 4096
 
 
 class Producer:
-    """Publishes elements to a topic, which it creates, with `partitions`, if it is missing.
+    """Publishes elements to a topic, which it creates, with `partitions` and `retention`, if it is missing.
 
         with Producer("localhost:9092", "catalogue") as producer:
             producer.send({"id": "sku-17", "costs": {"price": 12.5}, "features": ["jazz", "live"]})
@@ -39,7 +42,8 @@ class Producer:
 
     `single` sends every element as a message of its own, as is always done on a compacted topic.
     `on_progress` is called, in the caller's thread, with each number of newly acknowledged elements.
-    Threads may share a producer.
+    `retention` is "forever", which rebuilds need, "broker" for its default, or a time such as "30d".
+    Threads may share a producer. After a fork the child connects anew, and must flush what it sends.
     """
 
     def __init__(
@@ -49,6 +53,7 @@ class Producer:
         *,
         single: bool = False,
         partitions: int = 1,
+        retention: str = "forever",
         timeout: float = 120.0,
         on_progress: Callable[[int], object] | None = None,
     ) -> None:
@@ -57,22 +62,41 @@ class Producer:
                 f"The timeout is {show(timeout)}, but must be over 0 and at most 86,400 seconds."
             )
         settings = KafkaSettings(brokers) if isinstance(brokers, str) else brokers
-        found = ensure_topic(settings, topic, partitions=partitions, timeout=min(timeout, CONNECT_SECONDS))
+        found = ensure_topic(
+            settings, topic, partitions=partitions, retention=retention, timeout=min(timeout, CONNECT_SECONDS)
+        )
         self._topic = topic
         self._single = single or found.compacted
         self._room = (found.max_message_bytes or LARGEST_RECORD_BYTES) - RECORD_OVERHEAD_BYTES
         self._lock = threading.RLock()
-        self._delivery = Delivery(settings, topic, min(self._room, _REQUEST_BYTES), timeout, on_progress)
+        self._connect = partial(
+            Delivery, settings, topic, min(self._room, _REQUEST_BYTES), timeout, on_progress
+        )
+        self._connection: Delivery | None = self._connect()
+        _producers.add(self)
+
+    @property
+    def _delivery(self) -> Delivery:
+        with self._lock:
+            self._connection = self._connection or self._connect()
+            return self._connection
+
+    def _after_fork(self) -> None:
+        """A child has none of its parent's threads: not the one that sends, nor one that held the lock."""
+        self._lock = threading.RLock()
+        if self._connection and not self._connection.closed:
+            self._connection.disown()
+            self._connection = None
 
     @property
     def delivered(self) -> int:
         """Elements and deletions that the broker has acknowledged, as of the last call."""
-        return self._delivery.delivered
+        return self._connection.delivered if self._connection else 0
 
     @property
     def undelivered(self) -> int:
         """Elements and deletions that were sent, but not acknowledged when the producer closed."""
-        return self._delivery.undelivered
+        return self._connection.undelivered if self._connection else 0
 
     def send(self, element: Mapping[str, Any]) -> None:
         """Publish one element, or a new version of it. For many, `send_batch` is far quicker."""
@@ -119,8 +143,8 @@ class Producer:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        if isinstance(error, KeyboardInterrupt):
-            self._delivery.close()
+        if isinstance(error, KeyboardInterrupt) and self._connection:
+            self._connection.close()
         else:
             self.close()
 
@@ -161,3 +185,13 @@ class Producer:
             limit = f'topic "{self._topic}" has room for {self._room:,}. Raise its max.message.bytes'
         name = show(batch.ids.at(row).decode())
         raise InputError(f"Element {name} takes {message.size:,} bytes as a message, but {limit}.")
+
+
+def _reconnect_in_child() -> None:
+    for producer in _producers:
+        producer._after_fork()
+
+
+_producers = weakref.WeakSet[Producer]()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_reconnect_in_child)

@@ -1,5 +1,6 @@
 """Finding a topic, and creating it if it is missing."""
 
+import logging
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -7,8 +8,11 @@ from kafka import errors
 from kafka.admin import ConfigResource
 
 from producers._kafka.connection import CONNECT_SECONDS, admin_client
+from producers._kafka.retention import retention_configs, retention_limit
 from producers._kafka.settings import KafkaSettings, check_topic_name
 from producers._model.limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES
+
+log = logging.getLogger("streamer.topics")
 
 RECORD_OVERHEAD_BYTES = 128
 """Kafka's size limit also counts the headers of a record and of its record batch, which take under 100."""
@@ -26,15 +30,24 @@ class Topic(NamedTuple):
 
 
 def ensure_topic(
-    settings: KafkaSettings, topic: str, *, partitions: int = 1, timeout: float = CONNECT_SECONDS
+    settings: KafkaSettings,
+    topic: str,
+    *,
+    partitions: int = 1,
+    retention: str = "broker",
+    timeout: float = CONNECT_SECONDS,
 ) -> Topic:
-    """Describe the topic, after creating it if need be. `partitions` applies only to a new one."""
+    """Describe the topic, after creating it if need be. `partitions` and `retention` are for a new one."""
     check_topic_name(topic)
+    wanted = retention_configs(retention)
     with admin_client(settings, timeout) as admin:
+        created = False
         if not _partition_count(admin, topic):
-            _create(admin, topic, partitions)
+            created = _create(admin, topic, partitions, wanted)
             admin.wait_for_topics([topic], timeout_ms=max(timeout, CONNECT_SECONDS) * 1000)
         configs = topic_configs(admin, topic)
+        if created:
+            _report_new(admin, topic, configs)
         limit = configs.get("max.message.bytes")
         compacted = "compact" in (configs.get("cleanup.policy") or "")
         return Topic(_partition_count(admin, topic), int(limit) if limit else None, compacted)
@@ -48,18 +61,34 @@ def _partition_count(admin: Any, topic: str) -> int:
     return len(description["partitions"] or ())
 
 
-def _create(admin: Any, topic: str, partitions: int) -> None:
-    options = {
-        "num_partitions": partitions,
-        "replication_factor": _BROKERS_DEFAULT,
-        # Kafka's default of 1 MiB would refuse elements that are within our limits.
-        "configs": {"max.message.bytes": str(LARGEST_RECORD_BYTES)},
-    }
-    with suppress(errors.TopicAlreadyExistsError):  # a service and a producer often start together
-        try:
-            admin.create_topics({topic: options})
-        except errors.PolicyViolationError:  # hosted clusters cap the message size
-            admin.create_topics({topic: options | {"configs": {}}})
+def _create(admin: Any, topic: str, partitions: int, retention: dict[str, str]) -> bool:
+    layout = {"num_partitions": partitions, "replication_factor": _BROKERS_DEFAULT}
+    # Kafka's default of 1 MiB would refuse elements that are within our limits.
+    size = {"max.message.bytes": str(LARGEST_RECORD_BYTES)}
+    try:
+        for configs in size | retention, retention, size:
+            with suppress(errors.PolicyViolationError):  # Hosted clusters cap the size or the retention.
+                admin.create_topics({topic: layout | {"configs": configs}})
+                return True
+        admin.create_topics({topic: layout})
+    except errors.TopicAlreadyExistsError:  # A service and a producer often start together.
+        return False
+    return True
+
+
+def _report_new(admin: Any, topic: str, configs: dict[str, str | None]) -> None:
+    limit = retention_limit(configs)
+    unlimited = "keeps its messages for ever" if configs else "has a retention that the broker does not tell"
+    log.info("Created the topic %s, which %s.", topic, f"drops messages {limit}" if limit else unlimited)
+    with suppress(errors.KafkaError):
+        partitions = admin.describe_topics([topic])[0]["partitions"]
+        brokers = len(admin.describe_cluster()["brokers"])
+        if brokers > 1 and any(len(partition["replica_nodes"]) == 1 for partition in partitions):
+            log.warning(
+                "The new topic %s has one replica, on a cluster of %d brokers, so it is lost with one disk. "
+                "Create it yourself with more, or raise the cluster's default.replication.factor.",
+                *(topic, brokers),
+            )
 
 
 def topic_configs(admin: Any, topic: str) -> dict[str, str | None]:

@@ -16,6 +16,7 @@ Reason = Literal[
     "bad_features",
     "bad_vector",
     "bad_meta",
+    "objective_failed",
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 

@@ -12,7 +12,7 @@ from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import counted, quoted
 from streamer._cli.frame.progress import input_share, progress
-from streamer._cli.frame.terminal import print_json, say, warn
+from streamer._cli.frame.terminal import note, print_json, say, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.reading import Files, InputOptions
@@ -37,6 +37,10 @@ def produce(
     ] = None,
     single: Annotated[bool, typer.Option("--single", help="Send each element as its own message.")] = False,
     partitions: Annotated[int, typer.Option(help="For a topic that is created.", metavar="N", min=1)] = 1,
+    retention: Annotated[
+        str,
+        typer.Option(help="For a topic that is created: forever, broker, or such as 30d.", metavar="TIME"),
+    ] = "forever",
     rate: Annotated[
         float | None, typer.Option(help="Send at most this many elements a second.", metavar="N", min=0.001)
     ] = None,
@@ -59,7 +63,15 @@ def produce(
     with _telling_what_was_published(None, census, topic):
         # A file that is wrong from its start is refused before a topic is made for it.
         first = list(islice(batches, 1))
-    producer = Producer(settings, topic, single=single, partitions=partitions, timeout=delivery_timeout)
+    with _telling_of_a_new_topic():
+        producer = Producer(
+            settings,
+            topic,
+            single=single,
+            partitions=partitions,
+            retention=retention,
+            timeout=delivery_timeout,
+        )
     with _telling_what_was_published(producer, census, topic), progress("Publishing") as update, producer:
         for batch in paced(chain(first, batches), rate):
             producer.send_batch(batch)
@@ -71,6 +83,22 @@ def produce(
     else:
         published = counted(producer.delivered, "element")
         say(f"Published {published} to {quoted(topic)}.{skipped_text(report.skipped)}")
+
+
+class _ToTerminal(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (warn if record.levelno >= logging.WARNING else note)(record.getMessage())
+
+
+@contextmanager
+def _telling_of_a_new_topic() -> Iterator[None]:
+    log, handler = logging.getLogger("streamer.topics"), _ToTerminal()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 @contextmanager

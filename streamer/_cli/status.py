@@ -112,6 +112,9 @@ def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str
     ladder = f"{summary['guesses']:,} guesses, {summary['buckets']:,} buckets"
     yield "Ladder", ladder if summary["guesses"] else "no guess in use yet: elements are held as they are"
     yield "Robustness", f"{summary['robustness_left']:,g} left"
+    if (wear := status.get("wear")) and wear["lost"] is not None:
+        proves = f"answers prove {wear['proved']:.1%} of the best, and {wear['proved_fresh']:.1%} when fresh"
+        yield "Wear", f"{wear['lost']:.1%}: {proves}"
     yield "Seen", f"{summary['elements_seen']:,} elements{_rate(status, previous)}"
     yield "Lag", "unknown" if status["lag"] is None else f"{status['lag']:,} messages"
     broker = "connected" if consumer["broker_connected"] else consumer["broker_error"] or "connecting"
@@ -122,6 +125,8 @@ def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str
         yield "Disk", consumer["disk_error"]
     if rebuild["phase"] != "idle":
         yield "Rebuild", f"{rebuild['phase']}: {rebuild['reason'] or format(rebuild['progress'], '.0%')}"
+    if rebuild["warning"]:
+        yield "Warning", rebuild["warning"]
 
 
 def _rate(status: Status, previous: Status | None) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from producers._model.batch import Batch, Ints
 from producers._validation.structure_checks import pieces
 from streamer._ingest.decode import Messages, Tombstone, decode
+from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.state import ConsumerState
 from streamer._summary.interface import LiveSummary
 from streamer._transport.reader import RecordRun
@@ -22,8 +23,14 @@ class Applied(NamedTuple):
     """How many kept elements they removed."""
 
 
-def apply_run(state: ConsumerState, run: RecordRun) -> Applied:
-    messages = decode(run.records, state.summary.problem.schema, state.topic_id)
+def read_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None) -> Messages:
+    messages = decode(run.records, state.summary.problem.schema, state.topic_id, state.key_forms)
+    state.key_forms = messages.key_forms
+    return check(messages, state.summary) if check else messages
+
+
+def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None = None) -> Applied:
+    messages = read_run(state, run, check)
     dead_before = state.pending.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
@@ -33,6 +40,7 @@ def apply_run(state: ConsumerState, run: RecordRun) -> Applied:
     if len(state.offsets) > 1:
         state.kept_offsets.note(state.summary, run, state.offsets.get(run.partition, 0), batches)
     state.offsets = state.offsets | {run.partition: run.next_offset}
+    state.leader_epochs = state.leader_epochs | {run.partition: run.leader_epoch}
     return Applied(messages, deletions, hits)
 
 

@@ -9,9 +9,14 @@ from contextlib import suppress
 import psutil
 
 from producers._model.errors import InputError
+from producers._model.rejections import show
 from streamer._ingest.apply import apply_run
+from streamer._ingest.counters import ElementCounters
+from streamer._ingest.decode import Tombstone
 from streamer._ingest.errors import DiskError
+from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.filtered.supply import FilteredSupply
+from streamer._ingest.key_forms import UNKNOWN
 from streamer._ingest.persistence.restore import open_state
 from streamer._ingest.persistence.scheduler import WriteScheduler
 from streamer._ingest.process.task_queue import TaskQueue
@@ -24,6 +29,7 @@ from streamer._snapshots.folder import Entry
 from streamer._transport.committer import Committer
 from streamer._transport.dead_letters import DeadLetters
 from streamer._transport.probe import TopicView
+from streamer._transport.quiet_log import QuietLog
 from streamer._transport.reader import RecordRun
 from streamer._transport.tombstones import Deletion
 from streamer._transport.watcher import Watcher
@@ -40,7 +46,7 @@ class Consumer:
     def __init__(self, settings: IngestSettings, announce: Callable[[list[Entry]], None]) -> None:
         self.settings = settings
         self.tasks = TaskQueue()
-        self.watcher = Watcher(settings.kafka, settings.topic, settings.partitions)
+        self.watcher = Watcher(settings.kafka, settings.topic, settings.partitions, settings.topic_retention)
         self._committer = Committer(self.watcher, settings.group_id)
         self.scheduler = WriteScheduler(settings, announce, self._committer.commit)
         # With no snapshot to serve, there is none that a new one could fall behind.
@@ -56,8 +62,16 @@ class Consumer:
             if settings.filtered_topic
             else None
         )
-        self.supply = self.filters or Supply(settings, self.watcher)
-        self.messages = self.tombstones = 0
+        self.scheduler.may_lack_deletions &= not self._caught_up
+        if self.scheduler.may_lack_deletions:
+            log.warning("The disk was full, so the snapshots may lack deletions. Answers wait for the topic.")
+        # Filter workers get no ladder from a service that does not answer yet.
+        filters = None if self.scheduler.may_lack_deletions else self.filters
+        self.supply = filters or Supply(settings, self.watcher)
+        self.messages = self.tombstones = self._unmatched = 0
+        self._counters = ElementCounters(self.state.summary.stats())
+        self._check = ObjectiveCheck(settings.problem) if settings.rejects_failing else None
+        self._unmatched_log = QuietLog(log, "tombstones that removed nothing", burst=1, seconds=3600)
         announce(list(self.scheduler.folder.entries))
         if not self.state.offsets or settings.embedded:
             self.watcher.create_topic()
@@ -101,6 +115,8 @@ class Consumer:
         if not any(state.offsets.get(partition, 0) > offset for partition, offset in copies.items()):
             state.pending.meet(element_id, deletion)
             self.scheduler.deleted(state, {element_id: 0}, None, state.summary.delete([element_id]))
+        if self.filters:
+            self.filters.forget_copy()
         if self.settings.embedded and self.scheduler.disk_error:
             # The tombstones will not outlive the service, so only a checkpoint makes this last.
             self.scheduler.checkpoint(state)
@@ -114,6 +130,7 @@ class Consumer:
 
     @property
     def lag(self) -> int | None:
+        """As of the last look at the topic, however long ago."""
         view = self.watcher.view
         return view and view.lag(self.state.offsets if self.follows(view) else {})
 
@@ -123,11 +140,13 @@ class Consumer:
 
     def status(self) -> IngestStatus:
         settings, summary, letters = self.settings, self.state.summary, self.rejections.dead_letters
+        self._counters.follow(stats := summary.stats())
+        counts = self._counters.totals
         return IngestStatus(
-            summary=summary.stats(),
+            summary=stats,
             capacity=self.capacity,
             ladder=summary.layout(),
-            lag=self.lag,
+            lag=self.lag if self.watcher.connected else None,
             consumer=ConsumerStatus(
                 bootstrap_servers=settings.kafka.bootstrap_servers,
                 topic=settings.topic,
@@ -136,11 +155,15 @@ class Consumer:
                 resident_bytes=psutil.Process().memory_info().rss,
                 cpu_seconds=time.process_time(),
                 reported_at=time.time(),
-                broker_connected=self.watcher.connected,
+                broker_connected=self.watcher.connected and not self.supply.error,
                 broker_error=self.broker_error,
                 offsets=self.state.offsets,
                 messages=self.messages,
+                elements=counts["elements"],
+                over_budget=counts["over_budget"],
+                zero_value=counts["zero_value"],
                 tombstones=self.tombstones,
+                unmatched_tombstones=self._unmatched,
                 rejected=dict(self.rejections.counts),
                 dead_letters=letters.delivered if letters else 0,
                 dead_letter_errors=letters.lost if letters else 0,
@@ -150,17 +173,21 @@ class Consumer:
                 disk_error=self.scheduler.disk_error,
                 filters=self.filters.status if self.filters else None,
             ),
+            wear=self.rebuilds.wear,
             rebuild=self.rebuilds.status,
             recent_rejections=list(self.rejections.recent),
         )
 
     def _apply(self, run: RecordRun) -> None:
         try:
-            messages, deletions, hits = apply_run(self.state, run)
+            messages, deletions, hits = apply_run(self.state, run, self._check)
         except InputError as error:  # A custom objective raised. The half-changed summary is not saved.
+            offer = (
+                "" if self._check else " To skip elements that fail alone, pass --on-objective-error reject."
+            )
             raise InputError(
                 f"{str(error).rstrip('.')}. Reading stopped in partition {run.partition}, at or after offset "
-                f"{self.state.offsets[run.partition]}. Mend the cause, then start again."
+                f"{self.state.offsets[run.partition]}. Mend the cause, then start again.{offer}"
             ) from error
         self.messages += len(run.records)
         self.tombstones += len(messages.tombstones)
@@ -169,17 +196,33 @@ class Consumer:
         if messages.tombstones:
             offsets = {tombstone.id: tombstone.offset for tombstone in deletions}
             self.scheduler.deleted(self.state, offsets, run.partition, hits)
+            self._note_unmatched([found for found in deletions if not found.deletion], hits)
+
+    def _note_unmatched(self, plain: list[Tombstone], hits: int) -> None:
+        if UNKNOWN in self.state.key_forms and len(plain) > hits:
+            self._unmatched += len(plain) - hits
+            self._unmatched_log.warning(
+                "Some keys are not their messages' ids, and a tombstone (such as %s) removed nothing. "
+                "A tombstone's key must be the id: as text, as JSON, or as a big-endian integer.",
+                show(plain[-1].id),
+            )
 
     def _look_ahead(self) -> None:
         first, view = self.supply.first_view, self.watcher.view
         if first is None or view is None or not self.follows(view):
             return
         self._caught_up = self._caught_up or self.has_read(first)
+        if self._caught_up and self.scheduler.may_lack_deletions:
+            self.scheduler.may_lack_deletions = False
+            if self.filters:
+                self.supply.close()
+                self.supply = self.filters
         self.state.recent_tombstones.forget_settled(self.state.offsets, view)
         if self.state.pending.by_token and self.watcher.connected and self.has_read(view):
             self.state.pending.drop_abandoned()
         self.rebuilds.warn_ahead(self.state, view, self.watcher.retention)
         if rebuilt := self.rebuilds.advance(self.state, view):
+            self._counters.swap(self.state.summary.stats(), rebuilt.summary.stats())
             self.state = rebuilt
             self.scheduler.replaced()
             with suppress(DiskError):

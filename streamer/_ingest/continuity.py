@@ -31,6 +31,9 @@ def line_up(settings: IngestSettings, state: ConsumerState, view: TopicView) -> 
         offsets = {partition: state.offsets.get(partition, 0) for partition in view.starts}
         if cause := _expired(settings.topic, offsets, view):
             _accept_gap(settings, state, cause)
+        state.leader_epochs = {
+            p: e for p, e in state.leader_epochs.items() if offsets.get(p, -1) >= view.starts.get(p, 0)
+        }
         state.offsets = {partition: max(at, view.starts[partition]) for partition, at in offsets.items()}
     state.topic, state.topic_id = settings.topic, view.topic_id
     return cause is not None
@@ -44,6 +47,7 @@ def rewind(settings: IngestSettings, state: ConsumerState, diverged: dict[int, i
     )
     _accept_gap(settings, state, cause)
     state.offsets = state.offsets | {partition: at for partition, at in diverged.items() if at is not None}
+    state.leader_epochs = state.leader_epochs | dict.fromkeys(diverged, -1)
 
 
 def _accept_gap(settings: IngestSettings, state: ConsumerState, cause: str) -> None:
@@ -58,6 +62,7 @@ def _accept_gap(settings: IngestSettings, state: ConsumerState, cause: str) -> N
 
 def _start_over(state: ConsumerState, view: TopicView) -> None:
     state.offsets, state.pending, state.kept_offsets = dict(view.starts), PendingDeletions(), KeptOffsets()
+    state.leader_epochs = {}
 
 
 def _made_anew(settings: IngestSettings, state: ConsumerState, view: TopicView) -> str | None:

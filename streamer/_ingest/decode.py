@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from producers._kafka.records import OMITTED
 from producers._model.batch import Batch, Ints, Schema
-from producers._model.limits import MAX_ID_BYTES
-from producers._model.rejections import Rejection
+from producers._model.limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES
+from producers._model.rejections import Rejection, too_large
 from producers._wire.decoder import decode_messages
+from streamer._ingest.key_forms import forms_in, id_in
 from streamer._transport.tombstones import Deletion, deletion_in
 
 _value, _offset = attrgetter("value"), attrgetter("offset")
@@ -29,40 +31,48 @@ class Messages(NamedTuple):
     origins: list[Ints]
     tombstones: list[Tombstone]
     rejections: list[Rejection]
+    key_forms: frozenset[str] = frozenset()
 
     def offsets(self) -> Ints:
         return np.fromiter(map(_offset, self.records), np.int64, len(self.records))
 
 
-def decode(records: list[Any], schema: Schema, topic_id: str) -> Messages:
+def decode(
+    records: list[Any], schema: Schema, topic_id: str, key_forms: frozenset[str] | None = None
+) -> Messages:
+    """`key_forms` are those that the topic has shown so far. With None, keys are taken as text."""
     values = list(map(_value, records))
-    if None not in values:
-        batches, origins, rejections = decode_messages(values, schema)
-        return Messages(records, batches, origins, [], rejections)
-    filled = [position for position, value in enumerate(values) if value is not None]
-    batches, origins, rejections = decode_messages([values[position] for position in filled], schema)
-    rejections = [rejection._replace(index=filled[rejection.index]) for rejection in rejections]
+    empty = [position for position, value in enumerate(values) if value is None] if None in values else []
+    batches, origins, rejections = decode_messages(
+        [v for v in values if v is not None] if empty else values, schema
+    )
+    if empty:
+        filled = np.delete(np.arange(len(values)), empty)
+        origins = [filled[rows] for rows in origins]
+        rejections = [rejection._replace(index=int(filled[rejection.index])) for rejection in rejections]
+    forms = frozenset() if key_forms is None else key_forms | forms_in(records, batches, origins)
     tombstones = []
-    for position, record in enumerate(records):
-        if record.value is None:
-            found = _tombstone(position, record, topic_id)
-            if isinstance(found, Tombstone):
-                tombstones.append(found)
-            else:
-                rejections.append(found)
-    positions = np.array(filled, np.int64)
-    rejections.sort(key=attrgetter("index"))
-    return Messages(records, batches, [positions[rows] for rows in origins], tombstones, rejections)
+    for position in empty:
+        found = _tombstone(position, records[position], topic_id, forms)
+        if isinstance(found, Tombstone):
+            tombstones.append(found)
+        else:
+            rejections.append(found)
+    return Messages(records, batches, origins, tombstones, sorted(rejections, key=attrgetter("index")), forms)
 
 
-def _tombstone(position: int, record: Any, topic_id: str) -> Tombstone | Rejection:
+def _tombstone(position: int, record: Any, topic_id: str, forms: frozenset[str]) -> Tombstone | Rejection:
     if not record.key:
+        if (size := dict(record.headers).get(OMITTED) or b"").isdigit() and len(size) < 20:
+            return too_large(None, "the message", int(size), "bytes", MAX_MESSAGE_BYTES).at(position)
         detail = "it has neither a value nor a key; a tombstone needs the id as its key"
     elif len(record.key) > MAX_ID_BYTES:
         detail = f"the tombstone's key has {len(record.key):,} bytes, over the limit of {MAX_ID_BYTES:,}"
     else:
+        deletion = deletion_in(record, topic_id)
         try:
-            return Tombstone(position, record.offset, record.key.decode(), deletion_in(record, topic_id))
+            name = record.key if deletion else id_in(record.key, forms)
+            return Tombstone(position, record.offset, name.decode(), deletion)
         except UnicodeDecodeError:
             detail = "the tombstone's key is not UTF-8 text"
     return Rejection(position, None, "bad_id", "id", detail)

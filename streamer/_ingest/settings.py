@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
+from producers._kafka.retention import retention_configs
 from producers._kafka.settings import KafkaSettings, check_topic_name
 from producers._model.errors import InputError
 from streamer._problem import Problem
@@ -28,7 +30,12 @@ class IngestSettings:
     """The broker is the service's own, so its topic is new at every start."""
     start_from: Path | None = None
     """A resumable snapshot that a fresh state folder starts from."""
+    retention: str | None = None
+    """For a topic that has to be created; what the other settings need, unless given."""
+    on_objective_error: Literal["stop", "reject"] = "stop"
     auto_rebuild: bool = True
+    rebuild_on: Literal["wear", "robustness"] = "wear"
+    max_wear: float = 0.03
     snapshot_interval: float = 2.0
     """Seconds between automatic snapshots while messages arrive; 0 for none."""
     checkpoint_interval: float = 10.0
@@ -48,12 +55,23 @@ class IngestSettings:
             check_topic_name(self.dead_letter_topic)
         if self.dead_letter_topic == self.topic:
             raise InputError("--dead-letter-topic must differ from --topic, or bad messages would circle.")
+        retention_configs(self.topic_retention)
+        if not 0 < self.max_wear < 1:
+            raise InputError("--max-wear must be a share over 0 and under 1, such as 0.03.")
         for field in "snapshot_interval", "checkpoint_interval":
             if not 0 <= getattr(self, field) < math.inf:
                 raise InputError(f"--{field.replace('_', '-')} must be a number of seconds, 0 or more.")
         for field in "partitions", "keep_snapshots", "keep_requested":
             if getattr(self, field) < 1:
                 raise InputError(f"--{field.replace('_', '-')} must be at least 1.")
+
+    @property
+    def topic_retention(self) -> str:
+        return self.retention or ("forever" if self.auto_rebuild else "broker")
+
+    @property
+    def rejects_failing(self) -> bool:
+        return self.on_objective_error == "reject" and self.problem.function is not None
 
     @property
     def group_id(self) -> str:

@@ -29,6 +29,11 @@ class ConsumerState:
     pending: PendingDeletions = field(default_factory=PendingDeletions)
     missing_history: str | None = None
     """Why the topic alone cannot give this summary again, if so."""
+    leader_epochs: dict[int, int] = field(default_factory=dict)
+    """Kafka's leader epoch just before each offset, by which a log that was cut and grew again is known."""
+    key_forms: frozenset[str] = frozenset()
+    fresh_share: float | None = 1.0
+    """What a plain request proved before any wear. None makes the next measurement count as that."""
     recent_tombstones: RecentTombstones = field(default_factory=RecentTombstones)
     kept_offsets: KeptOffsets = field(default_factory=KeptOffsets)
     """This and `recent_tombstones` are in no checkpoint."""

@@ -34,11 +34,24 @@ class RebuildStatus(Struct, frozen=True):
     completed: int = 0
     """How many rebuilds were swapped in."""
     warning: str | None = None
-    """Why automatic rebuilds, which are on, will be refused: now, or once retention sets in."""
+    """Why no rebuild will mend wear, now or once retention sets in, and what to do instead."""
 
     @property
     def running(self) -> bool:
         return self.phase not in ("idle", "done", "refused", "failed")
+
+
+class WearStatus(Struct, frozen=True):
+    """`proved` is a plain request's value over its upper bound, and `lost` is `1 - proved / proved_fresh`.
+
+    They are null until measured. `limit` is --max-wear, or null where rebuilds do not go by wear.
+    """
+
+    lost: float | None = None
+    proved: float | None = None
+    proved_fresh: float | None = None
+    measured_at: float | None = None
+    limit: float | None = None
 
 
 class FilterStatus(Struct, frozen=True):
@@ -67,7 +80,12 @@ class ConsumerStatus(Struct, frozen=True, kw_only=True):
     broker_error: str | None
     offsets: dict[int, int]
     messages: int
+    elements: int
+    over_budget: int
+    zero_value: int
     tombstones: int
+    unmatched_tombstones: int
+    """Those that removed nothing, on a topic whose keys are not known to spell the ids."""
     rejected: dict[str, int]
     """Bad messages and elements, by reason."""
     dead_letters: int
@@ -85,7 +103,8 @@ class IngestStatus(Struct, frozen=True, kw_only=True):
     capacity: int
     ladder: list[dict[str, Any]]
     lag: int | None
-    """Unread messages as last measured; None until the broker has answered once."""
+    """Unread messages as last measured; None while the broker does not answer."""
     consumer: ConsumerStatus
+    wear: WearStatus
     rebuild: RebuildStatus
     recent_rejections: list[RejectedMessage]

@@ -38,6 +38,7 @@ class Supply:
         self._reader: Source | None = None
         self._needs_view_after = 0.0
         self._diverged: dict[int, int | None] = {}
+        self._out_of_range: list[int] = []
         self._log = QuietLog(log, "read errors", burst=1, seconds=60)
 
     def poll(self, state: ConsumerState, seconds: float) -> list[RecordRun] | None:
@@ -54,7 +55,7 @@ class Supply:
                 if view.asked_at < self._needs_view_after:
                     return None
                 self._reader = self._open(state, view)
-            runs = self._reader.poll(seconds)
+            runs = self._read(self._reader, state, seconds)
         except (KafkaError, BrokerError) as error:
             self._fail(state, error)
             return None
@@ -73,7 +74,12 @@ class Supply:
         if diverged and view.topic_id == state.topic_id:
             rewind(self._settings, state, diverged)
             self.gaps_accepted += 1
-        self.gaps_accepted += line_up(self._settings, state, view)
+        doubted, self._out_of_range = self._out_of_range, []
+        # A refused offset that the partition has is one whose leader epoch the log does not know.
+        if not (gap := line_up(self._settings, state, view)) and doubted:
+            rewind(self._settings, state, dict.fromkeys(doubted))
+            gap = True
+        self.gaps_accepted += gap
         if self.first_view is None or self.first_view.topic_id != view.topic_id:
             self.first_view = view
         if not view.lag(state.offsets):
@@ -84,8 +90,11 @@ class Supply:
             )
         return self._connect(state)
 
+    def _read(self, reader: Source, state: ConsumerState, seconds: float) -> list[RecordRun]:
+        return reader.poll(seconds)
+
     def _connect(self, state: ConsumerState) -> Source:
-        return Reader(self._settings.kafka, state.topic, state.offsets)
+        return Reader(self._settings.kafka, state.topic, state.offsets, state.leader_epochs)
 
     def _fail(self, state: ConsumerState, error: Exception) -> None:
         self.close()
@@ -93,8 +102,15 @@ class Supply:
             self._diverged = {
                 named.partition: at and at.offset for named, at in error.divergent_offsets.items()
             }
-        elif not isinstance(error, OffsetOutOfRangeError):  # For that, the next view will tell the cause.
-            self.error = f"Cannot read the topic {state.topic}: {error}"
+        elif isinstance(error, OffsetOutOfRangeError):  # The next view will tell the cause.
+            refused = error.args[0] if error.args and isinstance(error.args[0], dict) else {}
+            self._out_of_range = [
+                named.partition
+                for named in refused
+                if named.topic == state.topic and state.leader_epochs.get(named.partition, -1) >= 0
+            ]
+        else:
+            self.error = f"Cannot read the topic {state.topic}: {str(error).rstrip('.')}"
             self._log.warning("%s. Trying again.", self.error)
             self._needs_view_after = time.monotonic() + _RETRY_SECONDS
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypedDict, cast
 
 from msgspec import Meta
 
-from streamer._ingest.status import ConsumerStatus, RebuildStatus, RejectedMessage
+from streamer._ingest.status import ConsumerStatus, RebuildStatus, RejectedMessage, WearStatus
 from streamer._snapshots.folder import Entry
 from streamer._summary.reports import Stats
 
@@ -87,7 +87,7 @@ class Leader:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """A replica has a `leader`, and no live summary, ladder, lag, consumer or rebuild."""
+    """A replica has a `leader`, and no live summary, ladder, lag, consumer, wear or rebuild."""
 
     role: Literal["primary", "replica"]
     time: float
@@ -101,6 +101,7 @@ class Status:
     ladder: list[dict[str, Any]] | None = None
     lag: int | None = None
     consumer: ConsumerStatus | None = None
+    wear: WearStatus | None = None
     rebuild: RebuildStatus | None = None
     recent_rejections: Sequence[RejectedMessage] = ()
     leader: Leader | None = None

@@ -70,10 +70,13 @@ def _snapshots(service: Service) -> Iterator[Metric]:
 
 
 def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Metric]:
-    stats = report.summary
-    yield _counter("elements", "Valid elements seen, repeats included.", stats.elements_seen)
-    yield _counter("elements_over_budget", "Elements that cost more than a budget.", stats.over_budget)
-    yield _counter("elements_zero_value", "Elements that are worth nothing.", stats.zero_value)
+    stats, counts = report.summary, report.consumer
+    yield _counter("elements", "Valid elements read, repeats included.", counts.elements)
+    yield _gauge(
+        "summary_elements_seen", "Those that the summary has seen, across restarts.", stats.elements_seen
+    )
+    yield _counter("elements_over_budget", "Elements that cost more than a budget.", counts.over_budget)
+    yield _counter("elements_zero_value", "Elements that are worth nothing.", counts.zero_value)
     yield _gauge("summary_elements", "Distinct elements kept.", stats.size)
     yield _gauge("summary_bytes", "Memory that the summary takes.", stats.bytes)
     yield _gauge("summary_max_bytes", "The cap on the summary's memory.", settings["max_memory"])
@@ -88,10 +91,12 @@ def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Me
 def _consumer(report: IngestStatus) -> Iterator[Metric]:
     consumer = report.consumer
     lag = float("nan") if report.lag is None else report.lag
-    yield _gauge("consumer_lag", "Messages not yet read; NaN until the broker has answered.", lag)
-    yield _gauge("broker_connected", "1 while the broker answers.", consumer.broker_connected)
+    yield _gauge("consumer_lag", "Messages not yet read; NaN while the broker does not answer.", lag)
+    yield _gauge("broker_connected", "1 while the topic can be read.", consumer.broker_connected)
     yield _counter("messages", "Messages read.", consumer.messages)
     yield _counter("tombstones", "Deletions read.", consumer.tombstones)
+    unmatched = "Tombstones that removed nothing, where keys are not known to spell ids."
+    yield _counter("tombstones_unmatched", unmatched, consumer.unmatched_tombstones)
     rejected = CounterMetricFamily(
         "streamer_messages_rejected", "Bad messages and elements that were skipped.", labels=["reason"]
     )
@@ -114,6 +119,17 @@ def _upkeep(report: IngestStatus) -> Iterator[Metric]:
     if consumer.checkpoint_at is not None:
         age = max(0, time.time() - consumer.checkpoint_at)
         yield _gauge("checkpoint_age_seconds", "Time since the last checkpoint.", age)
+    wear = report.wear
+    for name, text, share in [
+        ("proved_share", "A plain request's value over its upper bound.", wear.proved),
+        ("proved_share_fresh", "The same, when the summary was fresh.", wear.proved_fresh),
+        ("wear", "How much of that share is lost.", wear.lost),
+    ]:
+        yield _gauge(name, f"{text} NaN until measured.", float("nan") if share is None else share)
+    if wear.limit is not None:
+        yield _gauge(
+            "max_wear", "The wear that calls for a rebuild; absent if robustness decides.", wear.limit
+        )
     yield _gauge("rebuild_running", "1 while a rebuild runs.", report.rebuild.running)
     yield _gauge("rebuild_progress", "How far the rebuild is, from 0 to 1.", report.rebuild.progress)
     yield _counter("rebuilds", "Rebuilds that were swapped in.", report.rebuild.completed)

@@ -16,7 +16,7 @@ from streamer._connection import Connection, Refusal, ServiceError
 from streamer._problem import Problem
 from streamer._service.documents import Leader, Manifest
 from streamer._service.workers import in_thread
-from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
+from streamer._snapshots.folder import SCRUB_SECONDS, Entry, SnapshotFolder, UnknownSnapshot
 from streamer._snapshots.snapshot import StoredSnapshot
 
 log = logging.getLogger("streamer.replica")
@@ -42,12 +42,15 @@ class Copies(SnapshotFolder):
         self.files: dict[str, IO[bytes]] = {}
         self._lock = threading.Lock()
 
-    def add(self, snapshot_id: str, data: bytes) -> None:
+    def write(self, entry: Entry, data: bytes) -> None:
         self.root.mkdir(parents=True, exist_ok=True)
         file = tempfile.TemporaryFile(dir=self.root)  # noqa: SIM115
         file.write(data)
         file.flush()
-        self.files[snapshot_id] = file
+        with self._lock:
+            if older := self.files.get(entry.id):
+                older.close()
+            self.files[entry.id] = file
 
     def publish(self, entries: list[Entry]) -> None:
         """Offer those of `entries` that were added, and drop every other copy."""
@@ -76,7 +79,7 @@ class Replica:
         self._connection = Connection(settings.url, settings.token, timeout=10)
         self._leader = Leader(url=self._connection.url, connected=False, error=None, synced_at=None)
         self._on_change = on_change
-        self._tag = ""
+        self._tag, self._scrub_at = "", 0.0
         self._stopping = threading.Event()
 
     @property
@@ -108,6 +111,9 @@ class Replica:
 
     def _sync(self) -> Exception | None:
         try:
+            if time.monotonic() >= self._scrub_at:
+                self._scrub_at = time.monotonic() + SCRUB_SECONDS
+                self.snapshots.scrub()
             self._copy()
         except (InputError, ServiceError, OSError, msgspec.DecodeError) as error:
             if str(error) != self._leader.error:
@@ -144,5 +150,5 @@ class Replica:
         snapshot = StoredSnapshot.from_bytes(data, f"{self._leader.url}, snapshot {entry.id}", self._function)
         if newest or not self.snapshots.entries:
             self.problem = snapshot.problem
-        self.snapshots.add(entry.id, data)
+        self.snapshots.write(entry, data)
         return True

@@ -27,7 +27,10 @@ from streamer._service.solving import Solving
 from streamer._service.workers import Workers, in_thread
 from streamer._snapshots.folder import UnknownSnapshot
 
-STARTING = "The service is starting. Its first start compiles kernels, which takes a minute or so."
+STARTING = (
+    "The service is starting. Its first start compiles kernels, which takes a minute or so. "
+    "Its log says if it waits for anything else."
+)
 
 
 class Service:

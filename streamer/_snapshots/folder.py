@@ -1,12 +1,18 @@
 """The folder of snapshots, as its readers see it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from producers._model.errors import InputError
+from streamer._snapshots.container import DamagedFile, write_atomically
+from streamer._snapshots.scrubbing import without
 from streamer._snapshots.snapshot import StoredSnapshot
+
+SCRUB_SECONDS = 10.0
+"""How often a folder's owner takes deleted elements out of its files."""
 
 
 class UnknownSnapshot(InputError):
@@ -37,6 +43,7 @@ class SnapshotFolder:
         self.root = root
         self.entries: tuple[Entry, ...] = ()
         self._function = function
+        self._scrubbed: dict[str, int] = {}
 
     def entry(self, snapshot_id: str = "latest") -> Entry:
         for entry in reversed(self.entries):
@@ -55,3 +62,23 @@ class SnapshotFolder:
 
     def load(self, entry: Entry) -> StoredSnapshot:
         return StoredSnapshot.from_bytes(self.read(entry), str(self.path(entry)), self._function)
+
+    def download(self, entry: Entry) -> bytes:
+        """Return the file, less the elements that were deleted since it was taken."""
+        return without(self.load(entry), entry.deleted).to_bytes() if entry.deleted else self.read(entry)
+
+    def unscrubbed(self) -> list[Entry]:
+        """Return the snapshots whose files may still hold a deleted element."""
+        return [entry for entry in self.entries if len(entry.deleted) > self._scrubbed.get(entry.id, 0)]
+
+    def scrub(self) -> None:
+        """Write those files again. Only for the folder's owner."""
+        for entry in self.unscrubbed():
+            with suppress(DamagedFile, UnknownSnapshot):
+                snapshot = self.load(entry)
+                if (scrubbed := without(snapshot, entry.deleted)) is not snapshot:
+                    self.write(entry, scrubbed.to_bytes())
+        self._scrubbed = {entry.id: len(entry.deleted) for entry in self.entries}
+
+    def write(self, entry: Entry, data: bytes) -> None:
+        write_atomically(self.path(entry), data)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from producers._validation.structure_checks import pieces
-from streamer._snapshots.container import DamagedFile, write_atomically
+from streamer._snapshots.container import DamagedFile
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
 from streamer._snapshots.folder_index import read_index, write_index
 from streamer._snapshots.snapshot import StoredSnapshot
@@ -38,7 +38,7 @@ class FolderWriter(SnapshotFolder):
         entry = Entry(snapshot.describe(), requested, topic_id=topic_id)
         entries = self._retained([*self.entries, entry])
         try:
-            write_atomically(self.path(entry), data)
+            self.write(entry, data)
             write_index(self._index, entries)
             self._ids[entry.id] = _ids_in(snapshot)
             self.entries, self._unsaved = tuple(entries), False

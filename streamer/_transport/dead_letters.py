@@ -6,9 +6,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from kafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
+from kafka.errors import InvalidRecordError, MessageSizeTooLargeError, RecordListTooLargeError
 
-from producers._kafka.connection import explain
+from producers._kafka.diagnosis import diagnose
+from producers._kafka.records import OMITTED
 from producers._kafka.settings import BrokerError, KafkaSettings
 from producers._kafka.topics import ensure_topic
 from producers._model.rejections import Rejection
@@ -22,6 +23,7 @@ _LISTED_REJECTIONS = 100
 _ATTEMPT_LETTERS = 2000
 _ATTEMPT_SECONDS = 10.0
 _RETRY_SECONDS = 30.0
+_NEVER_TAKEN = (MessageSizeTooLargeError, RecordListTooLargeError, InvalidRecordError)
 
 
 class DeadLetters:
@@ -33,7 +35,7 @@ class DeadLetters:
         self._sender = Sender(kafka, topic)
         self._waiting: list[Outgoing] = []
         self._waiting_bytes = 0
-        self._topic_is_there = False
+        self._topic_is_there = self._needs_keys = False
         self._retry_at = 0.0
         self._log = QuietLog(log, "dead-letter errors", burst=2, seconds=60)
 
@@ -59,23 +61,26 @@ class DeadLetters:
 
     def _attempt(self) -> None:
         if not self._topic_is_there:
-            ensure_topic(self._kafka, self._topic, timeout=2)
+            self._needs_keys = ensure_topic(self._kafka, self._topic, timeout=2).compacted
             self._topic_is_there = True
         letters, again, failure = self._waiting[:_ATTEMPT_LETTERS], [], None
+        if self._needs_keys:
+            letters = [letter._replace(key=letter.key or _place(letter)) for letter in letters]
         outcomes = self._sender.send(letters, time.monotonic() + _ATTEMPT_SECONDS)
         for letter, outcome in zip(letters, outcomes, strict=True):
             if not isinstance(outcome, Exception):
                 self.delivered += 1
-            elif not isinstance(outcome, MessageSizeTooLargeError | RecordListTooLargeError):
+            elif not isinstance(outcome, _NEVER_TAKEN):
                 again.append(letter)
                 failure = outcome
-            elif letter.key or letter.value:
-                again.append(Outgoing(None, b"", [*letter.headers, ("streamer-omitted", b"too large")]))
+            elif OMITTED not in dict(letter.headers):
+                cause = b"refused" if isinstance(outcome, InvalidRecordError) else b"too large"
+                again.append(Outgoing(_place(letter), b"", [*letter.headers, (OMITTED, cause)]))
             else:
                 self.lost += 1
         self._waiting[: len(letters)] = again
         if failure:
-            raise explain(failure, self._kafka)
+            raise diagnose(failure, self._kafka, self._topic)
 
 
 def _letter(record: Any, rejections: Sequence[Rejection]) -> Outgoing:
@@ -98,7 +103,15 @@ def _letter(record: Any, rejections: Sequence[Rejection]) -> Outgoing:
         "rejections": json.dumps(listed),
     }
     named = [(f"streamer-{name}", str(value).encode(errors="replace")) for name, value in headers.items()]
-    return Outgoing(record.key, record.value, named)
+    named += [(OMITTED, b"too large") for name, _ in record.headers[:1] if name == OMITTED]
+    # kafka-python sends no message that has neither a key nor a value.
+    return Outgoing(record.key, b"" if record.key is record.value is None else record.value, named)
+
+
+def _place(letter: Outgoing) -> bytes:
+    """Return a key that no other letter has, so that compaction leaves this one."""
+    headers = dict(letter.headers)
+    return b"/".join(headers[f"streamer-{name}"] for name in ("topic", "partition", "offset"))
 
 
 def _size(letter: Outgoing) -> int:

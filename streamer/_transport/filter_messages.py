@@ -8,6 +8,8 @@ from streamer._snapshots.container import DamagedFile, pack, unpack
 from streamer._summary.ladder import Dropped
 
 _VERSION = 1
+FORWARDED_RETENTION = "6h"
+"""For a new topic of these messages. It holds nothing that the raw topic cannot give again."""
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 _Shape = TypeVar("_Shape")
@@ -36,6 +38,8 @@ class Forwarded(msgspec.Struct, frozen=True):
     end: Count
     messages: list[Passed] | None
     dropped: tuple[Count, Count, Count, tuple[_Density, ...]]
+    leader_epoch: int = -1
+    """Kafka's, at the offset before `end`."""
 
     def to_bytes(self) -> bytes:
         return pack("forwarded", _VERSION, msgspec.structs.asdict(self))
@@ -61,6 +65,7 @@ class FilterState(msgspec.Struct, frozen=True, kw_only=True):
     offsets: dict[Count, Count]
     problem: dict[str, Any] | None = None
     ladder: dict[str, Any] | None = None
+    leader_epochs: dict[Count, int] = {}
 
     def to_bytes(self) -> bytes:
         return pack("filter-state", _VERSION, msgspec.structs.asdict(self))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from kafka import TopicPartition, errors
@@ -9,10 +10,13 @@ from kafka.protocol.consumer import FetchRequest, OffsetSpec
 from kafka.record import MemoryRecords
 from kafka.structs import OffsetAndMetadata
 
+from producers._kafka.private_api import send_request
+from producers._kafka.retention import retention_limit
+from producers._kafka.settings import BrokerRefused
 from producers._kafka.topics import topic_configs
-from streamer._transport.retention import retention_limit
 
 _PEEK_BYTES = 2**20
+_READ_CHECK_SECONDS = 10.0
 
 
 class TopicView(NamedTuple):
@@ -25,6 +29,7 @@ class TopicView(NamedTuple):
     ends: dict[int, int]
     published: dict[int, int]
     """Where a reader has seen all that is published: the end, less a tail of open transactions."""
+    leader_epochs: Mapping[int, int] = MappingProxyType({})
 
     def lag(self, offsets: Mapping[int, int]) -> int:
         return sum(max(0, end - offsets.get(p, self.starts[p])) for p, end in self.published.items())
@@ -36,6 +41,8 @@ class TopicProbe:
     def __init__(self, admin: Any, topic: str) -> None:
         self._admin = admin
         self._topic = topic
+        self._leaders: dict[int, int] = {}
+        self._read_check_due = 0.0
 
     def look(self) -> TopicView | None:
         """Return None if there is no such topic."""
@@ -47,6 +54,7 @@ class TopicProbe:
         leaders = {partition["partition_index"]: partition["leader_id"] for partition in topic["partitions"]}
         if not leaders or min(leaders.values()) < 0:
             raise errors.LeaderNotAvailableError(self._topic)
+        epochs = {p["partition_index"]: p.get("leader_epoch", -1) for p in topic["partitions"]}
         starts = {p: found.offset for p, found in self._list(leaders, OffsetSpec.EARLIEST).items()}
         latest = self._list(leaders, OffsetSpec.LATEST)
         stable = self._list(leaders, OffsetSpec.LATEST, "read_committed")
@@ -58,7 +66,17 @@ class TopicProbe:
                 ends[p] = published[p] = self._fetch(leader, p, ends[p]).high_watermark
             elif stable[p].offset < ends[p] and self._undecided(leader, p, stable[p].offset, ends[p]):
                 published[p] = stable[p].offset
-        return TopicView(asked_at, str(topic.get("topic_id") or ""), starts, ends, published)
+        if time.monotonic() >= self._read_check_due:
+            # All of the above takes only the permission to describe the topic.
+            self._fetch(leaders[0], 0, ends[0], size=1)
+            self._read_check_due = time.monotonic() + _READ_CHECK_SECONDS
+        self._leaders = leaders
+        return TopicView(asked_at, str(topic.get("topic_id") or ""), starts, ends, published, epochs)
+
+    def divergence(self, partition: int, offset: int, leader_epoch: int) -> int | None:
+        """Return where the log was cut, if it no longer leads to this offset of this leader epoch."""
+        found = self._fetch(self._leaders[partition], partition, offset, leader_epoch, size=1).diverging_epoch
+        return found.end_offset if found is not None and found.end_offset >= 0 else None
 
     def retention(self) -> str | None:
         return retention_limit(topic_configs(self._admin, self._topic))
@@ -85,19 +103,25 @@ class TopicProbe:
                 return True
         return False
 
-    def _fetch(self, leader: int, partition: int, offset: int) -> Any:
+    def _fetch(
+        self, leader: int, partition: int, offset: int, leader_epoch: int = -1, size: int = _PEEK_BYTES
+    ) -> Any:
         wanted = FetchRequest.FetchTopic.FetchPartition(
-            partition=partition, fetch_offset=offset, partition_max_bytes=_PEEK_BYTES
+            partition=partition,
+            fetch_offset=offset,
+            last_fetched_epoch=leader_epoch,
+            partition_max_bytes=size,
         )
         topics = [FetchRequest.FetchTopic(topic=self._topic, partitions=[wanted])]
         request = FetchRequest(
             max_wait_ms=5, min_bytes=1, max_bytes=_PEEK_BYTES, topics=topics, max_version=12
         )
         # The consumer shows neither a fetch's batches nor when it was sent, so this one is made by hand.
-        manager = self._admin._manager
         for _ in range(20):
             # Tansu answers with no topic at all if the wait ran out before it looked.
-            for topic in manager.run(manager.send, request, leader).responses:
+            for topic in send_request(self._admin, request, leader).responses:
+                if topic.partitions[0].error_code == errors.TopicAuthorizationFailedError.errno:
+                    raise BrokerRefused(f"This user may not read the topic {self._topic}. Grant it Read.")
                 _check(topic.partitions[0].error_code)
                 return topic.partitions[0]
         raise errors.KafkaTimeoutError("the broker answers fetches with nothing")

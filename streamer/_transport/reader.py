@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError
 
 from producers._kafka.connection import connect
+from producers._kafka.private_api import BoundedConsumer
 from producers._kafka.settings import KafkaSettings
 
 _STALL_SECONDS = 60.0
 
 
 class RecordRun(NamedTuple):
-    """Consecutive records of one partition, as kafka-python's `ConsumerRecord`s.
+    """Consecutive records of one partition.
 
     `next_offset` is also past transaction markers and compacted offsets, so a run may have no records.
     """
@@ -23,57 +24,63 @@ class RecordRun(NamedTuple):
     partition: int
     records: list[Any]
     next_offset: int
+    leader_epoch: int = -1
+    """That of the offset before `next_offset`, if known."""
 
 
-def connect_consumer(kafka: KafkaSettings, **options: Any) -> Any:
-    return connect(
-        KafkaConsumer,
+def connect_consumer(kafka: KafkaSettings, **options: Any) -> BoundedConsumer:
+    consumer: BoundedConsumer = connect(
+        BoundedConsumer,
         kafka,
-        isolation_level="read_committed",
         auto_offset_reset="none",
         allow_auto_create_topics=False,
         metrics_enabled=False,
-        # A poll takes all that was fetched. If it left some, the next fetch would name only the
-        # idle partitions, and the busy one would wait for it. A larger message still comes whole.
-        max_poll_records=2**30,
+        # A poll mostly takes all that was fetched. If it leaves some, the next fetch names only the
+        # idle partitions, and the busy one waits for it. A larger message still comes whole.
+        poll_bytes=24 * 2**20,
         fetch_max_bytes=4 * 2**20,
         fetch_max_wait_ms=100,
         **options,
     )
+    return consumer
+
+
+def runs_of(
+    consumer: BoundedConsumer, fetched: Mapping[Any, Any], positions: dict[Any, int]
+) -> list[RecordRun]:
+    """Return a run for each `TopicPartition` that a poll took past its position, and move that on."""
+    runs = []
+    for named, before in positions.items():
+        positions[named], leader_epoch = consumer.place(named)
+        if positions[named] > before:
+            runs.append(RecordRun(named.partition, fetched.get(named, []), positions[named], leader_epoch))
+    return runs
 
 
 class Reader:
     """Its methods raise kafka-python's errors, such as `OffsetOutOfRangeError`; it never skips ahead."""
 
-    def __init__(self, kafka: KafkaSettings, topic: str, offsets: Mapping[int, int]) -> None:
+    def __init__(
+        self,
+        kafka: KafkaSettings,
+        topic: str,
+        offsets: Mapping[int, int],
+        leader_epochs: Mapping[int, int] | None = None,
+    ) -> None:
         self._consumer = connect_consumer(kafka, max_partition_fetch_bytes=4 * 2**20)
         self._positions = {TopicPartition(topic, partition): at for partition, at in offsets.items()}
         self._consumer.assign(list(self._positions))
-        for partition, offset in self._positions.items():
-            self._consumer.seek(partition, offset)
+        for named, offset in self._positions.items():
+            self._consumer.go_to(named, offset, (leader_epochs or {}).get(named.partition, -1))
 
     def poll(self, seconds: float) -> list[RecordRun]:
-        fetched = self._consumer.poll(timeout_ms=seconds * 1000)
-        runs = []
-        for partition, before in self._positions.items():
-            records = fetched.get(partition, [])
-            if (position := self._position(partition, before, records)) > before:
-                runs.append(RecordRun(partition.partition, records, position))
-                self._positions[partition] = position
-        return runs
+        return runs_of(self._consumer, self._consumer.poll(timeout_ms=seconds * 1000), self._positions)
 
     def pause(self, partition: int) -> None:
         self._consumer.pause(*(named for named in self._positions if named.partition == partition))
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1000)
-
-    def _position(self, partition: TopicPartition, before: int, records: list[Any]) -> int:
-        known = records[-1].offset + 1 if records else before
-        # Asking for a position costs a pass over all partitions, so ask only where it may lie further on.
-        if (self._consumer.highwater(partition) or 0) > known:
-            return int(self._consumer.position(partition, timeout_ms=0) or known)
-        return known
 
 
 def read_between(

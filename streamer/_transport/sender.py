@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError, MessageSizeTooLargeError
 
 from producers._kafka.connection import connect
+from producers._kafka.private_api import stop_producer
 from producers._kafka.settings import KafkaSettings
 from producers._kafka.topics import LARGEST_RECORD_BYTES
 
@@ -45,10 +45,7 @@ class Sender:
     def reset(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
-            # `close` alone flushes first, and leaves the thread running if that times out.
-            producer._sender.force_close()
-            with suppress(KafkaError):
-                producer.close(timeout=1)
+            stop_producer(producer, timeout=1)
 
     def _hand_over(self, record: Outgoing) -> Any:
         try:

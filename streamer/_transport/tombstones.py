@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from producers._kafka.connection import explain
+from producers._kafka.diagnosis import diagnose
 from producers._kafka.settings import BrokerError, KafkaSettings
 from streamer._transport.probe import TopicView
 from streamer._transport.sender import Outgoing, Sender
@@ -46,7 +46,7 @@ class TombstonePublisher:
     """Thread-safe."""
 
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
-        self._kafka = kafka
+        self._kafka, self._topic = kafka, topic
         self._sender = Sender(kafka, topic)
         self._turn = threading.Lock()
         self._known_shape = ("", 0)
@@ -69,6 +69,6 @@ class TombstonePublisher:
         offsets = {}
         for partition, outcome in enumerate(outcomes):
             if isinstance(outcome, Exception):
-                raise explain(outcome, self._kafka)
+                raise diagnose(outcome, self._kafka, self._topic)
             offsets[partition] = outcome
         return deletion, offsets

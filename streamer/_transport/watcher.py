@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 
 from kafka.errors import KafkaError
 
 from producers._kafka.connection import admin_client
+from producers._kafka.diagnosis import diagnose
 from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
 from producers._kafka.topics import ensure_topic
 from streamer._transport.probe import TopicProbe, TopicView
@@ -22,7 +24,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 5.0
 
 
 class Watcher:
-    def __init__(self, kafka: KafkaSettings, topic: str, partitions: int) -> None:
+    def __init__(self, kafka: KafkaSettings, topic: str, partitions: int, retention: str) -> None:
         self.view: TopicView | None = None
         """The last look that found the topic. It is current only while there is a `probe`."""
         self.probe: TopicProbe | None = None
@@ -33,7 +35,8 @@ class Watcher:
         self.retention: str | None = None
         """When the topic drops old messages, in words, if it does."""
         self._retention_due = 0.0
-        self._kafka, self._topic, self._partitions = kafka, topic, partitions
+        self._kafka, self._topic = kafka, topic
+        self._create = partial(ensure_topic, kafka, topic, partitions=partitions, retention=retention)
         self._may_create = False
         self._pause = _FIRST_PAUSE
         self._wanted = threading.Event()
@@ -66,7 +69,11 @@ class Watcher:
         while self.failure is None:
             try:
                 with admin_client(self._kafka, _CONNECT_SECONDS) as admin:
-                    self._watch(TopicProbe(admin, self._topic))
+                    try:
+                        self._watch(TopicProbe(admin, self._topic))
+                    except KafkaError as error:
+                        self.probe = None
+                        raise diagnose(error, self._kafka, self._topic, writing=False) from None
             except (BrokerError, KafkaError, OSError) as error:
                 self.probe, self.missing_since, self.error = None, None, str(error)
                 if isinstance(error, BrokerRefused) and self.view is None:
@@ -83,8 +90,7 @@ class Watcher:
                 self._ask_retention(probe)
                 self._found(probe, view)
             elif self._may_create:
-                ensure_topic(self._kafka, self._topic, partitions=self._partitions)
-                log.info("Created the topic %s.", self._topic)
+                self._create()
                 self._may_create = self.view is None
                 self._wanted.wait(0.05)
                 continue

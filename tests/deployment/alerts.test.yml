@@ -29,7 +29,7 @@ tests:
         exp_alerts:
           - exp_labels: {instance: bad, severity: critical}
             exp_annotations:
-              summary: bad cannot reach Kafka, and answers from its last snapshot.
+              summary: bad cannot read its topic, and answers from its last snapshot.
 
   - name: lag alerts when it is large and does not shrink
     interval: 1m
@@ -93,6 +93,22 @@ tests:
             exp_annotations:
               summary: bad has shed state and lost its guarantee. Raise --max-memory, then rebuild.
 
+  - name: wear alerts unless a rebuild mends it
+    interval: 1m
+    input_series:
+      - {series: 'streamer_wear{instance="bad"}', values: 0.1x15}
+      - {series: 'streamer_max_wear{instance="bad"}', values: 0.03x15}
+      - {series: 'streamer_wear{instance="rebuilt"}', values: 0.1x5 0x10}
+      - {series: 'streamer_max_wear{instance="rebuilt"}', values: 0.03x15}
+    alert_rule_test:
+      - {alertname: StreamerWorn, eval_time: 9m}
+      - alertname: StreamerWorn
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: warning}
+            exp_annotations:
+              summary: bad proves 10% less than when fresh. Rebuild, or publish the catalogue again.
+
   - name: low robustness alerts unless a rebuild restores it, or none was asked for
     interval: 1m
     input_series:
@@ -100,6 +116,9 @@ tests:
       - {series: 'streamer_robustness{instance="bad"}', values: 20x20}
       - {series: 'streamer_robustness_left{instance="rebuilt"}', values: 4x9 20x10}
       - {series: 'streamer_robustness{instance="rebuilt"}', values: 20x20}
+      - {series: 'streamer_robustness_left{instance="by wear"}', values: 0x20}
+      - {series: 'streamer_robustness{instance="by wear"}', values: 20x20}
+      - {series: 'streamer_max_wear{instance="by wear"}', values: 0.03x20}
       - {series: 'streamer_robustness_left{instance="none"}', values: 0x20}
       - {series: 'streamer_robustness{instance="none"}', values: 0x20}
     alert_rule_test:

@@ -1,10 +1,14 @@
 """The brokers that other tests stand on behave as those tests assume."""
 
+import re
 from contextlib import closing
+from inspect import signature
 
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
+from tests.support.apache_kafka import ApacheKafka, KafkaContainer
+from tests.support.kafka_jars import POM
 from tests.support.sasl import MECHANISMS
 
 
@@ -44,7 +48,14 @@ def test_sasl_listener_admits_its_user(sasl_kafka, topic, mechanism):
     assert read(topic, 1, bootstrap_servers=sasl_kafka.address) == [b"secret"]
 
 
-def test_kafkas_own_tools_see_the_messages(sasl_kafka, topic):
-    sasl_kafka.create_topic(topic)
-    send(topic, [b"counted"], bootstrap_servers=sasl_kafka.address)
-    assert sasl_kafka.tool("get-offsets", "--topic", topic).strip() == f"{topic}:0:1"
+def test_kafkas_own_tools_see_the_messages(apache_kafka, topic):
+    apache_kafka.create_topic(topic)
+    send(topic, [b"counted"], bootstrap_servers=apache_kafka.address)
+    assert apache_kafka.tool("get-offsets", "--topic", topic).strip() == f"{topic}:0:1"
+
+
+def test_container_and_jars_are_one_version_with_one_interface():
+    version = re.search(r"<kafka.version>(.+)</", POM.read_text())[1]
+    assert KafkaContainer().image == f"apache/kafka:{version}"
+    for name in "tool", "log", "create_topic", "allow_only":
+        assert signature(getattr(KafkaContainer, name)) == signature(getattr(ApacheKafka, name))

@@ -13,6 +13,7 @@ from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from tests.support.environment import wait_for
 from tests.support.ingest import (
+    COMPACT_AT_ONCE,
     PATIENCE,
     admin,
     answerable,
@@ -25,17 +26,10 @@ from tests.support.ingest import (
     transaction,
 )
 
-COMPACT_AT_ONCE = {
-    "cleanup.policy": "compact",
-    "min.cleanable.dirty.ratio": "0",
-    "segment.ms": "1",
-    "delete.retention.ms": "0",
-}
 
-
-def checkpoints_hold(folder, text):
+def files_hold(folder, text, pattern="*/*"):
     try:
-        return any(text in path.read_bytes() for path in folder.glob("checkpoints/*.checkpoint"))
+        return any(text in path.read_bytes() for path in folder.glob(pattern))
     except FileNotFoundError:
         return True
 
@@ -48,19 +42,18 @@ def test_deleted_ids_stay_out_of_old_snapshots_and_live_again_once_published(bro
     publish(broker, topic, element("reborn"), partition=2)
     with ingesting(broker, topic, folder, checkpoint_interval=0.05) as ingest:
         old = ingest.request_snapshot(PATIENCE)
-        wait_for(lambda: checkpoints_hold(folder, b"PRIVATE"), "a checkpoint")
+        wait_for(lambda: files_hold(folder, b"PRIVATE", "checkpoints/*"), "a checkpoint")
         for name in "deleted", "reborn", "unknown":
             ingest.delete(name, PATIENCE)
         assert answerable(ingest, old) == {"kept", "tombstoned"}
+        assert ingest.snapshots.download(ingest.snapshots.entry(old.id)).count(b"PRIVATE") == 1
         publish(broker, topic, "tombstoned", element("reborn", 4), partition=0)
         new = ingest.request_snapshot(PATIENCE)
         assert (answerable(ingest, old), answerable(ingest, new)) == ({"kept"}, {"kept", "reborn"})
         assert ingest.status().summary.robustness_left == 17
         assert b"PRIVATE" not in ingest.snapshots.read(new)
-        wait_for(lambda: not checkpoints_hold(folder, b"PRIVATE"), "the data to leave both checkpoints")
-        wait_for(
-            lambda: not checkpoints_hold(folder, b"unknown"), "an id that was never kept to be forgotten"
-        )
+        wait_for(lambda: not files_hold(folder, b"PRIVATE"), "the data to leave the disk", timeout=60)
+        wait_for(lambda: not files_hold(folder, b"unknown"), "an id that was never kept to be forgotten")
 
         assert rebuild(ingest).phase == "done"
         assert answerable(ingest) == {"kept", "reborn"}
@@ -92,7 +85,11 @@ def test_deletion_holds_while_its_element_is_unread_across_a_restart(apache_kafk
 
 
 def test_worn_summary_is_rebuilt_by_itself(embedded, topic, tmp_path):
-    options = {"problem": Problem(max_items=10, robustness=0), "auto_rebuild": True}
+    options = {
+        "problem": Problem(max_items=10, robustness=0),
+        "auto_rebuild": True,
+        "rebuild_on": "robustness",
+    }
     with ingesting(embedded, topic, tmp_path, **options) as ingest:
         ingest.request_snapshot(PATIENCE)
         publish(embedded, topic, element("strong", 1000), element("weak", 1))
@@ -148,3 +145,19 @@ def test_backfill_is_served_at_once_and_no_rebuild_loses_it(embedded, topic, tmp
         with pytest.raises(RebuildRefused, match="started from the snapshot backfill"):
             ingest.request_rebuild(PATIENCE)
         assert answerable(ingest) == {"backfilled", "streamed"}
+
+
+def test_counters_start_at_zero_and_never_fall(embedded, topic, tmp_path):
+    def counted():
+        ingest.request_snapshot(PATIENCE)
+        consumer = ingest.status().consumer
+        return consumer.elements, consumer.zero_value
+
+    publish(embedded, embedded.create_topic(topic), element("a"), element("worthless", 0), "worthless")
+    with ingesting(embedded, topic, tmp_path) as ingest:
+        assert counted() == (2, 1)
+        assert rebuild(ingest).phase == "done"
+        assert (counted(), ingest.status().summary.zero_value) == ((2, 1), 0)
+    publish(embedded, topic, element("b"))
+    with ingesting(embedded, topic, tmp_path) as ingest:
+        assert (counted(), ingest.status().summary.elements_seen) == ((1, 0), 3)

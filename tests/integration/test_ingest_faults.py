@@ -70,6 +70,19 @@ def test_full_disk_keeps_old_files_whole_and_deletions_in_force(embedded, topic,
     assert not list(tmp_path.glob("*/.*"))
 
 
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_FSIZE"), reason="needs a file size limit on another process")
+def test_restart_gives_no_answer_before_it_has_read_deletions_that_a_full_disk_lost(
+    embedded, topic, tmp_path
+):
+    publish(embedded, embedded.create_topic(topic), element("deleted"), element("stays"))
+    with ingesting(embedded, topic, tmp_path) as ingest:
+        old = ingest.request_snapshot(PATIENCE)
+        psutil.Process(ingest.status().consumer.pid).rlimit(psutil.RLIMIT_FSIZE, (64, 64))
+        ingest.delete("deleted", PATIENCE)
+    with ingesting(embedded, topic, tmp_path) as ingest:
+        assert answerable(ingest, old) == {"stays"}
+
+
 def test_offsets_lost_to_retention_stop_the_consumer_unless_accepted(apache_kafka, topic, tmp_path):
     publish(apache_kafka, apache_kafka.create_topic(topic), element("read"))
     with ingesting(apache_kafka, topic, tmp_path) as ingest:

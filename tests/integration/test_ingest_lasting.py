@@ -6,12 +6,14 @@ import psutil
 import pytest
 from kafka import TopicPartition
 
+from producers import Producer
+from producers._kafka.retention import retention_limit
+from producers._kafka.topics import topic_configs
 from streamer._ingest.errors import DiskError
 from streamer._problem import Problem
-from streamer._transport.retention import retention_limit
 from tests.support import brokers
 from tests.support.environment import wait_for
-from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish
+from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish, rebuild
 
 
 @pytest.mark.parametrize(
@@ -29,11 +31,29 @@ def test_retention_is_told_only_where_it_drops_messages(policy, age, size, expec
     assert retention_limit(configs) == expected
 
 
+@pytest.mark.parametrize(
+    ("options", "milliseconds", "said"),
+    [
+        ({}, "-1", "keeps its messages for ever"),
+        ({"retention": "36h"}, "129600000", "drops messages after 36 hours"),
+    ],
+)
+def test_new_topic_gets_its_retention_and_a_line_in_the_log(
+    apache_kafka, topic, caplog, options, milliseconds, said
+):
+    with caplog.at_level(logging.INFO, "streamer.topics"), admin(apache_kafka) as kafka:
+        Producer(apache_kafka.address, topic, **options).close()
+        assert topic_configs(kafka, topic)["retention.ms"] == milliseconds
+    assert f"Created the topic {topic}, which {said}." in caplog.text
+
+
 def test_automatic_rebuilds_warn_before_retention_sets_in_and_after(apache_kafka, topic, tmp_path, caplog):
-    with ingesting(apache_kafka, topic, tmp_path, auto_rebuild=True) as ingest, admin(apache_kafka) as kafka:
+    options = {"auto_rebuild": True, "retention": "7d"}
+    with ingesting(apache_kafka, topic, tmp_path, **options) as ingest, admin(apache_kafka) as kafka:
         warning = wait_for(lambda: ingest.status().rebuild.warning, "the warning")
         assert "drops messages after 7 days" in warning
         assert "retention.ms=-1" in warning
+        assert "Publish the live catalogue again" in warning
         publish(apache_kafka, topic, element("a"), element("b"))
         ingest.request_snapshot(PATIENCE)
         for start in 1, 2:
@@ -90,3 +110,25 @@ def test_objective_that_raises_names_the_place_and_loses_nothing(embedded, topic
     assert "partition 0, at or after offset 1" in cause
     with ingesting(embedded, topic, tmp_path, problem=problem("mended_artists")) as ingest:
         assert answerable(ingest) == {"a", "b"}
+
+
+def artists_unless_broken(elements):
+    assert not any(found.meta["artist"] == "breaks" for found in elements) or BROKEN.append(True)
+    assert not BROKEN
+    return artists(elements)
+
+
+BROKEN = []
+
+
+def test_element_that_the_objective_fails_on_is_rejected_until_it_fails_on_all(embedded, topic, tmp_path):
+    problem = Problem(objective="custom", function=f"{__name__}:artists_unless_broken", max_items=10)
+    good = [element(name, meta={"artist": name}) for name in "ab"]
+    publish(embedded, embedded.create_topic(topic), element("bare"), good[0], element("bare too"), good[1])
+    with ingesting(embedded, topic, tmp_path, problem=problem, on_objective_error="reject") as ingest:
+        assert answerable(ingest) == {"a", "b"}
+        assert ingest.status().consumer.rejected == {"objective_failed": 2}
+        assert rebuild(ingest).phase == "done"
+        assert answerable(ingest) == {"a", "b"}
+        publish(embedded, topic, element("c", meta={"artist": "breaks"}))
+        assert "It fails on all elements" in failure_of(ingest)

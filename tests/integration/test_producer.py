@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 import threading
 from contextlib import closing
 
@@ -15,8 +16,9 @@ from producers._kafka.connection import check_connection
 from producers._kafka.settings import BrokerRefused
 from producers._wire.decoder import decode_messages
 from streamer._transport.embedded import embedded_broker
-from streamer._transport.tether import free_port
-from tests.support.environment import wait_for
+from streamer._transport.tether import free_port, tethered
+from tests.support.environment import CHECKOUT, wait_for
+from tests.support.ingest import read_topic
 from tests.support.wire import GOOD, canonical, rows
 
 
@@ -187,3 +189,27 @@ def test_a_refusal_is_explained_and_not_retried(sasl_kafka, topic, changes, word
 def test_a_plain_connection_to_a_tls_port_points_at_the_protocol(sasl_kafka):
     with pytest.raises(BrokerError, match="security protocol is PLAINTEXT"):
         check_connection(KafkaSettings(sasl_kafka.sasl.address), timeout=0.5)
+
+
+FORKS = """
+import os, sys
+from producers import Producer
+
+producer = Producer(sys.argv[1], sys.argv[2])
+producer.send({"id": "parent", "features": [1]})
+if (child := os.fork()) == 0:
+    producer.send({"id": "child", "features": [1]})
+    producer.flush()
+    sys.exit(producer.delivered != 1)
+status = os.waitpid(child, 0)[1]
+producer.send({"id": "parent again", "features": [1]})
+producer.close()
+sys.exit(status != 0 or producer.delivered != 2)
+"""
+
+
+def test_producer_made_before_a_fork_works_in_both_processes(apache_kafka, topic):
+    with tethered([sys.executable, "-c", FORKS, apache_kafka.address, topic], cwd=CHECKOUT) as process:
+        assert process.wait(40) == 0
+    keys = sorted(record.key for record in read_topic(apache_kafka, topic, 3))
+    assert keys == [b"child", b"parent", b"parent again"]

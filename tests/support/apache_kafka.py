@@ -1,13 +1,16 @@
-"""A private Apache Kafka: one KRaft node on loopback, which a test may kill, restart and configure."""
+"""A private Apache Kafka: KRaft nodes on loopback, which a test may kill, restart and configure."""
 
+import os
+import re
 import tempfile
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from streamer._transport.tether import LOOPBACK, free_port, tethered
 from tests.support.brokers import Broker
-from tests.support.environment import wait_for
-from tests.support.kafka_jars import QUICK_JVM, java, run_tool
+from tests.support.environment import CHECKOUT, wait_for
+from tests.support.kafka_jars import QUICK_JVM, java, output_of, run_tool
 from tests.support.sasl import SaslListener
 
 ONE_QUICK_NODE = {
@@ -18,6 +21,9 @@ ONE_QUICK_NODE = {
     "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
     # As on most production clusters, so that no test passes by a topic's making itself.
     "auto.create.topics.enable": "false",
+    # A topic or a group is open to all until a test gives it an ACL.
+    "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+    "allow.everyone.if.no.acl.found": "true",
     "offsets.topic.num.partitions": 1,
     "offsets.topic.replication.factor": 1,
     "transaction.state.log.num.partitions": 1,
@@ -36,6 +42,7 @@ ONE_QUICK_NODE = {
     "num.network.threads": 2,
     "background.threads": 2,
 }
+CLUSTER_ID = "c3RyZWFtZXItdGVzdHMtMQ"
 
 
 class ApacheKafka(Broker):
@@ -48,7 +55,7 @@ class ApacheKafka(Broker):
         super().__init__(f"{LOOPBACK}:{free_port()}", "apache")
         self.settings = dict(settings or {})  # read at each start
         self._command = java("kafka.Kafka", jvm=jvm)
-        self._controller = f"{LOOPBACK}:{free_port()}"
+        self.controller = f"{LOOPBACK}:{free_port()}"
         self._temporary = tempfile.TemporaryDirectory(prefix="streamer-kafka-")
         self._folder = Path(self._temporary.name)
         self._running = ExitStack()
@@ -57,7 +64,7 @@ class ApacheKafka(Broker):
     def __enter__(self):
         try:
             users = self.sasl.format_arguments() if self.sasl else ()
-            cluster = ("--cluster-id", "c3RyZWFtZXItdGVzdHMtMQ")
+            cluster = ("--cluster-id", CLUSTER_ID)
             run_tool("storage", "format", *cluster, "--config", self._write_properties(), *users)
             self.start()
         except BaseException:
@@ -100,11 +107,12 @@ class ApacheKafka(Broker):
         listeners = f"PLAINTEXT://{self.address}"
         if self.sasl:
             listeners += f",SASL_SSL://{self.sasl.address}"
+        controls = "controller" in (ONE_QUICK_NODE | self.settings)["process.roles"]
         properties = {
             **ONE_QUICK_NODE,
             "log.dirs": self._folder / "data",
-            "controller.quorum.voters": f"1@{self._controller}",
-            "listeners": f"{listeners},CONTROLLER://{self._controller}",
+            "controller.quorum.voters": f"1@{self.controller}",
+            "listeners": f"{listeners},CONTROLLER://{self.controller}" if controls else listeners,
             "advertised.listeners": listeners,
             **(self.sasl.properties() if self.sasl else {}),
             **self.settings,
@@ -112,3 +120,81 @@ class ApacheKafka(Broker):
         path = self._folder / "server.properties"
         path.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         return path
+
+
+class Cluster(Broker):
+    """Three nodes, as `nodes[1]` to `nodes[3]`. The first `controllers` of them also hold the metadata."""
+
+    def __init__(self, controllers=1, settings=None):
+        self.nodes = {number: ApacheKafka(settings) for number in (1, 2, 3)}
+        voters = ",".join(f"{n}@{self.nodes[n].controller}" for n in range(1, controllers + 1))
+        for number, node in self.nodes.items():
+            roles = "broker,controller" if number <= controllers else "broker"
+            node.settings |= {"node.id": number, "process.roles": roles, "controller.quorum.voters": voters}
+        super().__init__(",".join(node.address for node in self.nodes.values()), "apache")
+
+    def __enter__(self):
+        try:
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(ApacheKafka.__enter__, self.nodes.values()))
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for node in self.nodes.values():
+            node.__exit__()
+
+
+def docker_answers():
+    """Return whether a Docker engine is set up and answers. TEST_KAFKA=jars leaves it alone."""
+    configured = os.environ.get("DOCKER_HOST") or Path("/var/run/docker.sock").exists()
+    if os.environ.get("TEST_KAFKA") == "jars" or not configured:
+        return False
+    import docker
+
+    try:
+        with closing(docker.from_env(timeout=5)) as client:
+            return client.ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+class KafkaContainer(Broker):
+    """The compose file's image, with the settings of `ApacheKafka`. Runs inside a `with` block."""
+
+    _INSIDE = "localhost:19092"
+
+    def __init__(self):
+        self._port = free_port()
+        super().__init__(f"{LOOPBACK}:{self._port}", "apache")
+        self.image = re.search(r"apache/kafka:\S+", (CHECKOUT / "docker-compose.yml").read_text())[0]
+        self.properties = ONE_QUICK_NODE | {
+            "controller.quorum.voters": "1@localhost:19093",
+            "listeners": f"HOST://:9092,PLAINTEXT://{self._INSIDE},CONTROLLER://localhost:19093",
+            "advertised.listeners": f"HOST://{self.address},PLAINTEXT://{self._INSIDE}",
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,HOST:PLAINTEXT",
+        }
+
+    def __enter__(self):
+        from testcontainers.core.container import DockerContainer
+
+        self._container = DockerContainer(self.image).with_env("CLUSTER_ID", CLUSTER_ID)
+        for name, value in self.properties.items():
+            self._container.with_env(f"KAFKA_{name.upper().replace('.', '_')}", str(value))
+        self._container.with_bind_ports(9092, (LOOPBACK, self._port)).start()
+        wait_for(lambda: "Kafka Server started" in self.log(), "Apache Kafka to start", timeout=300)
+        return self
+
+    def __exit__(self, *_):
+        self._container.stop()
+
+    def tool(self, name, *arguments, input=None):
+        """Run kafka-NAME.sh against this broker and return its standard output."""
+        inside = ["docker", "exec", "-i", self._container.get_wrapped_container().id]
+        script = [f"/opt/kafka/bin/kafka-{name}.sh", "--bootstrap-server", self._INSIDE]
+        return output_of([*inside, *script, *map(str, arguments)], name, input)
+
+    def log(self):
+        return b"".join(self._container.get_logs()).decode(errors="replace")

@@ -13,6 +13,12 @@ from streamer._problem import Problem
 from tests.support.environment import wait_for
 
 PATIENCE = 120
+COMPACT_AT_ONCE = {
+    "cleanup.policy": "compact",
+    "min.cleanable.dirty.ratio": "0",
+    "segment.ms": "1",
+    "delete.retention.ms": "0",
+}
 
 
 def settings_for(broker, topic, state_dir, *, problem=None, **options):
@@ -40,9 +46,9 @@ def element(name, size=3, **fields):
     return {"id": name, "features": [f"{name}/{k}" for k in range(size)], **fields}
 
 
-def publish(broker, topic, *records, partition=0):
+def publish(broker, topic, *records, partition=0, **options):
     """A record is an element, an id to delete, or a raw (key, value)."""
-    with closing(KafkaProducer(bootstrap_servers=broker.address, linger_ms=20)) as producer:
+    with closing(KafkaProducer(bootstrap_servers=broker.address, linger_ms=20, **options)) as producer:
         futures = [producer.send(topic, partition=partition, **raw(record)) for record in records]
         return [future.get(PATIENCE).offset for future in futures]
 

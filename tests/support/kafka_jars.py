@@ -47,7 +47,10 @@ def java(main, *arguments, jvm=QUICK_JVM):
 def run_tool(name, *arguments, input=None):
     """Run the tool that Kafka ships as kafka-NAME.sh and return its standard output."""
     quiet = (*QUICK_JVM, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
-    command = java(TOOLS[name], *arguments, jvm=quiet)
+    return output_of(java(TOOLS[name], *arguments, jvm=quiet), name, input)
+
+
+def output_of(command, name, input):
     done = subprocess.run(command, input=input or "", capture_output=True, text=True, timeout=300)
     if done.returncode:
         raise RuntimeError(f"kafka-{name} exited with {done.returncode}:\n{done.stdout}\n{done.stderr}")

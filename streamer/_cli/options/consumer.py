@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from streamer._cli.frame.groups import option
 
@@ -28,7 +28,17 @@ class ConsumerOptions:
     start_from: Annotated[
         Path | None, _option("A snapshot that an empty state folder starts from.", "SNAPSHOT")
     ] = None
-    auto_rebuild: Annotated[bool, _option("Rebuild from the topic when robustness runs low.")] = True
+    retention: Annotated[
+        str | None, _option("For a new topic: forever, broker, or a time such as 30d.", "TIME")
+    ] = None
+    on_objective_error: Annotated[
+        Literal["stop", "reject"], _option("What to do when a custom objective fails on one element.")
+    ] = "stop"
+    auto_rebuild: Annotated[bool, _option("Rebuild from the topic when the summary is worn.")] = True
+    rebuild_on: Annotated[
+        Literal["wear", "robustness"], _option("When answers suffer, or when little robustness is left.")
+    ] = "wear"
+    max_wear: Annotated[float, _option("The wear that starts a rebuild at once.", "SHARE")] = 0.03
     snapshot_interval: Annotated[
         float, _option("Time between automatic snapshots while messages arrive; 0 for none.", "SECONDS")
     ] = 2.0

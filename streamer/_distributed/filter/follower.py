@@ -3,6 +3,8 @@
 import logging
 import threading
 import time
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from producers._model.errors import InputError
@@ -31,6 +33,7 @@ class ServiceLadder(NamedTuple):
     offsets: dict[int, int]
     ladder: Ladder
     asked_at: float
+    leader_epochs: Mapping[int, int] = MappingProxyType({})
 
 
 class Follower:
@@ -80,7 +83,9 @@ class Follower:
             return
         if state is not None:
             self._check(state)
-            self.latest = ServiceLadder(state.epoch, state.tag, state.offsets, self._ladder(state), asked_at)
+            self.latest = ServiceLadder(
+                state.epoch, state.tag, state.offsets, self._ladder(state), asked_at, state.leader_epochs
+            )
         if not self.connected:
             log.info("Following the service at %s.", url)
         self.connected = True

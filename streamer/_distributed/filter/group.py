@@ -9,7 +9,7 @@ from kafka.errors import KafkaError
 from kafka.structs import OffsetAndMetadata
 
 from streamer._distributed.filter.settings import FilterSettings
-from streamer._transport.reader import RecordRun, connect_consumer
+from streamer._transport.reader import RecordRun, connect_consumer, runs_of
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self.changes = 0
         """Rises whenever the partitions are taken or given. Every position is then forgotten."""
         self._topic = settings.raw_topic
-        self._positions: dict[int, int] = {}
+        self._positions: dict[Any, int] = {}
         self._consumer = connect_consumer(
             settings.kafka,
             group_id=settings.group,
@@ -50,18 +50,11 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def poll(self, seconds: float) -> list[RecordRun]:
         fetched = self._consumer.poll(timeout_ms=seconds * 1000)
-        runs = []
-        for partition, before in self._positions.items():
-            records = fetched.get(self._named(partition), [])
-            position = self._consumer.position(self._named(partition), timeout_ms=0) or 0
-            if (position := max(position, records[-1].offset + 1 if records else 0)) > before:
-                runs.append(RecordRun(partition, records, position))
-                self._positions[partition] = position
-        return runs
+        return runs_of(self._consumer, fetched, self._positions)
 
-    def seek(self, partition: int, offset: int) -> None:
-        self._consumer.seek(self._named(partition), offset)
-        self._positions[partition] = offset
+    def seek(self, partition: int, offset: int, leader_epoch: int) -> None:
+        self._consumer.go_to(self._named(partition), offset, leader_epoch)
+        self._positions[self._named(partition)] = offset
 
     def allow(self, partition: int, reading: bool) -> None:
         (self._consumer.resume if reading else self._consumer.pause)(self._named(partition))

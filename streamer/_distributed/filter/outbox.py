@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from producers._kafka.connection import explain
+from producers._kafka.diagnosis import diagnose
 from producers._kafka.settings import KafkaSettings
 from producers._kafka.topics import LARGEST_RECORD_BYTES, RECORD_OVERHEAD_BYTES, ensure_topic
 from streamer._distributed.screening import NOTHING
-from streamer._transport.filter_messages import Forwarded
+from streamer._transport.filter_messages import FORWARDED_RETENTION, Forwarded
 from streamer._transport.sender import Outgoing, Sender
 
 _KAFKAS_USUAL_LIMIT = 2**20
@@ -18,9 +18,9 @@ _SEND_SECONDS = 15.0
 
 class Outbox:
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
-        found = ensure_topic(kafka, topic)
+        found = ensure_topic(kafka, topic, retention=FORWARDED_RETENTION)
         limit = min(found.max_message_bytes or _KAFKAS_USUAL_LIMIT, LARGEST_RECORD_BYTES)
-        self._kafka, self._partitions = kafka, found.partitions
+        self._kafka, self._topic, self._partitions = kafka, topic, found.partitions
         self._largest = limit - 2 * RECORD_OVERHEAD_BYTES
         self._sender = Sender(kafka, topic)
         self.usual_bytes = min(self._largest, 2 * _KAFKAS_USUAL_LIMIT) // 2
@@ -32,7 +32,7 @@ class Outbox:
             list(map(self._outgoing, messages)), time.monotonic() + _SEND_SECONDS
         ):
             if isinstance(outcome, Exception):
-                raise explain(outcome, self._kafka)
+                raise diagnose(outcome, self._kafka, self._topic)
 
     def close(self) -> None:
         self._sender.reset()

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Ints
+from producers._model.errors import InputError
 from producers._wire.decoder import encode_batch
 from streamer._distributed.filter.follower import ServiceLadder
 from streamer._distributed.screening import NOTHING, combined, id_keys
 from streamer._ingest.decode import Messages, decode
-from streamer._summary.ladder import Ladder
+from streamer._ingest.failing_elements import reject_failing
+from streamer._summary.ladder import Dropped, Ladder
 from streamer._transport.filter_messages import Forwarded, Passed
 
 
@@ -61,6 +63,7 @@ class PartitionFilter:
         self.partition, self.latest = partition, latest
         self.start = self.position = latest.offsets[partition]
         """The offsets from `start` up to `position` are screened, and not sent yet."""
+        self.leader_epoch = latest.leader_epochs.get(partition, -1)
         self.forwarded = ForwardedIds()
         self.waiting_bytes = 0
         self._passed: list[Passed] = []
@@ -80,12 +83,19 @@ class PartitionFilter:
         """Return how many valid elements the records have, and how many of them pass."""
         ladder = self.latest.ladder
         messages = decode(records, ladder.problem.schema, "")
+        try:
+            screened = list(map(ladder.screen, messages.batches))
+        except InputError:  # A custom objective raised. The service decides what becomes of those elements.
+            messages = reject_failing(messages, ladder)
+            screened = list(map(ladder.screen, messages.batches))
         offsets = messages.offsets()
         # The service counts, shows and dead-letters bad messages, so it gets them as they are.
         whole = {found.index for found in messages.rejections} | {t.position for t in messages.tombstones}
         chosen = [
-            self._choose(ladder, batch, offsets[origins], np.flatnonzero(np.isin(origins, list(whole))))
-            for batch, origins in zip(messages.batches, messages.origins, strict=True)
+            self._choose(
+                ladder, batch, verdict, offsets[origins], np.flatnonzero(np.isin(origins, list(whole)))
+            )
+            for batch, origins, verdict in zip(messages.batches, messages.origins, screened, strict=True)
         ]
         passed = _passed(messages, chosen, whole)
         self._passed += passed
@@ -96,13 +106,17 @@ class PartitionFilter:
     def seal(self) -> Forwarded:
         """Return all that waits, as one message."""
         epoch, passed, dropped = self.latest.epoch, self._passed, self._dropped
-        message = Forwarded(epoch, self.partition, self.start, self.position, passed, dropped)
+        message = Forwarded(
+            epoch, self.partition, self.start, self.position, passed, dropped, self.leader_epoch
+        )
         self.start, self._passed, self._dropped, self.waiting_bytes = self.position, [], NOTHING, 0
         return message
 
-    def _choose(self, ladder: Ladder, batch: Batch, offsets: Ints, forced: Ints) -> Ints:
+    def _choose(
+        self, ladder: Ladder, batch: Batch, verdict: tuple[Ints, Dropped], offsets: Ints, forced: Ints
+    ) -> Ints:
         keys = id_keys(batch.ids)
-        accepted, dropped = ladder.screen(batch)
+        accepted, dropped = verdict
         self.forwarded.add(keys[accepted], offsets[accepted])
         wanted = self.forwarded.has(keys)
         wanted[forced] = True

@@ -89,7 +89,7 @@ class Session:
         if part is None and _may_start(partition, self._waits[partition], latest):
             part = self._filters[partition] = PartitionFilter(partition, latest)
             self._heard_at[partition] = time.monotonic()
-            self._group.seek(partition, part.position)
+            self._group.seek(partition, part.position, part.leader_epoch)
         # This bounds the memory, and keeps a young ladder, which refuses little, from being used for long.
         most = min(max(_LEAST_FORWARDED, latest.ladder.elements_seen // 8), _MOST_FORWARDED)
         reading = part is not None and len(part.forwarded) < most
@@ -110,6 +110,8 @@ class Session:
             if part.waiting_bytes and part.waiting_bytes + size > 2 * self._outbox.usual_bytes:
                 self._send([part])
             elements, forwarded = part.screen(records, next_offset)
+            # Only the run's end has a known leader epoch.
+            part.leader_epoch = run.leader_epoch if next_offset == run.next_offset else -1
             self._counts.messages += len(records)
             self._counts.elements += elements
             self._counts.forwarded += forwarded

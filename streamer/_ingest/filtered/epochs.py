@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from msgspec.structs import replace
 
@@ -40,6 +40,10 @@ class Epochs:
     def end_epoch(self) -> None:
         self._ladder = self._shown = None
 
+    def forget_copy(self) -> None:
+        """Make the next worker get a new copy of the ladder, as the last may hold a deleted element."""
+        self._shown = None
+
     def admit(self, state: ConsumerState, arrived: Iterable[Forwarded]) -> list[Forwarded]:
         """Return those that continue the state's offsets, in order."""
         offsets, admitted = dict(state.offsets), []
@@ -67,21 +71,23 @@ class Epochs:
         epoch, shown = self.epoch_of(state), self._shown
         tag = f"{epoch}-{ladder_of(state).revision}"
         if shown is not None and shown.tag == tag:
-            shown = replace(shown, offsets=state.offsets)
+            shown = replace(shown, offsets=state.offsets, leader_epochs=state.leader_epochs)
         elif shown is None or self._pace.due(busy=False):  # Workers may be waiting for it.
             with self._pace.working():
-                shown = self._copy(ladder_of(state), state.offsets, tag)
+                shown = self._copy(state, tag)
         self._shown = shown
         return replace(shown, problem=None, ladder=None) if shown.tag == known else shown
 
-    def _copy(self, ladder: Ladder, offsets: Mapping[int, int], tag: str) -> FilterState:
+    def _copy(self, state: ConsumerState, tag: str) -> FilterState:
+        ladder = ladder_of(state)
         return FilterState(
             epoch=self._epoch,
             tag=tag,
             raw_topic=self._settings.topic,
             topic=self._settings.filtered_topic or "",
             group=self._settings.group_id,
-            offsets=dict(offsets),
+            offsets=state.offsets,
+            leader_epochs=state.leader_epochs,
             problem=ladder.problem.to_document(),
             ladder=ladder.state(),
         )

@@ -1,9 +1,10 @@
 """Reads the workers' topic, and gives what it finds as runs of the raw topic."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from kafka.errors import LogTruncationError
 
+from producers._kafka.records import KafkaRecord
 from producers._kafka.settings import BrokerError
 from producers._model.errors import InputError
 from producers._model.rejections import Rejection
@@ -17,18 +18,6 @@ from streamer._summary.state.rules import rules_of
 from streamer._transport.filter_messages import Forwarded, read_forwarded
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import Reader, RecordRun, read_between
-
-
-class RawRecord(NamedTuple):
-    """What the consumer uses of a `ConsumerRecord`."""
-
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes | None]]
 
 
 class ForwardedReader:
@@ -53,7 +42,11 @@ class ForwardedReader:
         try:
             records = [record for run in self._reader.poll(seconds) for record in run.records]
             admitted = self._epochs.admit(self.state, filter(None, map(self._decode, records)))
-            runs = [run for message in admitted for run in self._runs(message)]
+            runs = [
+                run._replace(leader_epoch=message.leader_epoch)
+                for message in admitted
+                for run in self._runs(message)
+            ]
         except LogTruncationError as error:
             # The supply would take its offsets for the raw topic's.
             raise BrokerError(f"the broker lost messages of the filter workers ({error})") from None
@@ -71,7 +64,9 @@ class ForwardedReader:
             return list(read_between(self._settings.kafka, topic, *ends, lambda: False))
         return [
             RecordRun(
-                partition, [RawRecord(topic, partition, *passed) for passed in message.messages], message.end
+                partition,
+                [KafkaRecord(topic, partition, *passed) for passed in message.messages],
+                message.end,
             )
         ]
 

@@ -2,6 +2,10 @@
 
 import time
 
+from kafka import TopicPartition
+from kafka.errors import LogTruncationError
+from kafka.structs import OffsetAndMetadata
+
 from streamer._ingest.errors import BrokerUnavailable
 from streamer._ingest.filtered.epochs import Epochs
 from streamer._ingest.filtered.forwarded_reader import ForwardedReader
@@ -9,8 +13,8 @@ from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import FilterStatus
-from streamer._ingest.supply import Supply
-from streamer._transport.filter_messages import FilterState
+from streamer._ingest.supply import Source, Supply
+from streamer._transport.filter_messages import FORWARDED_RETENTION, FilterState
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import RecordRun
 from streamer._transport.watcher import Watcher
@@ -26,8 +30,10 @@ class FilteredSupply(Supply):
         self._topic, self._rejections = topic, rejections
         self._epochs = Epochs(settings)
         self._moved_at = 0.0
+        self._checked: TopicView | None = None
+        self._whole_up_to: dict[int, tuple[int, int]] = {}
         self._asked_at: float | None = None
-        self._inbox = Watcher(settings.kafka, topic, settings.partitions)
+        self._inbox = Watcher(settings.kafka, topic, settings.partitions, FORWARDED_RETENTION)
         self._inbox.create_topic()
         self._inbox.start()
 
@@ -65,6 +71,23 @@ class FilteredSupply(Supply):
     def status(self) -> FilterStatus:
         epochs = self._epochs
         return FilterStatus(self._topic, self._asked_at, epochs.begun, epochs.repeats, epochs.outdated)
+
+    def forget_copy(self) -> None:
+        self._epochs.forget_copy()
+
+    def _read(self, reader: Source, state: ConsumerState, seconds: float) -> list[RecordRun]:
+        """A worker cannot go on where a new leader has cut the raw topic, and the service must say why."""
+        view, probe = self._watcher.view, self._watcher.probe
+        if view and probe and view is not self._checked:
+            self._checked = view
+            for partition, read_in in state.leader_epochs.items():
+                place = state.offsets[partition], view.leader_epochs.get(partition, -1)
+                if 0 <= read_in < place[1] and self._whole_up_to.get(partition) != place:
+                    if (cut := probe.divergence(partition, place[0], read_in)) is not None:
+                        named = TopicPartition(state.topic, partition)
+                        raise LogTruncationError({named: OffsetAndMetadata(cut, "", -1)})
+                    self._whole_up_to[partition] = place
+        return reader.poll(seconds)
 
     def _connect(self, state: ConsumerState) -> ForwardedReader:
         assert self._inbox.view is not None

@@ -14,7 +14,7 @@ from streamer._snapshots.container import DamagedFile, pack, unpack, write_atomi
 
 log = logging.getLogger(__name__)
 
-_KIND, _VERSION = "checkpoint", 1
+_KIND, _VERSION = "checkpoint", 2
 
 
 class Checkpoints:
@@ -56,6 +56,9 @@ class Checkpoints:
             "offsets": state.offsets,
             "fences": msgspec.to_builtins(state.pending.by_token),
             "missing_history": state.missing_history,
+            "leader_epochs": state.leader_epochs,
+            "key_forms": sorted(state.key_forms),
+            "fresh_share": state.fresh_share,
         }
         write_atomically(path, pack(_KIND, _VERSION, document))
         _remove([other for other in older if other != self._newest_good])
@@ -87,6 +90,10 @@ def _read(path: Path, problem: Problem) -> ConsumerState:
         document["offsets"],
         PendingDeletions(msgspec.convert(document["fences"], dict[str, PendingDeletion])),
         document["missing_history"],
+        # Version 1 has none of the rest.
+        document.get("leader_epochs", {}),
+        frozenset(document.get("key_forms", ())),
+        document.get("fresh_share", 1.0),
     )
 
 

@@ -5,13 +5,15 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from streamer._ingest.errors import DiskError
 from streamer._ingest.persistence.checkpoints import Checkpoints
 from streamer._ingest.persistence.pace import Pace
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
-from streamer._snapshots.folder import Entry
+from streamer._snapshots.container import write_atomically
+from streamer._snapshots.folder import SCRUB_SECONDS, Entry
 from streamer._snapshots.folder_writer import FolderWriter
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._transport.quiet_log import QuietLog
@@ -40,6 +42,11 @@ class WriteScheduler:
         self._settings, self._announce, self._commit = settings, announce, commit
         self._snapshot_pace = Pace(settings.snapshot_interval)
         self._checkpoint_pace = Pace(settings.checkpoint_interval)
+        self._scrub_pace = Pace(SCRUB_SECONDS)
+        # A full disk mostly still takes an empty file. Where it did not, it is likely to be full still.
+        self._marker = root / "deletions-unsaved"
+        self.may_lack_deletions = not settings.embedded and (self._marker.exists() or not _has_room(root))
+        """Whether the snapshots may show deleted elements, until their tombstones are read again."""
         self._snapshot_stale = False
         self._stale_checkpoints = 0
         self._hurried = False
@@ -88,6 +95,9 @@ class WriteScheduler:
             within = _HURRIED_SECONDS if self._hurried else math.inf
             if self._stale_checkpoints and self._checkpoint_pace.due(busy=busy, within=within):
                 self.checkpoint(state)
+        with suppress(DiskError):
+            if self._scrub_pace.due(busy=False):
+                self._scrub()
 
     def snapshot(self, state: ConsumerState, *, requested: bool = False) -> Entry:
         with self._snapshot_pace.working(), self._writing("a snapshot"):
@@ -108,6 +118,9 @@ class WriteScheduler:
         self._stale_checkpoints = max(self._stale_checkpoints - 1, 0)
         self._hurried &= self._stale_checkpoints > 0
         self.checkpoint_at = time.time()
+        if not self.may_lack_deletions:
+            with suppress(OSError):
+                self._marker.unlink()
         # The file is the truth on restart. The commit only lets Kafka's tools show our lag.
         self._commit(state.topic_id, state.offsets)
 
@@ -116,12 +129,22 @@ class WriteScheduler:
             self.checkpoint(state)
         if self._snapshot_stale and caught_up and self._settings.snapshot_interval:
             self.snapshot(state)
+        self._scrub()
+
+    def _scrub(self) -> None:
+        with self._scrub_pace.working(), self._writing("older snapshots"):
+            self.folder.scrub()
 
     def _save_deletions(self, state: ConsumerState) -> None:
         if self._settings.embedded:
             self.checkpoint(state)
         with self._writing("a checkpoint", proves=False):
-            self.folder.flush()
+            try:
+                self.folder.flush()
+            except OSError:
+                with suppress(OSError):
+                    self._marker.touch()
+                raise
 
     @contextmanager
     def _writing(self, what: str, *, proves: bool = True) -> Iterator[None]:
@@ -136,3 +159,12 @@ class WriteScheduler:
         if proves and what in self._failing:
             del self._failing[what]
             log.info("Could write %s again.", what)
+
+
+def _has_room(folder: Path) -> bool:
+    try:
+        write_atomically(folder / "room", bytes(2**16))
+        (folder / "room").unlink()
+    except OSError:
+        return False
+    return True

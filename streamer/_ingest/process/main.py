@@ -39,8 +39,11 @@ def consume(pipe: Pipe, inbox: SimpleQueue[Any]) -> None:
     _yield_to_queries()
     stop = threading.Event()
     threading.Thread(target=_dispatch, args=[pipe, inbox, consumer, report, stop], daemon=True).start()
-    report()
     try:
+        # The service answers from the first report on.
+        while consumer.scheduler.may_lack_deletions:
+            consumer.step()
+        report()
         while not stop.is_set():
             consumer.step()
             if pace.due(busy=True):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import time
 from contextlib import suppress
 
@@ -9,9 +10,10 @@ from msgspec.structs import replace
 
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.rebuild.job import RebuildJob, scratch_path
+from streamer._ingest.rebuild.wear import WearMeter
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
-from streamer._ingest.status import RebuildStatus
+from streamer._ingest.status import RebuildStatus, WearStatus
 from streamer._summary.interface import LiveSummary
 from streamer._transport.probe import TopicView
 
@@ -22,6 +24,10 @@ _LOW_SHARE = 0.25
 _REST_FACTOR = 4
 _LEAST_REST_SECONDS = 5.0
 _REST_AFTER_FAILURE_SECONDS = 60.0
+# Slight wear may be only a looser bound, which is not worth reading the topic often.
+_SLIGHT_SHARE = 1 / 3
+_SLIGHT_REST_SECONDS = 60.0
+_REPUBLISH = "Publish the live catalogue again to mend a worn summary."
 
 
 class Rebuilds:
@@ -29,12 +35,14 @@ class Rebuilds:
 
     def __init__(self, settings: IngestSettings) -> None:
         self._settings = settings
+        self.meter = WearMeter()
         self._status = RebuildStatus()
         self._warning: str | None = None
-        self._warned_of_loss = False
+        self._warned_of = ""
         self._awaited: TopicView | None = None
         self._job: RebuildJob | None = None
         self._job_began = self._rests_until = 0.0
+        self._rebuilt_at = -math.inf
         with suppress(OSError):
             scratch_path(settings).unlink()
 
@@ -42,6 +50,11 @@ class Rebuilds:
     def status(self) -> RebuildStatus:
         job, status = self._job, replace(self._status, warning=self._warning)
         return replace(status, phase=job.phase, progress=job.progress) if job else status
+
+    @property
+    def wear(self) -> WearStatus:
+        by_wear = self._settings.rebuild_on == "wear" and not self.meter.is_blind
+        return replace(self.meter.status, limit=self._settings.max_wear if by_wear else None)
 
     @property
     def wants_stillness(self) -> bool:
@@ -55,7 +68,7 @@ class Rebuilds:
             if refusal := _refusal(live, view):
                 self._end(refusal)
                 raise refusal
-            log.info("Rebuilding the summary%s.", ", as little robustness is left" if automatic else "")
+            log.info("Rebuilding the summary%s.", ", which is worn" if automatic else "")
         if self._job is None or view.lag(self._job.scanned):
             # What was published since a running rebuild began gets another one, right after it.
             self._awaited = view
@@ -63,6 +76,7 @@ class Rebuilds:
 
     def advance(self, live: ConsumerState, view: TopicView) -> ConsumerState | None:
         """Return the state that replaces the live one, once there is one."""
+        self.meter.update(live, behind=not live.has_read(view))
         if self._job:
             return self._follow(self._job, live)
         if self._awaited:
@@ -72,28 +86,31 @@ class Rebuilds:
                 self._job, self._job_began = RebuildJob(self._settings, live), time.monotonic()
                 self._awaited = None
                 self._job.start()
-        elif self._may_start_unasked() and _worn(live.summary):
+        elif self._may_start_unasked() and self._is_worn(live.summary):
             with suppress(RebuildRefused):
                 self.request(live, view, automatic=True)
         return None
 
     def warn_ahead(self, live: ConsumerState, view: TopicView, retention: str | None) -> None:
         """A summary may wear out only after months. To learn then that the history is gone is too late."""
-        warning = None
-        if cause := _lost_history(live, view):
-            warning = f"Automatic rebuilds are on, but will be refused: {cause}."
-        elif retention and not self._settings.embedded:
+        settings, kind, warning = self._settings, "", None
+        if not settings.auto_rebuild:
+            if (lost := self.meter.status.lost or 0) >= settings.max_wear:
+                remedy = "" if _lost_history(live, view) else " `streamer rebuild` also does."
+                kind, warning = "worn", f"Answers prove {lost:.0%} less than when fresh. {_REPUBLISH}{remedy}"
+        elif cause := _lost_history(live, view):
+            kind, warning = "lost", f"Automatic rebuilds are on, but will be refused: {cause}. {_REPUBLISH}"
+        elif retention and not settings.embedded:
+            kind = "retention"
             warning = (
                 f"Automatic rebuilds need the whole history, but the topic {live.topic} drops messages "
-                f"{retention}. From then on every rebuild is refused, and deletions wear the summary out "
-                "for good. Set retention.ms=-1 and retention.bytes=-1 on the topic, or pass "
-                "--no-auto-rebuild if elements are never deleted or changed."
+                f"{retention}. From then on every rebuild is refused. {_REPUBLISH} "
+                "Or set retention.ms=-1 and retention.bytes=-1 on the topic."
             )
-        if self._settings.auto_rebuild:
-            # Retention moves the topic's start again and again, which is no news.
-            if warning and (self._warning is None or bool(cause) != self._warned_of_loss):
-                log.warning("%s", warning)
-            self._warning, self._warned_of_loss = warning, bool(cause)
+        # Retention moves the topic's start again and again, which is no news.
+        if warning and kind != self._warned_of:
+            log.warning("%s", warning)
+        self._warning, self._warned_of = warning, kind
 
     def cancel(self) -> None:
         if self._job:
@@ -104,6 +121,15 @@ class Rebuilds:
         # History does not come back, so a refusal is not tried again.
         allowed = self._settings.auto_rebuild and self._status.phase != "refused"
         return allowed and time.monotonic() >= self._rests_until
+
+    def _is_worn(self, summary: LiveSummary) -> bool:
+        if (limit := self.wear.limit) is None:
+            stats = summary.stats()
+            return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (
+                stats.robustness_left + stats.spent
+            )
+        rested = time.monotonic() - self._rebuilt_at >= _SLIGHT_REST_SECONDS
+        return (self.meter.status.lost or 0) >= limit * (_SLIGHT_SHARE if rested else 1)
 
     def _follow(self, job: RebuildJob, live: ConsumerState) -> ConsumerState | None:
         if error := _refusal(live) or job.error:
@@ -121,7 +147,10 @@ class Rebuilds:
         ahead = live.pending.by_token.keys() - rebuilt.pending.by_token.keys()
         rebuilt.summary.delete(live.pending.by_token[token].id for token in ahead)
         rebuilt.summary.elements_seen = live.summary.elements_seen
-        return dataclasses.replace(live, summary=rebuilt.summary, kept_offsets=rebuilt.kept_offsets)
+        rebuilt = dataclasses.replace(live, summary=rebuilt.summary, kept_offsets=rebuilt.kept_offsets)
+        self.meter.start_over(rebuilt)
+        self._rebuilt_at = time.monotonic()
+        return rebuilt
 
     def _end(self, error: IngestError | None) -> None:
         took = time.monotonic() - self._job_began if self._job else 0.0
@@ -138,11 +167,6 @@ class Rebuilds:
             self._status = replace(status, phase="refused" if refused else "failed", reason=str(error))
 
 
-def _worn(summary: LiveSummary) -> bool:
-    stats = summary.stats()
-    return stats.spent > 0 and stats.robustness_left <= _LOW_SHARE * (stats.robustness_left + stats.spent)
-
-
 def _lost_history(live: ConsumerState, view: TopicView | None) -> str | None:
     cause = live.missing_history
     for partition, start in view.starts.items() if view else ():
@@ -154,4 +178,6 @@ def _lost_history(live: ConsumerState, view: TopicView | None) -> str | None:
 def _refusal(live: ConsumerState, view: TopicView | None = None) -> RebuildRefused | None:
     if (cause := _lost_history(live, view)) is None:
         return None
-    return RebuildRefused(f"Cannot rebuild, as the topic does not hold the whole history: {cause}.")
+    return RebuildRefused(
+        f"Cannot rebuild, as the topic does not hold the whole history: {cause}. {_REPUBLISH}"
+    )

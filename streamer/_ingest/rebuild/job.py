@@ -9,13 +9,15 @@ from pathlib import Path
 
 from kafka.errors import KafkaError, OffsetOutOfRangeError
 
-from producers._kafka.connection import explain
+from producers._kafka.diagnosis import diagnose
 from producers._kafka.settings import BrokerError
 from producers._kafka.topics import ensure_topic
+from producers._model.errors import InputError
 from producers._validation.structure_checks import pieces
-from streamer._ingest.apply import apply_run
-from streamer._ingest.decode import Messages, decode
+from streamer._ingest.apply import apply_run, read_run
+from streamer._ingest.decode import Messages
 from streamer._ingest.errors import IngestError, RebuildRefused
+from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.rebuild.versions import Versions
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState, open_summary
@@ -39,6 +41,7 @@ class RebuildJob(threading.Thread):
         self.state = ConsumerState(
             open_summary(settings.problem), live.topic, live.topic_id, live.offsets, pending
         )
+        self.state.key_forms = live.key_forms
         self.scanned = live.offsets
         self.phase: RebuildPhase = "scanning"
         self.progress = 0.0
@@ -47,6 +50,7 @@ class RebuildJob(threading.Thread):
         """Once true, the live consumer must stand still until this has reached its offsets."""
         self.cancelled = threading.Event()
         self._settings, self._live = settings, live
+        self._check = ObjectiveCheck(settings.problem) if settings.rejects_failing else None
 
     def run(self) -> None:
         try:
@@ -59,8 +63,8 @@ class RebuildJob(threading.Thread):
         except OffsetOutOfRangeError:
             self.error = RebuildRefused("Cannot rebuild: retention took messages while the topic was read.")
         except KafkaError as error:
-            self.error = _failure(str(explain(error, self._settings.kafka)))
-        except BrokerError as error:
+            self.error = _failure(str(diagnose(error, self._settings.kafka, self.state.topic, writing=False)))
+        except (BrokerError, InputError) as error:
             self.error = _failure(str(error))
         except (sqlite3.Error, OSError) as error:
             self.error = _failure(f"Cannot write {scratch_path(self._settings)}: {error}.")
@@ -91,7 +95,7 @@ class RebuildJob(threading.Thread):
         while not self.cancelled.is_set():
             self.closing_in = rounds >= _FREE_ROUNDS
             for run in self._read(self.state.offsets, self._live.offsets):
-                apply_run(self.state, run)
+                apply_run(self.state, run, self._check)
             rounds += 1
             self.cancelled.wait(0.02 if self.closing_in else 0)
 
@@ -100,7 +104,7 @@ class RebuildJob(threading.Thread):
         positions: dict[int, int] = {}
         for run in self._read({}, state.offsets):
             if run.records:
-                yield run.partition, decode(run.records, state.summary.problem.schema, state.topic_id)
+                yield run.partition, read_run(state, run, self._check)
             positions[run.partition] = run.next_offset
             self.progress = before + _PASS_SHARE * sum(positions.values()) / sum(state.offsets.values())
 

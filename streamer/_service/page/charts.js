@@ -32,7 +32,7 @@ export function showCharts(status) {
     points: sizes,
     ends: [`${compact(sizes[0][0])} seen`, `${compact(summary.elements_seen)} seen`],
     reading: number(summary.size),
-    note: `kept of ${counted(summary.elements_seen, "element")} seen`,
+    note: `kept of ${counted(summary.elements_seen, "element")} seen${wearOf(status.wear)}`,
   });
   throughput.draw({
     ...overTime("rate"),
@@ -45,6 +45,8 @@ export function showCharts(status) {
     note: status.leader ? "a replica reads no topic" : "messages not yet read",
   });
 }
+
+const wearOf = (wear) => (wear?.lost == null ? "" : `; wear ${(100 * wear.lost).toFixed(1)}%`);
 
 function record(status, { elements_seen: seen, size: kept }) {
   if (status.started_at !== startedAt || seen < sizes.at(-1)[0]) {

@@ -51,3 +51,5 @@ export function describeItem({ id, meta }) {
     ),
   };
 }
+
+export const percent = (share) => `${Math.floor(100 * share + 1e-6)}%`;

@@ -1,7 +1,7 @@
 // The header: the settings, one word on how the service is doing, and whatever needs attention.
 
 import { byId, make, setText, syncChildren } from "./dom.js";
-import { counted, moment, number } from "./format.js";
+import { counted, moment, number, percent } from "./format.js";
 
 export function showHealth(status) {
   const { objective, max_items, budgets } = status.settings;
@@ -34,12 +34,16 @@ function stateOf({ leader, consumer, rebuild }) {
 
 const isRunning = (rebuild) => !["idle", "done", "refused", "failed"].includes(rebuild.phase);
 
-function* noticesOf({ leader, consumer, summary, rebuild }) {
+function* noticesOf({ leader, consumer, summary, wear, rebuild }) {
   if (leader?.error) yield [`${leader.error} Answers come from the last copy.`, "warn"];
   if (!consumer) return;
   if (consumer.broker_error) yield [`${consumer.broker_error} Answers come from the last snapshot.`, "warn"];
   if (consumer.disk_error) yield [consumer.disk_error, "bad"];
   if (summary.shed) yield ["The summary reached --max-memory and shed state, so answers have no guarantee.", "warn"];
+  if (wear.limit !== null && wear.lost >= wear.limit) {
+    const remedy = rebuild.warning ? ` ${rebuild.warning}` : "";
+    yield [`The summary is worn: answers prove ${percent(wear.proved)} of the best, and proved ${percent(wear.proved_fresh)} when it was fresh.${remedy}`, "warn"];
+  }
   if (isRunning(rebuild)) yield [`Rebuilding from the topic: ${Math.floor(rebuild.progress * 100)}%.`, "good"];
   else if (rebuild.reason) yield [`The last rebuild did not finish. ${rebuild.reason}`, "warn"];
 }

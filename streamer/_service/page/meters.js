@@ -1,12 +1,12 @@
 // The answer's bars: its value against the upper bound, each budget, and the robustness left.
 
 import { byId, make, setShare, setText, syncChildren } from "./dom.js";
-import { number } from "./format.js";
+import { number, percent } from "./format.js";
 
 export function showMeters(answer, settings) {
   const { value, upper_bound: bound, used, budgets, binding } = answer;
   const share = bound > 0 ? value / bound : 1;
-  const proven = `at least ${Math.floor(100 * share + 1e-6)}% of the best possible, which is at most ${number(bound)}`;
+  const proven = `at least ${percent(share)} of the best possible, which is at most ${number(bound)}`;
   const limit = (name, amount, most, binds) => ({
     name: binds ? `${name} (binds)` : name,
     reading: `${number(amount)} of ${number(most)}`,

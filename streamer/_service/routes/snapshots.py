@@ -50,10 +50,10 @@ async def describe_snapshot(request: Request, id: Id) -> Response:
 
 @router.get("/v1/snapshots/{id}/file", **documented(200, {"content": {_FILE: {}}}, 404, 422))
 async def download_snapshot(request: Request, id: Id) -> Response:
-    """The file as it was written. It still holds the elements that were deleted after that."""
+    """The snapshot's file, less the elements that were deleted since it was taken."""
     service = ready_service_of(request)
     entry = await _entry(service, id)
-    data = await asyncio.to_thread(service.source.snapshots.read, entry)
+    data = await asyncio.to_thread(service.source.snapshots.download, entry)
     disposition = f'attachment; filename="{entry.id}.snapshot"'
     return Response(data, headers={"Content-Disposition": disposition}, media_type=_FILE)
 

@@ -4,6 +4,8 @@ import pytest
 
 from streamer import Client, InputError
 from streamer._service.replica import Replica, ReplicaSettings
+from streamer._snapshots.snapshot import StoredSnapshot
+from tests.support.ingest import ids_in
 from tests.support.offers import metric_offers, released
 from tests.support.service import running
 from tests.support.shop import ids, shop, star
@@ -29,6 +31,9 @@ def test_replica_follows_snapshots_and_deletions_and_outlives_its_leader(embedde
             client.delete("one")
         replica.wait_for(lambda: "one" not in ids(replica.recommend(snapshot=taken["id"])))
         assert "one" not in ids(replica.recommend())
+        for server in leader, replica:
+            downloaded = ids_in(StoredSnapshot.from_bytes(server.http.get(file).content, "it").contents)
+            assert downloaded & {"one", "two"} == {"two"}
 
         for _ in range(6):
             leader.snapshot()

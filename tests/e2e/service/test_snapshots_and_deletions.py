@@ -84,7 +84,11 @@ def test_metrics_agree_with_the_snapshot_the_ladder_and_the_queries_made(service
     snapshot, before = service.snapshot(), service.metrics()
     service.recommend(solver="greedy")
     metrics, ladder = service.metrics(), service.status()["ladder"]
-    assert metrics["streamer_elements_total"] == snapshot["elements_seen"]
+    assert (
+        metrics["streamer_elements_total"]
+        == metrics["streamer_summary_elements_seen"]
+        == snapshot["elements_seen"]
+    )
     assert metrics["streamer_summary_elements"] == snapshot["size"]
     assert metrics["streamer_summary_bytes"] > snapshot["bytes"]
     assert metrics["streamer_guesses"] == len(ladder) > 0

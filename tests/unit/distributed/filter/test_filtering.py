@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
+from producers._kafka.records import KafkaRecord
 from producers._kafka.settings import KafkaSettings
 from producers._model.errors import InputError
 from producers._wire.decoder import encode_batch
@@ -15,7 +16,6 @@ from streamer._distributed.filter.follower import ServiceLadder
 from streamer._distributed.filter.partition_filter import PartitionFilter
 from streamer._ingest.apply import apply_run
 from streamer._ingest.filtered.epochs import Epochs
-from streamer._ingest.filtered.forwarded_reader import RawRecord
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._problem import Problem
@@ -51,7 +51,7 @@ class Service:
     def take(self, *sent):
         for message in self.epochs.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
             self.state.summary.absorb(message.refused)
-            self.read([RawRecord("raw", 0, *passed) for passed in message.messages], message.end)
+            self.read([KafkaRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
     def read(self, records, end):
         messages = apply_run(self.state, RecordRun(0, records, end)).messages
@@ -68,7 +68,7 @@ class Service:
 
 def records_of(messages):
     return [
-        RawRecord("raw", 0, offset, offset, key, value, []) for offset, (key, value) in enumerate(messages)
+        KafkaRecord("raw", 0, offset, offset, key, value, []) for offset, (key, value) in enumerate(messages)
     ]
 
 

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from producers._kafka.records import KafkaRecord
 from producers._kafka.settings import BrokerError
 from streamer._distributed.filter.follower import ServiceLadder
 from streamer._distributed.filter.session import Counts, Session
-from streamer._ingest.filtered.forwarded_reader import RawRecord
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._transport.reader import RecordRun
@@ -20,7 +20,7 @@ class Broker:
 
     def __init__(self, count, committed):
         values = (json.dumps({"id": k, "features": [k]}).encode() for k in range(count))
-        self.records = [RawRecord("raw", 0, k, 0, None, value, []) for k, value in enumerate(values)]
+        self.records = [KafkaRecord("raw", 0, k, 0, None, value, []) for k, value in enumerate(values)]
         self.partitions, self.changes, self.usual_bytes = [], 0, 2**19
         self.position, self.reading, self.failing = None, False, False
         self.last_commit, self.sent = committed, []
@@ -33,7 +33,7 @@ class Broker:
         self.position += len(records)
         return [RecordRun(0, records, self.position)]
 
-    def seek(self, partition, offset):
+    def seek(self, partition, offset, leader_epoch):
         self.position = offset
 
     def allow(self, partition, reading):

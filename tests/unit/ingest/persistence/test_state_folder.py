@@ -13,12 +13,13 @@ from streamer._snapshots.container import pack
 from streamer._snapshots.folder_writer import FolderWriter
 from tests.support.ingest import element, ids_in
 
+SAMPLES = Path(__file__).parents[3] / "samples"
 PROBLEM = Problem(max_items=2, robustness=2)
 
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(Path(__file__).parents[3] / "samples" / "state-v1", tmp_path / "state")
+    return shutil.copytree(SAMPLES / "state-v1", tmp_path / "state")
 
 
 def test_checkpoint_of_version_1_opens_and_goes_on(folder):
@@ -30,6 +31,13 @@ def test_checkpoint_of_version_1_opens_and_goes_on(folder):
     assert (state.summary.elements_seen, state.summary.stats().robustness_left) == (4, 1)
 
 
+def test_checkpoint_of_version_2_opens(folder):
+    shutil.copy(SAMPLES / "checkpoint-v2.bin", folder / "checkpoints" / "000000000002.checkpoint")
+    state = Checkpoints(folder / "checkpoints").load(PROBLEM)
+    assert (state.leader_epochs, state.key_forms, state.fresh_share) == ({0: 3}, {"json"}, 0.875)
+    assert (ids_in(state.summary.contents()), state.pending.dead_before(1)) == ({"a", "c"}, {b"b": 5})
+
+
 def test_snapshot_index_of_version_1_opens_with_its_deletions(folder):
     snapshots = FolderWriter(folder / "snapshots", 1, 1)
     (entry,) = snapshots.entries
@@ -38,7 +46,7 @@ def test_snapshot_index_of_version_1_opens_with_its_deletions(folder):
 
 
 def test_checkpoint_of_a_later_release_is_refused_and_not_passed_over(folder):
-    (folder / "checkpoints" / "000000000009.checkpoint").write_bytes(pack("checkpoint", 2, {}))
+    (folder / "checkpoints" / "000000000009.checkpoint").write_bytes(pack("checkpoint", 99, {}))
     with pytest.raises(InputError, match="Upgrade Streamer"):
         Checkpoints(folder / "checkpoints").load(PROBLEM)
 

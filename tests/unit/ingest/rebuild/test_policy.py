@@ -11,7 +11,7 @@ from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
 from tests.support.environment import wait_for
-from tests.support.ingest import element, settings_for
+from tests.support.ingest import element, ids_in, settings_for
 
 # A topic with no message, which a rebuild needs no broker to read.
 EMPTY = TopicView(0.0, "", {0: 0}, {0: 0}, {0: 0})
@@ -29,7 +29,9 @@ def worn_by(deletions):
 @pytest.fixture
 def rebuilds(tmp_path):
     nowhere = SimpleNamespace(address="broker.invalid:1")
-    return Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=PROBLEM, auto_rebuild=True))
+    return Rebuilds(
+        settings_for(nowhere, "topic", tmp_path, problem=PROBLEM, auto_rebuild=True, rebuild_on="robustness")
+    )
 
 
 @pytest.mark.parametrize(("deletions", "phase"), [(0, "idle"), (5, "idle"), (6, "waiting")])
@@ -52,3 +54,49 @@ def test_automatic_rebuild_that_is_refused_says_so_once(rebuilds, caplog):
         rebuilds.advance(worn, EMPTY._replace(starts={0: 7}))
     assert rebuilds.status.phase == "refused"
     assert caplog.text.count("before offset 7") == 1
+
+
+def shop(tmp_path, **options):
+    """A summary of 2,000 elements, all worth the same, of which few are kept."""
+    problem = Problem(max_items=5, robustness=2)
+    state = ConsumerState(Ladder(problem), "topic", offsets={0: 0})
+    state.summary.add(build_batches([element(f"e{n}", 5) for n in range(2000)])[0][0])
+    nowhere = SimpleNamespace(address="broker.invalid:1")
+    rebuilds = Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=problem, **options))
+    return state, rebuilds
+
+
+def measured(rebuilds, state):
+    before = rebuilds.wear.measured_at
+    wait_for(
+        lambda: rebuilds.meter.update(state, behind=False) or rebuilds.wear.measured_at != before, "wear"
+    )
+    rebuilds.advance(state, EMPTY)
+    rebuilds.warn_ahead(state, EMPTY, None)
+    return rebuilds.wear
+
+
+def sell_all_but(state, count):
+    state.summary.delete(sorted(ids_in(state.summary.contents()), key=lambda name: int(name[1:]))[count:])
+
+
+def test_rebuild_waits_for_answers_to_suffer_however_much_robustness_is_spent(tmp_path):
+    state, rebuilds = shop(tmp_path, auto_rebuild=True)
+    assert measured(rebuilds, state).lost == 0
+    sell_all_but(state, 5)
+    assert state.summary.stats().robustness_left == 0
+    assert (measured(rebuilds, state).lost, rebuilds.status.phase) == (pytest.approx(0, abs=0.005), "idle")
+    sell_all_but(state, 4)
+    assert (measured(rebuilds, state).lost, rebuilds.status.phase) == (
+        pytest.approx(0.2, abs=0.01),
+        "waiting",
+    )
+
+
+def test_worn_summary_that_no_rebuild_will_mend_says_to_publish_again(tmp_path):
+    state, rebuilds = shop(tmp_path)
+    measured(rebuilds, state)
+    assert rebuilds.status.warning is None
+    sell_all_but(state, 0)
+    assert measured(rebuilds, state).lost == 1
+    assert "Publish the live catalogue again" in rebuilds.status.warning

@@ -1,8 +1,24 @@
-"""Whether a topic's settings will cost it its oldest messages."""
+"""How long a topic keeps its messages."""
 
+import re
 from collections.abc import Mapping
 
+from producers._model.errors import InputError
+from producers._model.rejections import show
+
 _UNITS = {"days": 86_400_000, "hours": 3_600_000, "minutes": 60_000}
+
+
+def retention_configs(retention: str) -> dict[str, str]:
+    """Return a new topic's settings for "forever", "broker" (its default), or a duration such as "30d"."""
+    if retention == "broker":
+        return {}
+    if retention == "forever":
+        return {"retention.ms": "-1", "retention.bytes": "-1"}
+    if not (match := re.fullmatch(r"([1-9][0-9]{0,8})([smhd])", str(retention))):
+        raise InputError(f"The retention is {show(retention)}. Write forever, broker, or a time such as 30d.")
+    unit = {"s": 1000} | {name[0]: length for name, length in _UNITS.items()}
+    return {"retention.ms": str(int(match[1]) * unit[match[2]]), "retention.bytes": "-1"}
 
 
 def retention_limit(configs: Mapping[str, str | None]) -> str | None:
