@@ -4,14 +4,16 @@ import random
 import signal
 import time
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 
 import psutil
+from kafka.errors import KafkaError
 
 from producers import Producer
 from producers._datasets.catalogue import catalogue_elements
 from streamer._snapshots.snapshot import StoredSnapshot
-from tests.support.ingest import ids_in
+from tests.support.ingest import admin, ids_in
 from tests.support.service import is_running, running_service, wait_until
 
 SETTINGS = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", 10, "--no-auto-rebuild"]
@@ -19,10 +21,14 @@ RESTLESS = ["--checkpoint-interval", 0.01, "--snapshot-interval", 0.05]
 PIECE = 100
 
 
-def outcomes(broker, topic, folder, kills, seed=0):
-    """Return the disturbed outcome, the undisturbed one, and how many kills of each kind there were."""
+def outcomes(broker, topic, folder, kills, seed=0, broker_faults=0, settings=()):
+    """Return the disturbed outcome, the undisturbed one, and how many faults of each kind there were.
+
+    `broker_faults` need a `Cluster` that can lose any one node. `settings` are further flags of the service.
+    """
     rng, kinds = random.Random(seed), Counter()
-    source = ["--bootstrap-servers", broker.address, "--topic", topic, *SETTINGS]
+    source = ["--bootstrap-servers", broker.address, "--topic", topic, *SETTINGS, *settings]
+    faults = Counter(rng.choices(range(kills), k=broker_faults))
     state = folder / "disturbed"
     with Producer(broker.address, topic) as producer:
         publish = _publisher(producer, random.Random(seed))
@@ -30,6 +36,8 @@ def outcomes(broker, topic, folder, kills, seed=0):
             with running_service(state, *source, *RESTLESS) as service:
                 (consumer,) = service.children()
                 publish(rng.randint(1, 20))
+                for _ in range(faults[number]):
+                    kinds[_disturb_leader(broker, topic, publish, rng)] += 1
                 if number % 3 == 0:
                     _freeze_in_a_checkpoint(consumer, state, publish)
                     service.kill()
@@ -67,6 +75,28 @@ def _publisher(producer, rng):
         producer.flush()
 
     return publish
+
+
+def _disturb_leader(cluster, topic, publish, rng):
+    """Kill or freeze the partition's leader, publish through the election, and bring the node back."""
+    node = cluster.nodes[wait_until(lambda: _leader_of_all_in_sync(cluster, topic), "three replicas in sync")]
+    if rng.random() < 0.5:
+        node.kill()
+        publish(rng.randint(1, 20))
+        node.start()
+        return "of a leader"
+    node.process.send_signal(signal.SIGSTOP)
+    try:
+        publish(rng.randint(1, 20))
+    finally:
+        node.process.send_signal(signal.SIGCONT)
+    return "freezes of a leader"
+
+
+def _leader_of_all_in_sync(cluster, topic):
+    with suppress(KafkaError), admin(cluster) as kafka:
+        for partition in kafka.describe_topics([topic])[0]["partitions"]:
+            return len(partition["isr_nodes"]) == len(cluster.nodes) and partition["leader_id"]
 
 
 def _drafts(state):
