@@ -75,7 +75,8 @@ def _table(columns: Any, layout: Layout, reading: Reading) -> Batch:
         elif any(cost.takes(cell) for cell in column.to_pylist()):
             raise _Unusual
     cells = zip(*(python_values(columns[index]) for _, index in layout.meta), strict=True)
-    metas = [layout.meta_of(row) for row in cells]
+    indexes = [index for _, index in layout.meta]
+    metas = [layout.meta_of(dict(zip(indexes, row, strict=True))) for row in cells]
     return Batch(ids, costs, content, _metas(metas) if layout.meta else None)
 
 

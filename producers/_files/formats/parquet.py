@@ -92,7 +92,8 @@ def parquet_batches(
 
         names = tuple(column_names(file))
         # Every part of a file learns from the same first rows.
-        top = [row for _, columns in slices(file, 0, _EXAMPLES) for row in python_values(columns)]
+        count = 0 if "costs" in names and not reading.options.names_columns else _EXAMPLES
+        top = [row for _, columns in slices(file, 0, count) for row in python_values(columns)]
         first_rows = [records.flattened(row) for row in top or [dict.fromkeys(names)]]
         records.learn_from(first_rows, 1)
         try:

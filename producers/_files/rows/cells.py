@@ -20,6 +20,7 @@ from producers._model.wording import quoted
 Row = tuple[int, list[Any] | BadRow]
 """A row's number, and its cells or the reason that it has none."""
 
+_NUMBERS = (int, float, Decimal)
 _EXACT_FLOATS_END = 2**53
 
 
@@ -63,7 +64,7 @@ def number_in(cell: object, style: NumberStyle, what: str) -> float:
         return style.parse(cell, what)
     if type(cell) is Money and style.currency is not None:
         style.check_currency(cell.currency, f"{cell:.15g}", what)
-    if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool) and -1e308 < cell < 1e308:
+    if isinstance(cell, _NUMBERS) and not isinstance(cell, bool) and -1e308 < cell < 1e308:
         return float(cell)
     raise NotANumber(f"{what} is empty" if cell is None else f"{what} is {shown(cell)}, not a number")
 
@@ -79,6 +80,7 @@ def literal_in(text: str) -> Any:
     try:
         # numpy prints a list without commas, and Python would join such neighbours into one text.
         with warnings.catch_warnings(action="ignore"):
+            text = re.sub(r"""(?<=,)[^\S\x00-\x7f]+(?=['"])""", " ", text)
             return ast.literal_eval(re.sub(r"""(?<=[^\s,\[]['"])\s+(?=['"])""", ", ", text))
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError, OverflowError):
         return None

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from producers._files.options import ReadOptions
 from producers._files.report import BadRow
 from producers._files.rows.cells import is_blank, is_numeric, number_in, shown
+from producers._files.rows.currencies import currency_of
 from producers._files.rows.durations import duration_in, duration_text, has_two_readings, unit_in
 from producers._files.rows.header import ColumnError, require_column
 from producers._files.rows.numbers import MixedCurrencies, NotANumber, NumberStyle, infer_styles, is_price
@@ -19,7 +20,7 @@ Currencies = dict[str, list[str]]
 """By the name of a cost, its currency once one has been seen."""
 Role = Literal["budget", "numeric", "unknown"]
 
-_MAY_BE_COST = re.compile(r"\s*\S{0,5}\s?[^\w\s]{0,2}\d.{0,60}$")
+_BEFORE_DIGITS = re.compile(r"(\D{1,8})\d")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class CostColumn:
             return duration
         if self.role == "unknown":
             # Most such cells are words, and an exception for each would be slow.
-            if _MAY_BE_COST.match(cell) if type(cell) is str else not isinstance(cell, list | dict | None):
+            if _may_be_cost(cell) if type(cell) is str else not isinstance(cell, list | dict | None):
                 self._put_if_valid(cell, costs, warn)
         elif is_blank(cell) or not self._put(self._number(cell, warn), costs):
             warn(
@@ -60,7 +61,10 @@ class CostColumn:
 
     def _value(self, cell: Any, warn: Callable[[str], None]) -> tuple[float, str | None]:
         try:
-            number = number_in(cell, self.style, self.what)
+            if type(cell) is str:
+                number = self.style.parse(cell, self.what)
+            else:
+                number = number_in(cell, self.style, self.what)
         except NotANumber:
             text = duration_text(cell)
             if text is None or (duration := duration_in(text, self.names[0], self.clock)) is None:
@@ -143,6 +147,13 @@ def guessed_columns(
     if sum(len(column.names) for column in columns if column.role == "numeric") > MAX_COST_COLUMNS:
         raise ColumnError("there are too many columns of numbers to send all. Name the costs with --budget.")
     return columns
+
+
+def _may_be_cost(text: str) -> bool:
+    if not text[:1].isalpha():
+        return 0 < len(text) < 80
+    start = _BEFORE_DIGITS.match(text)
+    return start is not None and bool(start[1] in ("P", "PT") or currency_of(start[1]))
 
 
 def _role(cells: Sequence[Any]) -> Role | None:

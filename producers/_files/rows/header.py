@@ -100,6 +100,7 @@ class Wanted:
     def likeness(self, cells: Sequence[object]) -> tuple[int, bool, int]:
         """Rank a row as a header. Where no row has all the columns, the best one is for the message."""
         filled = [cell for cell in cells if not is_blank(cell)]
+        has_index = len(cells) == 2 and is_blank(cells[0]) and bool(filled)
         has_pattern = any(is_pattern(names[0]) for names in self.columns)
         are_names = not any(map(is_number, filled)) or (has_pattern and numbers_columns(cells))
-        return self.count_in(cells), len(filled) > 1 and are_names, len(filled)
+        return self.count_in(cells), (len(filled) > 1 or has_index) and are_names, len(filled)

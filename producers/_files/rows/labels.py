@@ -14,7 +14,7 @@ from producers._model.errors import InputError
 from producers._model.wording import quoted
 
 _COLONS = "If colons are part of the labels, pass --plain-labels"
-_QUOTED_START = re.compile(r"""[\[{]\s*(?:[\w.]+\()?['"]""")
+_QUOTED_START = re.compile(r"""[\[{]\s*(?:(?:[\w.]+\()?['"]|[\u2018\u2019\u201c\u201d])""")
 _EMPTY = re.compile(r"(?:set|frozenset|tuple|list|c)?\(\s*\)|character\(0\)")
 _WRAPPED = re.compile(
     r"(?:frozenset|set|array|dict_keys|Counter)\(([\[{].*[\]}])(?:,\s*dtype=[^()]+)?\)", re.DOTALL
@@ -48,7 +48,7 @@ class LabelStyle:
 
     def parse(self, cell: object, what: str, warn: Callable[[str], None]) -> object:
         if not isinstance(cell, str):
-            return _typed(cell, what)
+            return cell if type(cell) is list and cell and type(cell[0]) is str else _typed(cell, what)
         text = _tidy(cell)
         if not text.startswith(("[", "{")):
             entries = self._split(text)

@@ -1,6 +1,6 @@
 """What each column of a table is, and how a row becomes an element. No file is needed for either."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,7 +97,7 @@ class Layout:
         costs: dict[str, float] = {}
         element: dict[str, Any] = {"id": id_, "costs": costs}
         if self.meta:
-            element["meta"] = self.meta_of([cells[index] for _, index in self.meta])
+            element["meta"] = self.meta_of(cells)
         for column in self.costs:
             if (duration := column.read(cells[column.index], costs, warn)) and column.role == "budget":
                 # The text tells whoever shows an answer that this cost is a duration.
@@ -111,13 +111,12 @@ class Layout:
             )
         return element
 
-    def meta_of(self, cells: Sequence[Any]) -> dict[str, Any]:
-        """`cells` are those of the meta columns."""
-        meta = {
-            name: cell.strip() if type(cell) is str else as_json(cell)
-            for (name, index), cell in zip(self.meta, cells, strict=True)
-            if self.names[index] or not is_blank(cell)
-        }
+    def meta_of(self, cells: Sequence[Any] | Mapping[int, Any]) -> dict[str, Any]:
+        meta = {}
+        for name, index in self.meta:
+            cell = cells[index]
+            if self.names[index] or not is_blank(cell):
+                meta[name] = cell.strip() if type(cell) is str else as_json(cell)
         for index in self.content.texts:
             if type(text := meta.get(self.names[index])) is str:
                 meta[self.names[index]] = text[:KEPT_CHARACTERS]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import TypeVar
 
 from producers._files.report import BadRow
@@ -47,7 +48,7 @@ class NumberStyle:
     doubt_points: bool = False
     """Whether 1.234 might mean 1234 here. Without a sign of decimal commas nearby, it does not."""
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         return self.decimal == "." or (self.decimal is None and not self.doubt_points)
 

@@ -36,7 +36,7 @@ class Records:
             len(options.features_column) > 1
         )
         self._is_plain = not self._is_mapped and not options.names(
-            "id_column", "features_column", "vector_column"
+            "id_column", "features_column", "vector_column", "repeated_ids"
         )
         named = (
             options.id_name,
@@ -57,9 +57,7 @@ class Records:
 
     def is_element(self, record: object) -> bool:
         """Say whether `record` needs no converting."""
-        if self.numbered or self._options.repeated_ids == "first":
-            return False
-        return self._is_plain and type(record) is dict and record.keys() <= _FIELDS
+        return self._is_plain and type(record) is dict and record.keys() <= _FIELDS and not self.numbered
 
     def learn_from(self, items: Sequence[object], number: int) -> None:
         """Settle whether rows are numbered, and refuse a file whose first records have no content."""
@@ -134,7 +132,7 @@ class Records:
         return {field: names[index] for field, index in found.items() if index is not None}
 
     def _element(self, record: dict[str, Any], number: int, row_number: int | None) -> object:
-        record = self.flattened(record)
+        record = self.flattened(record) if self._paths or self._is_mapped else record
         shape = self._shapes.get(names := tuple(record)) or self.shape(names, [list(record.values())])
         if not isinstance(shape, Layout):
             element = {field: record[key] for field, key in shape.items()}

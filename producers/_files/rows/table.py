@@ -1,5 +1,6 @@
 """Elements from the rows of a table, be it text or a sheet."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
@@ -29,6 +30,7 @@ from producers._model.errors import InputError
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_SIZE = 1 << 20
+_MAY_SAY_TOTAL = re.compile(r"\s*(?:to|su|gr)", re.IGNORECASE).match
 
 
 def open_text_table(header: Header, lines: Iterator[Line], reading: Reading) -> tuple[Layout, Iterator[Row]]:
@@ -186,15 +188,16 @@ def _is_data(cells: list[Any], names: Sequence[str]) -> bool:
 
 
 def _is_total(cells: list[Any], layout: Layout) -> bool:
-    if not (
-        _says_total(cells[0]) or (layout.id and layout.id < len(cells) and _says_total(cells[layout.id]))
-    ):
+    id_ = cells[layout.id] if layout.id and layout.id < len(cells) else None
+    if not (_says_total(cells[0]) or (id_ and _says_total(id_))):
         return False
     if layout.content.numbers:
         return True  # columns of numbers have totals of their own
+    if layout.content.sources == [0]:
+        return any(map(is_number, cells[1:]))  # the word stands where the text or the labels would
     # Such a row has no features, so nothing is lost if it was meant as an element.
     return all(at >= len(cells) or is_blank(cells[at]) for at in layout.content.sources)
 
 
 def _says_total(cell: object) -> bool:
-    return type(cell) is str and ("tot" in (text := cell[:20].lower()) or "sum" in text) and says_total(cell)
+    return type(cell) is str and _MAY_SAY_TOTAL(cell) is not None and says_total(cell)

@@ -249,3 +249,13 @@ def test_lines_of_text_are_known_by_their_place_and_cost_their_words(tmp_path):
 
 def test_a_table_of_one_column_of_text_loses_no_line_in_silence(tmp_path):
     assert len(read(write(tmp_path, "text\n#tag day\nTotal\n"), (), text_column="text").ids) == 2
+
+
+def test_a_row_of_totals_under_a_column_of_text_is_left_out(tmp_path):
+    result = read(write(tmp_path, "note,price\nfine,1\ngood,2\nTotal,3\n"), text_column="note")
+    assert (result.ids, "totals" in result.warnings[-1]) == (["0", "1"], True)
+
+
+def test_a_list_with_a_word_processors_quotes_is_refused_and_one_with_its_spaces_is_read(tmp_path):
+    assert "plain labels" in refusal(read, write(tmp_path, "id,features\na,[\u2018x\u2019]\n"), ())
+    assert labels(read(write(tmp_path, "id;features\na;['x',\u00a0'y']\n"), ())) == [{"x": 1, "y": 1}]
