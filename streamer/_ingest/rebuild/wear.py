@@ -19,7 +19,7 @@ from streamer._summary.interface import LiveSummary
 log = logging.getLogger(__name__)
 
 _LEAST_REST_SECONDS = 0.5
-_TIME_SHARE = 0.05
+_SHARE_OF_A_CORE = 0.1
 
 
 class _Measurement(NamedTuple):
@@ -50,23 +50,23 @@ class WearMeter:
         if (version := (state.summary, stats)) != self._measured and (
             stats.spent or (stats.size and not behind)
         ):
-            self._measured, self._measuring, began = version, True, time.monotonic()
-            arguments = state.summary, StoredSnapshot.take(state.summary), not stats.spent, began
+            self._measured, self._measuring, began = version, True, time.thread_time()
+            arguments = state.summary, StoredSnapshot.take(state.summary), not stats.spent, time.thread_time() - began
             threading.Thread(target=self._measure, args=arguments, name="wear", daemon=True).start()
 
     def start_over(self, rebuilt: ConsumerState) -> None:
         self.status, self._measured, self._rests_until, rebuilt.fresh_share = WearStatus(), None, 0.0, None
 
-    def _measure(self, summary: LiveSummary, snapshot: StoredSnapshot, is_fresh: bool, began: float) -> None:
+    def _measure(self, summary: LiveSummary, snapshot: StoredSnapshot, is_fresh: bool, copying: float) -> None:
         try:
             share = proved_share(snapshot)
         except InputError as error:
             if not self.is_blind:
                 log.warning("Cannot measure wear, so rebuilds go by the robustness that is left. %s", error)
             share = None
-        # The lesser of two, since the first also loads the solvers.
-        took, self._last_seconds = self._last_seconds, time.monotonic() - began
-        rest = max(_LEAST_REST_SECONDS, min(took, self._last_seconds) / _TIME_SHARE)
+        # CPU time, so that a busy machine does not put the next off. The first also loads the solvers.
+        took, self._last_seconds = self._last_seconds, copying + time.thread_time()
+        rest = max(_LEAST_REST_SECONDS, min(took, self._last_seconds) / _SHARE_OF_A_CORE)
         self._rests_until = time.monotonic() + rest
         self._finished.put(_Measurement(summary, share, is_fresh))
 
