@@ -6,7 +6,7 @@ from typing import Any
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError
 
-from producers._kafka.connection import connect, explain
+from producers._kafka.connection import check_connection, connect, explain
 from producers._kafka.private_api import connection_error
 from producers._kafka.settings import BrokerError, BrokerRefused, KafkaSettings
 from producers._kafka.topics import topic_configs
@@ -22,6 +22,10 @@ def diagnose(error: Exception, settings: KafkaSettings, topic: str, *, writing: 
     plain = error if isinstance(error, BrokerError) else explain(error, settings)
     if isinstance(plain, BrokerRefused):
         return plain
+    try:
+        check_connection(settings, _PATIENCE_MS / 1000)
+    except BrokerError as unreachable:
+        return plain if plain is error else unreachable
     patience = {"bootstrap_timeout_ms": _PATIENCE_MS, "request_timeout_ms": _PATIENCE_MS}
     with suppress(KafkaError), connect(KafkaAdminClient, settings, **patience) as admin:
         for _ in range(_ATTEMPTS):

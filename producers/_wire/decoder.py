@@ -20,7 +20,7 @@ from producers._wire.single_message import LARGE_BYTES, looks_like_json, parse_j
 
 _Decode = Callable[[bytes], Record]
 _Other = Callable[[int, bytes], _Decode]
-_CHUNK_BYTES = 48_000
+_CHUNK_BYTES, _MOST_CHUNK_BYTES = 48_000, 2**20
 
 
 def decode_messages(values: Sequence[bytes], schema: Schema = ANY_BUDGETS) -> Decoded:
@@ -71,7 +71,9 @@ class _Reader:
 
     def read(self, values: Sequence[bytes], decode: _Decode, other: _Other) -> Decoded:
         """Try `decode` on each value. `other` reads what it cannot, and says which decoder to try next."""
-        step = min(512, max(32, _CHUNK_BYTES * len(values) // (1 + sum(map(len, values)))))
+        size = 1 + sum(map(len, values)) // max(1, len(values))
+        # Small chunks stay in the cache, and a few large messages at a time bound the Python objects.
+        step = max(1, min(512, max(32, _CHUNK_BYTES // size), _MOST_CHUNK_BYTES // size))
         for start in range(0, len(values), step):
             decode = self._read_chunk(values[start : start + step], start, decode, other)
             self._flush()

@@ -37,7 +37,7 @@ def connect_consumer(kafka: KafkaSettings, **options: Any) -> BoundedConsumer:
         metrics_enabled=False,
         # A poll mostly takes all that was fetched. If it leaves some, the next fetch names only the
         # idle partitions, and the busy one waits for it. A larger message still comes whole.
-        poll_bytes=24 * 2**20,
+        poll_bytes=12 * 2**20,
         fetch_max_bytes=4 * 2**20,
         fetch_max_wait_ms=100,
         **options,

@@ -72,7 +72,7 @@ class Watcher:
                     try:
                         self._watch(TopicProbe(admin, self._topic))
                     except KafkaError as error:
-                        self.probe = None
+                        self.error, self.probe = self.error or "The connection to Kafka failed.", None
                         raise diagnose(error, self._kafka, self._topic, writing=False) from None
             except (BrokerError, KafkaError, OSError) as error:
                 self.probe, self.missing_since, self.error = None, None, str(error)

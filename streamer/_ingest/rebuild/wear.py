@@ -51,13 +51,20 @@ class WearMeter:
             stats.spent or (stats.size and not behind)
         ):
             self._measured, self._measuring, began = version, True, time.thread_time()
-            arguments = state.summary, StoredSnapshot.take(state.summary), not stats.spent, time.thread_time() - began
+            arguments = (
+                state.summary,
+                StoredSnapshot.take(state.summary),
+                not stats.spent,
+                time.thread_time() - began,
+            )
             threading.Thread(target=self._measure, args=arguments, name="wear", daemon=True).start()
 
     def start_over(self, rebuilt: ConsumerState) -> None:
         self.status, self._measured, self._rests_until, rebuilt.fresh_share = WearStatus(), None, 0.0, None
 
-    def _measure(self, summary: LiveSummary, snapshot: StoredSnapshot, is_fresh: bool, copying: float) -> None:
+    def _measure(
+        self, summary: LiveSummary, snapshot: StoredSnapshot, is_fresh: bool, copying: float
+    ) -> None:
         try:
             share = proved_share(snapshot)
         except InputError as error:
