@@ -55,14 +55,21 @@ def test_readme_shows_the_demos_real_answer(shared):
 def test_quick_start_from_a_file():
     sample, shown = blocks(QUICK_START, "text")
     assert (CHECKOUT / "examples" / "records.csv").read_text().startswith(sample)
-    assert shell(blocks(QUICK_START, "sh")[0]).endswith(shown)
+    own_file, records = blocks(QUICK_START, "sh")[:2]
+    assert "Value 5," in shell(own_file)  # two books fit, and no two have more tags
+    assert shell(records).endswith(shown)
+
+
+def test_quick_start_from_an_array():
+    exec(blocks(QUICK_START, "python")[0], names := {})
+    assert names["representatives"].shape == (50, 64)
 
 
 @pytest.mark.usefixtures("beside_the_examples")
 def test_quick_start_as_a_service():
     program("curl")
     page = QUICK_START.replace("9092", str(free_port())).replace(":8000", f":{free_port()}")
-    serve, publish, ask = blocks(page, "sh")[1:]
+    serve, publish, ask = blocks(page, "sh")[2:]
     with running(*shlex.split(serve)[1:]):
         assert "7 of 8" in shell(publish)
         without_one, _, after_deleting = shell(ask).partition('"finished":true}')
