@@ -3,9 +3,13 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from producers._model.errors import InputError
 from producers._model.wording import quoted
+
+if TYPE_CHECKING:
+    from producers._model.batch import Schema
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 
@@ -37,6 +41,8 @@ class ReadOptions:
     knapsacks: int | None = None
     user: int = 1
     seed: int = 0
+    publishing: bool = False
+    """No option: `produce` sets it, since what it sends joins whatever the topic has."""
 
     @property
     def id_name(self) -> str:
@@ -45,6 +51,10 @@ class ReadOptions:
     @property
     def names_columns(self) -> bool:
         return self.names(*(name for name in vars(self) if "_column" in name))
+
+    def wants_vectors(self, schema: "Schema") -> bool:
+        """Say whether there are targets. Automatic ones have no dimension before the first vector."""
+        return bool(schema.dimension) or (schema.for_producer and not self.publishing)
 
     def names(self, *options: str) -> bool:
         """Say whether any of these options differs from its default."""

@@ -63,7 +63,7 @@ def numbers_its_rows(path: str, options: ReadOptions) -> bool:
     """Say whether a file has no ids of its own. Its faults are left for the real reading to tell."""
     reading = Reading(
         replace(options, skip_invalid=True),
-        Schema((), for_producer=True),
+        Schema(()),
         Report(lambda _: None),
         Places(path),
         Numbering(has_several_files=True),

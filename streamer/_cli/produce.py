@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Annotated
 
@@ -58,7 +59,8 @@ def produce(
     # Our own errors give a broker's faults once, in words.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     settings, limits, report = kafka.build(), parse_costs(budget, reading.clock), Report(warn)
-    batches = read_all(files, reading.build(), Schema(tuple(limits) or None, for_producer=True), report)
+    options = replace(reading.build(), publishing=True)
+    batches = read_all(files, options, Schema(tuple(limits) or None, for_producer=True), report)
     census, share = Census(limits), input_share(files)
     with _telling_what_was_published(None, census, topic):
         # A file that is wrong from its start is refused before a topic is made for it.

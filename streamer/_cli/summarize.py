@@ -13,11 +13,11 @@ import typer
 
 from producers._files.options import ReadOptions
 from producers._files.report import Report
-from producers._files.rows.durations import has_two_readings, unit_in
+from producers._files.rows.durations import duration_in, has_two_readings, unit_in
 from producers._model.errors import InputError
 from producers._model.rejections import show
 from streamer._cli.frame.progress import input_share, progress
-from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
+from streamer._cli.frame.terminal import note, print_json, printable, say, size_text, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
 from streamer._cli.options.cluster import ClusterOptions
 from streamer._cli.options.problem import ProblemOptions
@@ -55,11 +55,14 @@ def summarize(
 
 
 def _with_clock(problem: "Problem", budgets: Sequence[str], clock: str | None) -> "Problem":
-    """Read a limit such as 5:30 as the file's cells are read."""
+    """Read a limit such as 5:30 as the file's cells are read, and say how: they may be plain numbers."""
     if clock:
-        return replace(problem, budgets=parse_budgets(budgets, clock))
+        problem = replace(problem, budgets=parse_budgets(budgets, clock))
     for name, _, limit in (text.rpartition("=") for text in budgets):
-        if unit_in(name) == 60 and has_two_readings(limit):
+        unit, amount = unit_in(name), duration_in(limit, name, clock)
+        if amount is not None and unit is None:
+            note(f"The limit {printable(limit)} is {amount:,.15g} seconds.")
+        elif unit == 60 and has_two_readings(limit) and not clock:
             warn(f"the limit {limit} is minutes and seconds. For hours and minutes, pass --clock h:mm.")
     return problem
 

@@ -56,7 +56,7 @@ def test_quick_start_from_a_file():
     sample, shown = blocks(QUICK_START, "text")
     assert (CHECKOUT / "examples" / "records.csv").read_text().startswith(sample)
     own_file, records = blocks(QUICK_START, "sh")[:2]
-    assert "Value 5," in shell(own_file)  # two books fit, and no two have more tags
+    assert re.search(r"Value 5\b", shell(own_file))  # two books fit, and no two have more tags
     assert shell(records).endswith(shown)
 
 

@@ -138,7 +138,10 @@ def _sparse_rows(arrays: Mapping[str, StoredArray], reading: Reading) -> Iterato
         raise damaged
     if reading.schema.dimension not in (None, width):
         raise InputError(f"{name} has {width:,} columns, but the targets have {reading.schema.dimension:,}.")
-    while len(some := ends.read(_rows_at_once(8 * (reading.schema.dimension or 1))).astype(np.int64)):
+    dimension = width if reading.options.wants_vectors(reading.schema) else None
+    if dimension is not None and not 0 < dimension <= MAX_VECTOR_LENGTH:
+        raise InputError(f"{name} has {width:,} columns. A vector has 1 to {MAX_VECTOR_LENGTH:,} entries.")
+    while len(some := ends.read(_rows_at_once(8 * (dimension or 1))).astype(np.int64)):
         offsets, last = np.append(last, some), int(some[-1])
         if not 0 <= np.diff(offsets).min() <= np.diff(offsets).max() <= MAX_FEATURES or last > min(
             len(columns), len(values)
@@ -151,9 +154,7 @@ def _sparse_rows(arrays: Mapping[str, StoredArray], reading: Reading) -> Iterato
             if labels.min(initial=0) < 0 or labels.max(initial=-1) >= width:
                 raise damaged
             with np.errstate(all="ignore"):
-                rows = _summed(
-                    indptr, labels, values.read(len(labels)).astype(np.float64), reading.schema.dimension
-                )
+                rows = _summed(indptr, labels, values.read(len(labels)).astype(np.float64), dimension)
             yield rows
 
 

@@ -165,7 +165,9 @@ def _vector_column(names: Sequence[str], options: ReadOptions, schema: Schema) -
     if options.features_column or options.text_column:
         return None
     return (
-        find_column(names, "vector") if schema.dimension or find_column(names, "features") is None else None
+        find_column(names, "vector")
+        if options.wants_vectors(schema) or find_column(names, "features") is None
+        else None
     )
 
 

@@ -67,7 +67,7 @@ class Layout:
         try:
             content = content_of(names, columns, shown, taken, options, schema, semicolons)
         except NoContent as error:
-            error.options = likely_options(names, shown, taken, schema)
+            error.options = likely_options(names, shown, taken, schema, options.wants_vectors(schema))
             raise
         kept = [
             c

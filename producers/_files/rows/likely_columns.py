@@ -22,7 +22,7 @@ _ROWS = 200
 
 
 def likely_options(
-    names: Sequence[str], columns: Columns, taken: Collection[int | None], schema: Schema
+    names: Sequence[str], columns: Columns, taken: Collection[int | None], schema: Schema, wants_vectors: bool
 ) -> Options:
     filled = {at: [cell for cell in cells[:_ROWS] if not is_blank(cell)] for at, cells in enumerate(columns)}
     free = {
@@ -36,7 +36,7 @@ def likely_options(
         if entries := _vector_entries(cells):
             return [("vector_column", names[at]), *objective_for(entries, schema)]
     whole = [at for at in numeric if len(free[at]) == len(columns[at][:_ROWS])]
-    if len(whole) > 1 and (schema.dimension or len(whole) > 3 * len(others)):
+    if len(whole) > 1 and (wants_vectors or len(whole) > 3 * len(others)):
         entries = [cell for at in whole for cell in free[at]]
         return [("vector_columns", _pattern(names, whole, numeric)), *objective_for(entries, schema)]
     lists = [at for at, cells in others.items() if _LABEL_NAMES.search(names[at]) or _are_lists(cells)]

@@ -12,7 +12,7 @@ _ID_LIKE = re.compile(r"(?i:sku|isbn\d*|asin|handle|uuid|key|slug|(?:.*[\W_])?id
 def note_numbering(reading: Reading, names: Sequence[str] | None = None, unit: str = "rows") -> None:
     """Say that rows are known by their numbers. `names` are the columns, if the file has any."""
     name, first = reading.places.name, reading.numbering.next
-    if reading.options.id_column == "" and not reading.schema.for_producer:
+    if reading.options.id_column == "" and not reading.options.publishing:
         return
     message = f"{name} has no ids, so its {unit} are numbered from {first:,}."
     if names is not None:
@@ -20,7 +20,7 @@ def note_numbering(reading: Reading, names: Sequence[str] | None = None, unit: s
         message += (
             f" For other ids, name a column{f' such as {quoted(likely)}' if likely else ''} with --id-column."
         )
-    if reading.schema.for_producer:
+    if reading.options.publishing:
         message += " A second file published later would get the same numbers, and replace these rows."
     reading.report.warn_once(("numbered", name), message)
 

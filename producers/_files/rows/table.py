@@ -74,7 +74,7 @@ def open_table(
         raise InputError(f"{reading.places(header_number)}: {error}") from None
     if layout.id is None:
         note_numbering(reading, names)
-    elif is_index(names[layout.id]) and reading.schema.for_producer:
+    elif is_index(names[layout.id]) and reading.options.publishing:
         reading.warn(
             header_number,
             "the ids are the unnamed first column. A second file with the same ids would replace these.",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from streamer import InputError, Summary
 from streamer._transport.tether import free_port
@@ -114,3 +115,18 @@ def test_a_data_frames_bad_row_is_named_by_its_position_though_rows_were_left_ou
     with pytest.raises(InputError, match='At position 2, "price" is "n/a"'):
         summary.add(table, repeated_ids="first")
     assert summary.recommend().ids == ["a"]
+
+
+def test_a_limit_that_is_a_duration_says_how_it_meets_plain_numbers(cli):
+    assert "1h is 3,600 seconds" in summarize(cli, "id,time,features\na,45,x\n", "--budget", "time=1h").err
+    assert (
+        "minutes and seconds"
+        in summarize(cli, "id,minutes,features\na,45,x\n", "--budget", "minutes=1:30").err
+    )
+
+
+def test_automatic_targets_take_a_sparse_matrix_and_nothing_is_said_of_publishing(cli):
+    sparse.save_npz("m.npz", sparse.csr_array([[1.0, 0], [1, 0], [0, 1]]))
+    made = cli("summarize", "m.npz", "--targets", "auto", "--max-items", 2, "-o", "s")
+    assert (made.code, "second file" in made.err) == (0, False)
+    assert "2" in [item["id"] for item in cli("recommend", "s", "--json").json()["items"]]

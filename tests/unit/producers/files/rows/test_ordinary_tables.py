@@ -170,7 +170,9 @@ def test_an_index_that_starts_again_far_down_gets_a_warning_whose_remedy_works(t
 @pytest.mark.parametrize("form", FORMS)
 def test_numbers_go_on_through_several_files_and_a_producer_warns_of_a_later_one(tmp_path, form):
     paths, warnings = [saved(tmp_path, [{"features": "x", "n": 1}] * 2, form, name) for name in "ab"], []
-    batches = read_all(paths, ReadOptions(), Schema(for_producer=True), Report(warnings.append))
+    batches = read_all(
+        paths, ReadOptions(publishing=True), Schema(for_producer=True), Report(warnings.append)
+    )
     assert [element["id"] for element in plain(batches)] == ["0", "1", "2", "3"]
     assert "second file" in warnings[0]
 
