@@ -9,7 +9,7 @@ from streamer._ingest.errors import BrokerUnavailable
 from tests.support.apache_kafka import Cluster
 from tests.support.brokers import unique_topic
 from tests.support.environment import required, wait_for
-from tests.support.ingest import admin, answerable, element, ingesting, publish
+from tests.support.ingest import admin, answerable, element, failure_of, ingesting, publish
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +63,8 @@ def test_broker_that_is_down_is_named_and_a_log_that_it_cuts_is_noticed(cluster,
     third.start()
     wait_in_sync(first, topic, 3, [3])
     publish(first, topic, "deleted", element("later"))
-    with ingesting(first, topic, tmp_path) as ingest:
-        wait_for(lambda: ingest.failure or ingest.status().consumer.offsets == {0: 3}, "a verdict")
-        assert "was truncated" in str(ingest.failure)
+    for filtered_topic in None, unique_topic():
+        with ingesting(first, topic, tmp_path, filtered_topic=filtered_topic) as ingest:
+            assert "was truncated" in failure_of(ingest)
     with ingesting(first, topic, tmp_path, accept_gaps=True) as ingest:
         assert answerable(ingest) == {"cut off", "later"}

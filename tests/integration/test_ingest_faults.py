@@ -79,8 +79,10 @@ def test_restart_gives_no_answer_before_it_has_read_deletions_that_a_full_disk_l
         old = ingest.request_snapshot(PATIENCE)
         psutil.Process(ingest.status().consumer.pid).rlimit(psutil.RLIMIT_FSIZE, (64, 64))
         ingest.delete("deleted", PATIENCE)
-    with ingesting(embedded, topic, tmp_path) as ingest:
+    # No filter worker can help, since none gets a ladder before the service answers.
+    with ingesting(embedded, topic, tmp_path, filtered_topic=f"{topic}-filtered") as ingest:
         assert answerable(ingest, old) == {"stays"}
+    assert not (tmp_path / "deletions-unsaved").exists()
 
 
 def test_offsets_lost_to_retention_stop_the_consumer_unless_accepted(apache_kafka, topic, tmp_path):

@@ -190,6 +190,19 @@ def test_a_worker_that_has_the_ladder_gets_only_the_offsets(warm):
     assert (shown.ladder, shown.offsets) == (None, {0: 41})
 
 
+def ranks(elements):
+    return max(found.meta["rank"] for found in elements)
+
+
+def test_element_that_a_custom_objective_fails_on_is_left_to_the_service():
+    service = Service({"objective": "custom", "function": ranks})
+    records = records_of(
+        [single("bare", 1), (None, b'{"id": "worthless", "features": [1], "meta": {"rank": 0}}')]
+    )
+    message = sifted(PartitionFilter(0, service.latest()), records, 2)
+    assert ([passed.offset for passed in message.messages], message.refused.count) == ([0], 1)
+
+
 def test_the_sample_of_a_workers_message_opens():
     message = read_forwarded((SAMPLES / "forwarded-v1.bin").read_bytes())
     assert (message.partition, message.start, message.end, message.refused.count) == (0, 40, 43, 1)
