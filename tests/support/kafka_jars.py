@@ -25,21 +25,21 @@ TOOLS = {
 
 
 @functools.cache
-def classpath():
-    """Return a Java class path with the broker, its tools and the official client."""
+def classpath(pom=POM):
+    """Return a Java class path with a POM's jars: by default the broker, its tools and the official client."""
     _check_java()
-    version = hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
-    return str(cached(f"kafka-jars-{version}", _fetch) / "*")
+    name = f"{pom.name.partition('.')[0]}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
+    return str(cached(name, functools.partial(_fetch, pom)) / "*")
 
 
-def java(main, *arguments, jvm=QUICK_JVM):
-    """Return the command that runs a main class, or a source file, with Kafka's jars."""
+def java(main, *arguments, jvm=QUICK_JVM, more=()):
+    """Return the command that runs a main class, or a source file, with Kafka's jars and `more`."""
     return [
         "java",
         *jvm,
         "-Djava.net.preferIPv4Stack=true",
         "-cp",
-        classpath(),
+        ":".join([classpath(), *more]),
         *map(str, (main, *arguments)),
     ]
 
@@ -65,10 +65,10 @@ def _check_java():
     raise Missing("Apache Kafka needs Java 17 or later on the PATH")
 
 
-def _fetch(folder):
+def _fetch(pom, folder):
     if not shutil.which("mvn"):
         raise Missing("fetching Apache Kafka's jars needs Maven (mvn) on the PATH")
-    pom = shutil.copy(POM, folder.with_name("pom.xml"))
+    pom = shutil.copy(pom, folder.with_name("pom.xml"))
     goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={folder}"]
     done = subprocess.run(["mvn", "-B", "-q", "-f", pom, *goal], capture_output=True, text=True)
     if done.returncode:
