@@ -62,6 +62,8 @@ def connect(client_class: Any, settings: KafkaSettings, **options: Any) -> Any:
 def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
     """Put an error of kafka-python into words."""
     kafka, text = f"Kafka at {settings.bootstrap_servers}", printable(str(error)[:300])
+    if failure := _login_failure(error, settings):
+        return failure
     if isinstance(error, errors.SaslAuthenticationFailedError):
         return BrokerRefused(
             f"{kafka} refused the login of {settings.sasl_username!r}: authentication failed. "
@@ -84,6 +86,30 @@ def explain(error: BaseException, settings: KafkaSettings) -> BrokerError:
     if isinstance(error, errors.BrokerResponseError):
         return BrokerError(f"{kafka} answered {type(error).__name__}: {error.description}")
     return BrokerError(f"{kafka} failed: {text}")
+
+
+def _login_failure(error: BaseException, settings: KafkaSettings) -> BrokerError | None:
+    """Explain what only OAUTHBEARER and GSSAPI can meet."""
+    kafka, refused = f"Kafka at {settings.bootstrap_servers}", errors.SaslAuthenticationFailedError
+    if settings.sasl_mechanism == "OAUTHBEARER":
+        from producers._kafka.tokens import TokenRefused, TokenUnavailable
+
+        if isinstance(error, TokenUnavailable):
+            return (BrokerRefused if isinstance(error, TokenRefused) else BrokerError)(error.args[0])
+        if isinstance(error, refused):
+            return BrokerRefused(f"{kafka} refused the OAuth token. Check its audience, issuer and scope.")
+    elif settings.sasl_mechanism == "GSSAPI":
+        from gssapi.exceptions import GSSError
+
+        if isinstance(error, GSSError):
+            cause = printable(str(error).rpartition("): ")[2][:300])
+            return (BrokerError if "Cannot contact any KDC" in cause else BrokerRefused)(
+                f"Kerberos gave no ticket for {kafka}: {cause}. Run kinit or set KRB5_CLIENT_KTNAME, and "
+                f"check that the brokers' principals are {settings.kerberos_service_name}/HOST."
+            )
+        if isinstance(error, refused):
+            return BrokerRefused(f"{kafka} refused the Kerberos ticket. Check the service name and the clocks.")
+    return None
 
 
 def _connection_cause(text: str, settings: KafkaSettings) -> str:

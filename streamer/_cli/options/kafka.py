@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from producers._model.errors import InputError
 from streamer._cli.frame.groups import option
+from streamer._cli.options.problem import importable
 
 if TYPE_CHECKING:
     from producers._kafka.settings import KafkaSettings
 
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
-Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI"]
 
 _option = partial(option, panel="Kafka")
 
@@ -23,10 +24,10 @@ class KafkaOptions:
     security_protocol: Annotated[
         Protocol | None, _option("PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL.", "NAME")
     ] = None
-    sasl_mechanism: Annotated[Mechanism | None, _option("PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "NAME")] = (
+    sasl_mechanism: Annotated[Mechanism | None, _option("PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or GSSAPI.", "NAME")] = (
         None
     )
-    sasl_username: Annotated[str | None, _option("The user to log in as.", "NAME")] = None
+    sasl_username: Annotated[str | None, _option("The user to log in as, or an OAuth client's id.", "NAME")] = None
     sasl_password: Annotated[
         str | None,
         _option("Better set as STREAMER_SASL_PASSWORD: a flag shows in the list of processes.", "TEXT"),
@@ -37,11 +38,23 @@ class KafkaOptions:
     ssl_password: Annotated[str | None, _option("The key's password.", "TEXT")] = field(
         default=None, repr=False
     )
+    oauth_token_url: Annotated[str | None, _option("Where OAUTHBEARER gets its tokens.", "URL")] = None
+    oauth_scope: Annotated[str | None, _option("The scope to ask that URL for.", "TEXT")] = None
+    oauth_provider: Annotated[
+        str | None, _option("A function that returns a token, in place of the URL.", "MODULE:NAME")
+    ] = None
+    oauth_extension: Annotated[
+        list[str] | None, _option("Sent with the token. Repeatable.", "NAME=VALUE")
+    ] = None
+    kerberos_service_name: Annotated[
+        str | None, _option("The brokers' Kerberos name, if not kafka.", "NAME")
+    ] = None
 
     def build(self) -> "KafkaSettings":
         from producers._kafka.settings import KafkaSettings
 
         if not self.bootstrap_servers:
             raise InputError("Name a broker with --bootstrap-servers HOST:PORT.")
+        importable(self.oauth_provider)
         given: dict[str, Any] = {name: str(value) for name, value in vars(self).items() if value is not None}
-        return KafkaSettings(**given)
+        return KafkaSettings(**given | {"oauth_extension": self.oauth_extension or ()})
