@@ -33,11 +33,12 @@ def require_python():
 
 
 def test_extras():
-    """Return every extra but those that only benchmarks need."""
+    """Return every extra but those that only benchmarks need, and Kerberos where it cannot be built."""
     import tomllib
 
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    return [extra for extra in project["optional-dependencies"] if not extra.startswith("bench")]
+    left_out = ("bench",) if shutil.which("krb5-config") else ("bench", "kerberos")
+    return [extra for extra in project["optional-dependencies"] if not extra.startswith(left_out)]
 
 
 def install(extras):

@@ -99,7 +99,7 @@ def _login_failure(error: BaseException, settings: KafkaSettings) -> BrokerError
         if isinstance(error, refused):
             return BrokerRefused(f"{kafka} refused the OAuth token. Check its audience, issuer and scope.")
     elif settings.sasl_mechanism == "GSSAPI":
-        from gssapi.exceptions import GSSError
+        from gssapi.raw.misc import GSSError
 
         if isinstance(error, GSSError):
             cause = printable(str(error).rpartition("): ")[2][:300])
@@ -108,7 +108,9 @@ def _login_failure(error: BaseException, settings: KafkaSettings) -> BrokerError
                 f"check that the brokers' principals are {settings.kerberos_service_name}/HOST."
             )
         if isinstance(error, refused):
-            return BrokerRefused(f"{kafka} refused the Kerberos ticket. Check the service name and the clocks.")
+            return BrokerRefused(
+                f"{kafka} refused the Kerberos ticket. Check the service name and the clocks."
+            )
     return None
 
 

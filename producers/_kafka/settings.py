@@ -139,7 +139,9 @@ class KafkaSettings:
             self._check_oauth()
         elif self.sasl_mechanism == "GSSAPI":
             if self.sasl_username or self.sasl_password:
-                raise InputError("GSSAPI takes no username or password. Run kinit, or set KRB5_CLIENT_KTNAME.")
+                raise InputError(
+                    "GSSAPI takes no username or password. Run kinit, or set KRB5_CLIENT_KTNAME."
+                )
             require("gssapi", extra="kerberos", purpose="A Kerberos login")
         elif not (self.sasl_username and self.sasl_password):
             raise InputError(f"{self.security_protocol} needs a SASL username and a SASL password.")
@@ -154,7 +156,9 @@ class KafkaSettings:
         if not _TOKEN_URL.fullmatch(self.oauth_token_url or ""):  # not shown, since it may hold a password
             raise InputError("Write the OAuth token URL as https://HOST/PATH, with no login in it.")
         if not (self.sasl_username and self.sasl_password):
-            raise InputError("A token URL needs the client's id and secret, as the SASL username and password.")
+            raise InputError(
+                "A token URL needs the client's id and secret, as the SASL username and password."
+            )
 
     def _check_tls(self) -> None:
         if self.ssl_keyfile and not self.ssl_certfile:

@@ -26,7 +26,7 @@ TOOLS = {
 
 @functools.cache
 def classpath(pom=POM):
-    """Return a Java class path with a POM's jars: by default the broker, its tools and the official client."""
+    """Return a class path with a POM's jars: by default the broker, its tools and the official client."""
     _check_java()
     name = f"{pom.name.partition('.')[0]}-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
     return str(cached(name, functools.partial(_fetch, pom)) / "*")

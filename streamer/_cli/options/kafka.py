@@ -24,10 +24,12 @@ class KafkaOptions:
     security_protocol: Annotated[
         Protocol | None, _option("PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL.", "NAME")
     ] = None
-    sasl_mechanism: Annotated[Mechanism | None, _option("PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or GSSAPI.", "NAME")] = (
-        None
-    )
-    sasl_username: Annotated[str | None, _option("The user to log in as, or an OAuth client's id.", "NAME")] = None
+    sasl_mechanism: Annotated[
+        Mechanism | None, _option("PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or GSSAPI.", "NAME")
+    ] = None
+    sasl_username: Annotated[
+        str | None, _option("The user to log in as, or an OAuth client's id.", "NAME")
+    ] = None
     sasl_password: Annotated[
         str | None,
         _option("Better set as STREAMER_SASL_PASSWORD: a flag shows in the list of processes.", "TEXT"),
@@ -57,4 +59,5 @@ class KafkaOptions:
             raise InputError("Name a broker with --bootstrap-servers HOST:PORT.")
         importable(self.oauth_provider)
         given: dict[str, Any] = {name: str(value) for name, value in vars(self).items() if value is not None}
-        return KafkaSettings(**given | {"oauth_extension": self.oauth_extension or ()})
+        given["oauth_extension"] = self.oauth_extension or ()
+        return KafkaSettings(**given)

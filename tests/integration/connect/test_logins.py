@@ -61,7 +61,9 @@ def test_service_outlives_its_tokens_and_shows_no_secret(cluster, topic, tmp_pat
         assert service.http.delete("/v1/elements/early").is_success
         shown = service.log() + service.http.get("/v1/status").text + service.http.get("/metrics").text
         assert service.terminate() == 0
-    everything = shown.encode() + b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
+    everything = shown.encode() + b"".join(
+        path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()
+    )
     assert len(issuer.tokens) > 1
     for secret in issuer.secret[:24], *(token.rpartition(".")[2] for token in issuer.tokens):
         assert secret.encode() not in everything

@@ -7,6 +7,7 @@ import subprocess
 import time
 from base64 import b64encode
 from contextlib import contextmanager
+from importlib.util import find_spec
 from urllib.parse import parse_qsl, quote_plus
 
 from joserfc import jwt
@@ -37,7 +38,13 @@ class Issuer:
 
     def token(self, scope=None):
         now = int(time.time())
-        claims = {"sub": self.client, "aud": self.audience, "iss": "test", "iat": now, "exp": now + self.seconds}
+        claims = {
+            "sub": self.client,
+            "aud": self.audience,
+            "iss": "test",
+            "iat": now,
+            "exp": now + self.seconds,
+        }
         claims |= {"jti": secrets.token_hex(4), **({"scope": scope} if scope else {})}
         self.tokens.append(jwt.encode({"alg": "RS256", "kid": "test"}, claims, self._key))
         return self.tokens[-1]
@@ -56,15 +63,24 @@ class Issuer:
             return 401, {"error": "invalid_client", "error_description": f"no such login: {form}"}
         if form.get("grant_type") != "client_credentials":
             return 400, {"error": "unsupported_grant_type"}
-        return 200, {"access_token": self.token(form.get("scope")), "token_type": "Bearer", "expires_in": self.seconds}
+        return 200, {
+            "access_token": self.token(form.get("scope")),
+            "token_type": "Bearer",
+            "expires_in": self.seconds,
+        }
 
 
 @contextmanager
 def kerberos(folder):
     """Run MIT's KDC. Yields the variables of a client with a keytab; the broker's is broker.keytab."""
-    programs = {name: shutil.which(name) or shutil.which(name, path="/usr/sbin") for name in ("krb5kdc", "kdb5_util", "kadmin.local")}
+    programs = {
+        name: shutil.which(name) or shutil.which(name, path="/usr/sbin")
+        for name in ("krb5kdc", "kdb5_util", "kadmin.local")
+    }
     if not all(programs.values()):
         raise Missing("MIT Kerberos's KDC and its admin tools are not installed")
+    if find_spec("gssapi") is None:
+        raise Missing("the kerberos extra is not installed")
     address, config = f"{LOOPBACK}:{(port := free_port())}", folder / "krb5.conf"
     config.write_text(
         f"""[libdefaults]
@@ -93,24 +109,35 @@ key_stash_file = {folder}/stash
             subprocess.run([programs["kadmin.local"], "-p", "admin", "-q", query], **options)
     with tethered([programs["krb5kdc"], "-n"], env=server, stderr=subprocess.DEVNULL) as process:
         assert wait_until_listening(process, port, 60)
-        yield {"KRB5_CONFIG": str(config), "KRB5CCNAME": f"FILE:{folder}/tickets", "KRB5_CLIENT_KTNAME": f"{folder}/reader.keytab"}
+        yield {
+            "KRB5_CONFIG": str(config),
+            "KRB5CCNAME": f"FILE:{folder}/tickets",
+            "KRB5_CLIENT_KTNAME": f"{folder}/reader.keytab",
+        }
 
 
 def broker_options(folder, issuer):
     """Return the properties and Java's options that make the SASL listener take both logins."""
     keys, listener = issuer.write_public_keys(folder / "keys.json"), "listener.name.sasl_ssl"
-    keytab = f'useKeyTab=true storeKey=true keyTab="{folder}/broker.keytab" principal="kafka/{LOOPBACK}@{_REALM}"'
+    keytab = (
+        f'useKeyTab=true storeKey=true keyTab="{folder}/broker.keytab" principal="kafka/{LOOPBACK}@{_REALM}"'
+    )
+    kerberos_module = "com.sun.security.auth.module.Krb5LoginModule"
+    validator = f"{_OAUTH}.OAuthBearerValidatorCallbackHandler"
     properties = {
         "sasl.enabled.mechanisms": "OAUTHBEARER,GSSAPI",
         "sasl.kerberos.service.name": "kafka",
         "connections.max.reauth.ms": 3_600_000,
-        f"{listener}.gssapi.sasl.jaas.config": f"com.sun.security.auth.module.Krb5LoginModule required {keytab};",
+        f"{listener}.gssapi.sasl.jaas.config": f"{kerberos_module} required {keytab};",
         f"{listener}.oauthbearer.sasl.jaas.config": f"{_OAUTH}.OAuthBearerLoginModule required;",
-        f"{listener}.oauthbearer.sasl.server.callback.handler.class": f"{_OAUTH}.OAuthBearerValidatorCallbackHandler",
+        f"{listener}.oauthbearer.sasl.server.callback.handler.class": validator,
         "sasl.oauthbearer.jwks.endpoint.url": keys,
         "sasl.oauthbearer.expected.audience": "kafka",
         "sasl.oauthbearer.expected.issuer": "test",
         "sasl.oauthbearer.clock.skew.seconds": 0,
     }
-    java = f"-Djava.security.krb5.conf={folder}/krb5.conf", f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}"
+    java = (
+        f"-Djava.security.krb5.conf={folder}/krb5.conf",
+        f"-Dorg.apache.kafka.sasl.oauthbearer.allowed.urls={keys}",
+    )
     return properties, java

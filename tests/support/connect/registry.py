@@ -63,7 +63,7 @@ class Registry:
             yield self
 
     def register(self, schema, **more):
-        entry = {"schema": schema if isinstance(schema, str) else json.dumps(schema), **more}
+        entry = {"schema": schema if "schemaType" in more else json.dumps(schema), **more}
         with self._lock:
             if entry not in self.entries:
                 self.entries.append(entry)
@@ -111,7 +111,7 @@ class Registry:
         with self._lock:
             versions = [entry["schema"] for entry in self.entries if entry.get("subject") == subject]
         version = [*versions, text := json.dumps(document)].index(text) + 1
-        number = self.register(text, subject=subject, version=version, **more)
+        number = self.register(document, subject=subject, version=version, **more)
         return {
             "id": subject,
             "version": str(version),

@@ -1,0 +1,1 @@
+"""What the consumer adds for topics of rows, which other programs write."""
