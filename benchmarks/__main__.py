@@ -17,6 +17,7 @@ GROUPS = {
     "long": "engine:long_streams",
     "hard": "engine:hard_streams",
     "service": "throughput:service",
+    "formats": "message_formats:message_formats",
     "produce": "throughput:produce",
     "latency": "latency:latency",
     "recovery": "recovery:recovery",

@@ -1,7 +1,7 @@
 """What a user would write on kafka-python alone, and the broker and topics to run it on."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 
 import msgpack
@@ -40,7 +40,9 @@ def filled_topic(kafka: ApacheKafka, batches: Iterable[Batch], *, single: bool) 
     return topic, producer.delivered
 
 
-def poll_and_unpack(address: str, topic: str, count: int) -> float:
+def poll_and_unpack(
+    address: str, topic: str, count: int, unpack: Callable[[bytes], object] = msgpack.unpackb
+) -> float:
     """Return the messages a second, from the first word with the broker to the last message."""
     start = time.perf_counter()
     with closing(KafkaConsumer(bootstrap_servers=address)) as consumer:
@@ -50,6 +52,6 @@ def poll_and_unpack(address: str, topic: str, count: int) -> float:
         while seen < count:
             for records in consumer.poll(1000).values():
                 for record in records:
-                    msgpack.unpackb(record.value)
+                    unpack(record.value)
                 seen += len(records)
         return count / (time.perf_counter() - start)

@@ -17,11 +17,11 @@ from tests.support.brokers import unique_topic
 from tests.support.environment import CHECKOUT
 from tests.support.service import run_streamer, running_service
 
-_CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", "10"]
+CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", "10"]
 _NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
 
 
-def _serve(address: str, topic: str, count: int, options: list[str]) -> float:
+def serve(address: str, topic: str, count: int, options: list[str]) -> float:
     """Return the elements a second of a new service, from its first word with the broker to a snapshot."""
     arguments = ["--bootstrap-servers", address, "--topic", topic, *options]
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
@@ -38,16 +38,16 @@ def service(plan: Plan) -> Iterator[Ratio]:
         singles = filled_topic(kafka, generated.skewed(plan.of(1_500_000)), single=True)
         batches = filled_topic(kafka, generated.skewed(plan.of(10**7)), single=False)
         worded = filled_topic(kafka, generated.catalogue(plan.of(500_000)), single=True)
-        serve, poll = partial(_serve, kafka.address), partial(poll_and_unpack, kafka.address)
+        served, poll = partial(serve, kafka.address), partial(poll_and_unpack, kafka.address)
         bare, single, unsaved, batch, batch_unsaved, bare_worded, single_worded = in_turn(
             plan.rounds,
             partial(poll, *singles),
-            partial(serve, *singles, PROBLEM),
-            partial(serve, *singles, PROBLEM + _NO_FILES),
-            partial(serve, *batches, PROBLEM),
-            partial(serve, *batches, PROBLEM + _NO_FILES),
+            partial(served, *singles, PROBLEM),
+            partial(served, *singles, PROBLEM + _NO_FILES),
+            partial(served, *batches, PROBLEM),
+            partial(served, *batches, PROBLEM + _NO_FILES),
             partial(poll, *worded),
-            partial(serve, *worded, _CATALOGUE),
+            partial(served, *worded, CATALOGUE),
         )
     for what, ours, beside, theirs, target in [
         ("service rate, single messages", single, "a bare loop", bare, 0.8),

@@ -7,6 +7,7 @@ from streamer._cli.frame.daemon import LogLevel, run_as_daemon
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.kafka import KafkaOptions
+from streamer._cli.options.messages import MessageFlags
 from streamer._cli.options.problem import importable
 from streamer._cli.options.service import AccessOptions
 
@@ -14,6 +15,7 @@ from streamer._cli.options.service import AccessOptions
 def filter(
     kafka: KafkaOptions,
     access: AccessOptions,
+    reading: MessageFlags,
     raw_topic: Annotated[str, option("The topic that producers publish to.", "NAME")],
     service: Annotated[str, option("The service, run with --raw-topic.", "URL")],
     topic: Annotated[str, option("The topic that the service reads.", "NAME")] = "elements",
@@ -30,8 +32,10 @@ def filter(
     run_as_daemon(log_level)
     http = access.build()
 
+    from producers._messages.options import named_columns, stored_form
     from streamer._distributed.filter.settings import FilterSettings
 
+    is_named = reading.message_format != "streamer"
     settings = FilterSettings(
         kafka=kafka.build(),
         raw_topic=raw_topic,
@@ -40,6 +44,8 @@ def filter(
         service=service,
         token=http.token,
         function=importable(function),
+        message_options=stored_form(reading.messages()) if is_named else named_columns(reading.columns()),
+        schema_registry=reading.schema_registry,
         session_timeout=session_timeout,
     )
 

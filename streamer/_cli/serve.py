@@ -11,6 +11,7 @@ from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import say
 from streamer._cli.options.consumer import ConsumerOptions
 from streamer._cli.options.kafka import KafkaOptions
+from streamer._cli.options.messages import MessageFlags
 from streamer._cli.options.problem import ProblemOptions, importable
 from streamer._cli.options.service import HttpOptions
 from streamer._service.settings import DEFAULT_LISTEN, HttpSettings
@@ -26,6 +27,7 @@ def serve(
     problem: ProblemOptions,
     kafka: KafkaOptions,
     consumer: ConsumerOptions,
+    reading: MessageFlags,
     http: HttpOptions,
     state_dir: Annotated[
         Path | None, option(f"Where checkpoints and snapshots go; {_STATE_DIR} unless given.", "DIR")
@@ -56,7 +58,7 @@ def serve(
     from streamer._ingest.settings import IngestSettings
     from streamer._transport.embedded import embedded_broker as start_broker
 
-    built = problem.build()
+    built, messages = problem.build(), reading.messages()
     with start_broker(broker_port) if embedded_broker else nullcontext() as address:
         if address:
             logging.getLogger("streamer").info("The embedded broker listens on %s", address)
@@ -64,6 +66,7 @@ def serve(
             problem=built,
             kafka=(KafkaOptions(bootstrap_servers=address) if address else kafka).build(),
             state_dir=state_dir or _STATE_DIR,
+            messages=messages,
             embedded=embedded_broker,
             **consumer.fields(),
         )

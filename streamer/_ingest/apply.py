@@ -24,13 +24,19 @@ class Applied(NamedTuple):
 
 
 def read_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None) -> Messages:
-    messages = decode(run.records, state.summary.problem.schema, state.topic_id, state.key_forms)
-    state.key_forms = messages.key_forms
+    if state.rows:
+        messages = state.rows.read(run.records)
+    else:
+        messages = decode(run.records, state.summary.problem.schema, state.topic_id, state.key_forms)
+        state.key_forms = messages.key_forms
     return check(messages, state.summary) if check else messages
 
 
 def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None = None) -> Applied:
+    """A run with a truncation changes nothing. That is left to the caller, which has to read again."""
     messages = read_run(state, run, check)
+    if messages.truncation:
+        return Applied(messages, [], 0)
     dead_before = state.pending.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [found for found in messages.tombstones if _takes_effect(found, state, run, dead_before)]
@@ -39,6 +45,8 @@ def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None
     hits = _interleave(state.summary, batches, due)
     if len(state.offsets) > 1:
         state.kept_offsets.note(state.summary, run, state.offsets.get(run.partition, 0), batches)
+    if state.rows and messages.latest:
+        state.rows.kept.update(messages.latest, state.summary.keeps)
     state.offsets = state.offsets | {run.partition: run.next_offset}
     state.leader_epochs = state.leader_epochs | {run.partition: run.leader_epoch}
     return Applied(messages, deletions, hits)
@@ -52,7 +60,7 @@ def _takes_effect(
     name = tombstone.id.encode()
     if tombstone.offset < dead_before.get(name, 0):
         return False  # It is older than a pending deletion, and could hit a version published since.
-    if len(state.offsets) > 1:
+    if len(state.offsets) > 1 and not state.rows:  # Rows are ordered across partitions by `KeptRows`.
         state.recent_tombstones.add(name, run.partition, run.records[tombstone.position].timestamp)
     return True
 

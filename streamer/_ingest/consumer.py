@@ -8,11 +8,13 @@ from contextlib import suppress
 
 import psutil
 
+from producers._kafka.settings import BrokerError
+from producers._messages.debezium import Truncation
 from producers._model.errors import InputError
 from producers._model.rejections import show
 from streamer._ingest.apply import apply_run
 from streamer._ingest.counters import ElementCounters
-from streamer._ingest.decode import Tombstone
+from streamer._ingest.decode import Messages, Tombstone
 from streamer._ingest.errors import DiskError
 from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.filtered.supply import FilteredSupply
@@ -23,6 +25,7 @@ from streamer._ingest.process.task_queue import TaskQueue
 from streamer._ingest.rebuild.control import Rebuilds
 from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
+from streamer._ingest.state import open_summary
 from streamer._ingest.status import ConsumerStatus, IngestStatus
 from streamer._ingest.supply import Supply
 from streamer._snapshots.folder import Entry
@@ -73,7 +76,7 @@ class Consumer:
         self._check = ObjectiveCheck(settings.problem) if settings.rejects_failing else None
         self._unmatched_log = QuietLog(log, "tombstones that removed nothing", burst=1, seconds=3600)
         announce(list(self.scheduler.folder.entries))
-        if not self.state.offsets or settings.embedded:
+        if settings.may_create_topic and (not self.state.offsets or settings.embedded):
             self.watcher.create_topic()
 
     def step(self) -> None:
@@ -84,7 +87,8 @@ class Consumer:
         if before != (self.state.topic_id, self.state.offsets):
             self.scheduler.changed(snapshot=bool(runs))
         for run in runs or ():
-            self._apply(run)
+            if not self._apply(run):
+                break
         if self.watcher.connected:
             self.rejections.pass_on()
         self.tasks.run_ready(_POLL_SECONDS if runs is None else 0)
@@ -178,9 +182,13 @@ class Consumer:
             recent_rejections=list(self.rejections.recent),
         )
 
-    def _apply(self, run: RecordRun) -> None:
+    def _apply(self, run: RecordRun) -> bool:
+        """Return False if the supply has to start again, so that the poll's other runs no longer count."""
         try:
             messages, deletions, hits = apply_run(self.state, run, self._check)
+        except BrokerError as error:  # The schema registry is down.
+            self.supply.interrupt(self.state, error)
+            return False
         except InputError as error:  # A custom objective raised. The half-changed summary is not saved.
             offer = (
                 "" if self._check else " To skip elements that fail alone, pass --on-objective-error reject."
@@ -189,6 +197,9 @@ class Consumer:
                 f"{str(error).rstrip('.')}. Reading stopped in partition {run.partition}, at or after offset "
                 f"{self.state.offsets[run.partition]}. Mend the cause, then start again.{offer}"
             ) from error
+        if messages.truncation:
+            self._truncate(messages, messages.truncation)
+            return False
         self.messages += len(run.records)
         self.tombstones += len(messages.tombstones)
         self.rejections.note(messages)
@@ -197,6 +208,24 @@ class Consumer:
             offsets = {tombstone.id: tombstone.offset for tombstone in deletions}
             self.scheduler.deleted(self.state, offsets, run.partition, hits)
             self._note_unmatched([found for found in deletions if not found.deletion], hits)
+        return True
+
+    def _truncate(self, messages: Messages, truncation: Truncation) -> None:
+        """Empty the summary. Other partitions are read again, as some of their rows may have come later."""
+        state, view, (partition, offset, _) = self.state, self.watcher.view, truncation
+        assert state.rows is not None
+        assert view is not None
+        log.info("The table was truncated, at offset %d of partition %d.", offset, partition)
+        read = int(messages.offsets().searchsorted(offset)) + 1
+        self.messages += read
+        self.rejections.note(messages._replace(rejections=[r for r in messages.rejections if r.index < read]))
+        self.supply.close()
+        self.rebuilds.start_over(state, view)
+        summary = open_summary(self.settings.problem)
+        self._counters.swap(state.summary.stats(), summary.stats())
+        state.summary, state.rows.truncation, state.fresh_share = summary, truncation, 1.0
+        state.offsets, state.leader_epochs = view.starts | {partition: offset + 1}, {}
+        self.scheduler.deleted(state, dict.fromkeys(self.scheduler.folder.held_ids(), offset), partition, 1)
 
     def _note_unmatched(self, plain: list[Tombstone], hits: int) -> None:
         if UNKNOWN in self.state.key_forms and len(plain) > hits:

@@ -63,6 +63,8 @@ def _accept_gap(settings: IngestSettings, state: ConsumerState, cause: str) -> N
 def _start_over(state: ConsumerState, view: TopicView) -> None:
     state.offsets, state.pending, state.kept_offsets = dict(view.starts), PendingDeletions(), KeptOffsets()
     state.leader_epochs = {}
+    if state.rows:
+        state.rows.truncation = None
 
 
 def _made_anew(settings: IngestSettings, state: ConsumerState, view: TopicView) -> str | None:

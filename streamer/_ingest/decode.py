@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from producers._kafka.records import OMITTED
+from producers._messages.debezium import Truncation
+from producers._messages.earlier_rows import EarlierRows, LatestRows
+from producers._messages.hints import with_hint
+from producers._messages.reader import RowReader
 from producers._model.batch import Batch, Ints, Schema
 from producers._model.limits import MAX_ID_BYTES, MAX_MESSAGE_BYTES
 from producers._model.rejections import Rejection, too_large
@@ -32,6 +36,9 @@ class Messages(NamedTuple):
     tombstones: list[Tombstone]
     rejections: list[Rejection]
     key_forms: frozenset[str] = frozenset()
+    latest: LatestRows | None = None
+    truncation: Truncation | None = None
+    """This and `latest` are only for topics of rows."""
 
     def offsets(self) -> Ints:
         return np.fromiter(map(_offset, self.records), np.int64, len(self.records))
@@ -50,6 +57,7 @@ def decode(
         filled = np.delete(np.arange(len(values)), empty)
         origins = [filled[rows] for rows in origins]
         rejections = [rejection._replace(index=int(filled[rejection.index])) for rejection in rejections]
+    rejections = [with_hint(rejection, values[rejection.index]) for rejection in rejections]
     forms = frozenset() if key_forms is None else key_forms | forms_in(records, batches, origins)
     tombstones = []
     for position in empty:
@@ -61,10 +69,28 @@ def decode(
     return Messages(records, batches, origins, tombstones, sorted(rejections, key=attrgetter("index")), forms)
 
 
+def decode_rows(
+    records: list[Any], reader: RowReader, earlier: EarlierRows | None = None, since: Truncation | None = None
+) -> Messages:
+    """Like `decode`, for a topic that another program writes. Raises `RegistryUnavailable`."""
+    (batches, origins, rejections), deletions, truncation, latest = reader.read(records, earlier, since)
+    tombstones = [Tombstone(position, records[position].offset, name, None) for position, name in deletions]
+    rejections = [_too_large(found.index, records[found.index]) or found for found in rejections]
+    return Messages(records, batches, origins, tombstones, rejections, frozenset(), latest, truncation)
+
+
+def _too_large(position: int, record: Any) -> Rejection | None:
+    """The fetcher leaves only a header of a message that is over the limit."""
+    size = b"" if record.key or record.value else dict(record.headers).get(OMITTED) or b""
+    if size.isdigit() and len(size) < 20:
+        return too_large(None, "the message", int(size), "bytes", MAX_MESSAGE_BYTES).at(position)
+    return None
+
+
 def _tombstone(position: int, record: Any, topic_id: str, forms: frozenset[str]) -> Tombstone | Rejection:
     if not record.key:
-        if (size := dict(record.headers).get(OMITTED) or b"").isdigit() and len(size) < 20:
-            return too_large(None, "the message", int(size), "bytes", MAX_MESSAGE_BYTES).at(position)
+        if rejection := _too_large(position, record):
+            return rejection
         detail = "it has neither a value nor a key; a tombstone needs the id as its key"
     elif len(record.key) > MAX_ID_BYTES:
         detail = f"the tombstone's key has {len(record.key):,} bytes, over the limit of {MAX_ID_BYTES:,}"

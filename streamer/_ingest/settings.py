@@ -7,6 +7,7 @@ from typing import Literal
 
 from producers._kafka.retention import retention_configs
 from producers._kafka.settings import KafkaSettings, check_topic_name
+from producers._messages.options import MessageOptions
 from producers._model.errors import InputError
 from streamer._problem import Problem
 
@@ -17,6 +18,8 @@ class IngestSettings:
     kafka: KafkaSettings
     topic: str
     state_dir: Path
+    messages: MessageOptions | None = None
+    """Given where `topic` is another program's, which is then only read."""
     filtered_topic: str | None = None
     """Where filter workers put what they pass of `topic`. With it, `topic` is read only to rebuild."""
     partitions: int = 1
@@ -68,6 +71,10 @@ class IngestSettings:
     @property
     def topic_retention(self) -> str:
         return self.retention or ("forever" if self.auto_rebuild else "broker")
+
+    @property
+    def may_create_topic(self) -> bool:
+        return self.messages is None or self.embedded
 
     @property
     def rejects_failing(self) -> bool:

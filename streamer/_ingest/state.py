@@ -7,6 +7,7 @@ from typing import Any
 from streamer._ingest.deletions.kept_offsets import KeptOffsets
 from streamer._ingest.deletions.pending import PendingDeletions
 from streamer._ingest.deletions.recent_tombstones import RecentTombstones
+from streamer._ingest.rows.topic import RowTopic
 from streamer._problem import Problem
 from streamer._summary.interface import LiveSummary
 from streamer._summary.ladder import Ladder
@@ -34,6 +35,8 @@ class ConsumerState:
     key_forms: frozenset[str] = frozenset()
     fresh_share: float | None = 1.0
     """What a plain request proved before any wear. None makes the next measurement count as that."""
+    rows: RowTopic | None = None
+    """None for Streamer's own messages."""
     recent_tombstones: RecentTombstones = field(default_factory=RecentTombstones)
     kept_offsets: KeptOffsets = field(default_factory=KeptOffsets)
     """This and `recent_tombstones` are in no checkpoint."""

@@ -110,9 +110,14 @@ class Supply:
                 if named.topic == state.topic and state.leader_epochs.get(named.partition, -1) >= 0
             ]
         else:
-            self.error = f"Cannot read the topic {state.topic}: {str(error).rstrip('.')}"
-            self._log.warning("%s. Trying again.", self.error)
-            self._needs_view_after = time.monotonic() + _RETRY_SECONDS
+            self.interrupt(state, error)
+
+    def interrupt(self, state: ConsumerState, error: Exception) -> None:
+        """Say why reading fails, and try again from the state's offsets after a pause."""
+        self.close()
+        self.error = f"Cannot read the topic {state.topic}: {str(error).rstrip('.')}"
+        self._log.warning("%s. Trying again.", self.error)
+        self._needs_view_after = time.monotonic() + _RETRY_SECONDS
 
     def _check_absence(self, state: ConsumerState) -> None:
         since = self._watcher.missing_since
@@ -121,6 +126,11 @@ class Supply:
         if state.offsets and not (self._settings.accept_gaps or self._settings.embedded):
             raise HistoryLost(
                 f"Stopping, because the topic {state.topic} was deleted, or this is another cluster. Pass "
-                "--accept-gaps to keep the summary and make the topic anew, or use another --state-dir."
+                "--accept-gaps to keep the summary and go on with a new topic, or use another --state-dir."
             )
-        self._watcher.create_topic()
+        if self._settings.may_create_topic:
+            self._watcher.create_topic()
+        else:
+            self._log.warning(
+                "The topic %s does not exist. Waiting for its owner to make it.", self._settings.topic
+            )

@@ -46,6 +46,9 @@ class FolderWriter(SnapshotFolder):
             self._sweep()
         return entry
 
+    def held_ids(self) -> frozenset[str]:
+        return frozenset[str]().union(*self._ids.values())
+
     def record_deletions(
         self, ids: Collection[str], concerns: Callable[[Entry, str], bool] = lambda entry, _: True
     ) -> bool:

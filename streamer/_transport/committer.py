@@ -3,7 +3,7 @@
 import logging
 import threading
 
-from kafka.errors import KafkaError
+from kafka.errors import GroupAuthorizationFailedError, KafkaError
 
 from streamer._transport.quiet_log import QuietLog
 from streamer._transport.watcher import Watcher
@@ -20,6 +20,7 @@ class Committer:
         self._watcher, self._group = watcher, group
         self._wanted: tuple[str, dict[int, int]] | None = None
         self._done: tuple[str, dict[int, int]] | None = None
+        self._was_denied = False
         self._news = threading.Condition()
         self._log = QuietLog(log, "failed commits", burst=1, seconds=300)
         threading.Thread(target=self._run, name="committer", daemon=True).start()
@@ -57,5 +58,10 @@ class Committer:
         probe, view = self._watcher.probe, self._watcher.view
         if probe is None or view is None or view.topic_id != topic_id:
             return False
-        probe.commit(self._group, offsets)
+        try:
+            probe.commit(self._group, offsets)
+        except GroupAuthorizationFailedError:
+            if not self._was_denied:
+                log.info("No Read on the group %s, so Kafka's own tools will not show the lag.", self._group)
+            self._was_denied = True
         return True

@@ -66,6 +66,8 @@ class FilterState(msgspec.Struct, frozen=True, kw_only=True):
     problem: dict[str, Any] | None = None
     ladder: dict[str, Any] | None = None
     leader_epochs: dict[Count, int] = {}
+    message_options: dict[str, Any] = {}
+    """How the service reads a topic of rows."""
 
     def to_bytes(self) -> bytes:
         return pack("filter-state", _VERSION, msgspec.structs.asdict(self))

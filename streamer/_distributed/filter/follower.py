@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from producers._messages.options import differences, from_stored_form
+from producers._messages.reader import RowReader
+from producers._model.batch import Schema
 from producers._model.errors import InputError
 from streamer._connection import Connection, ServiceError
 from streamer._distributed.filter.settings import FilterSettings
@@ -34,6 +37,8 @@ class ServiceLadder(NamedTuple):
     ladder: Ladder
     asked_at: float
     leader_epochs: Mapping[int, int] = MappingProxyType({})
+    rows: RowReader | None = None
+    """None for Streamer's own messages."""
 
 
 class Follower:
@@ -83,8 +88,10 @@ class Follower:
             return
         if state is not None:
             self._check(state)
+            ladder = self._ladder(state)
+            rows = self._row_reader(state, ladder.problem.schema)
             self.latest = ServiceLadder(
-                state.epoch, state.tag, state.offsets, self._ladder(state), asked_at, state.leader_epochs
+                state.epoch, state.tag, state.offsets, ladder, asked_at, state.leader_epochs, rows
             )
         if not self.connected:
             log.info("Following the service at %s.", url)
@@ -106,6 +113,22 @@ class Follower:
             )
         if state.group == settings.group:
             raise InputError(f"The service commits its own offsets to {state.group}. Choose another --group.")
+
+    def _row_reader(self, state: FilterState, schema: Schema) -> RowReader | None:
+        theirs, given = state.message_options, self._settings.message_options
+        if (theirs or "message_format" in given) and (other := differences(theirs | given, theirs)):
+            raise InputError(f"The service reads the topic in another way: {'; '.join(other)}.")
+        if not theirs:
+            return None
+        options, known = (
+            from_stored_form(theirs, self._settings.schema_registry),
+            self.latest and self.latest.rows,
+        )
+        return (
+            known
+            if known and (known.options, known.schema) == (options, schema)
+            else RowReader(options, schema)
+        )
 
     def _ladder(self, state: FilterState) -> Ladder:
         if self.latest and state.tag == self.latest.tag:

@@ -11,7 +11,7 @@ from producers._model.errors import InputError
 from producers._wire.decoder import encode_batch
 from streamer._distributed.filter.follower import ServiceLadder
 from streamer._distributed.screening import NOTHING, combined, id_keys
-from streamer._ingest.decode import Messages, decode
+from streamer._ingest.decode import Messages, decode, decode_rows
 from streamer._ingest.failing_elements import reject_failing
 from streamer._summary.ladder import Dropped, Ladder
 from streamer._transport.filter_messages import Forwarded, Passed
@@ -53,7 +53,8 @@ _OVERHEAD_BYTES = 40
 
 def size_of(record: Any) -> int:
     """Return about the most that a raw record adds to a worker's message."""
-    return len(record.value or b"") + len(record.key or b"") + _OVERHEAD_BYTES
+    headers = sum(len(name) + len(value or b"") for name, value in record.headers) if record.headers else 0
+    return len(record.value or b"") + len(record.key or b"") + headers + _OVERHEAD_BYTES
 
 
 class PartitionFilter:
@@ -82,7 +83,8 @@ class PartitionFilter:
     def screen(self, records: list[Any], next_offset: int) -> tuple[int, int]:
         """Return how many valid elements the records have, and how many of them pass."""
         ladder = self.latest.ladder
-        messages = decode(records, ladder.problem.schema, "")
+        reader = self.latest.rows
+        messages = decode_rows(records, reader) if reader else decode(records, ladder.problem.schema, "")
         try:
             screened = list(map(ladder.screen, messages.batches))
         except InputError:  # A custom objective raised. The service decides what becomes of those elements.
@@ -91,6 +93,8 @@ class PartitionFilter:
         offsets = messages.offsets()
         # The service counts, shows and dead-letters bad messages, so it gets them as they are.
         whole = {found.index for found in messages.rejections} | {t.position for t in messages.tombstones}
+        if reader:  # Only the service knows what a truncation or a bare key removes.
+            whole |= set(range(len(records))).difference(*(rows.tolist() for rows in messages.origins))
         chosen = [
             self._choose(
                 ladder, batch, verdict, offsets[origins], np.flatnonzero(np.isin(origins, list(whole)))
@@ -146,10 +150,10 @@ def _passed(messages: Messages, chosen: list[Ints], whole: set[int]) -> list[Pas
     values = [(at, messages.records[at].value) for at in whole]
     values += [(at, encode_batch(batch.take(rows))) for at, batch, rows in pieces if at not in whole]
     values.sort(key=lambda pair: pair[0])
-    return [_as_passed(messages.records[at], value) for at, value in values]
+    return [_as_passed(messages.records[at], value, messages.latest is not None) for at, value in values]
 
 
-def _as_passed(record: Any, value: bytes | None) -> Passed:
-    # Only a tombstone's headers mean anything to the service.
-    headers = list(record.headers) if value is None else []
+def _as_passed(record: Any, value: bytes | None, is_row: bool) -> Passed:
+    # Of Streamer's own messages, only a tombstone's headers mean anything to the service.
+    headers = list(record.headers) if value is None or is_row else []
     return Passed(record.offset, record.timestamp, record.key, value, headers)

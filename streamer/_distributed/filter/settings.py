@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from producers._kafka.settings import KafkaSettings, check_topic_name
 from producers._model.errors import InputError
@@ -16,6 +17,9 @@ class FilterSettings:
     service: str
     token: str | None = field(default=None, repr=False)
     function: str | Callable[..., float] | None = None
+    message_options: dict[str, Any] = field(default_factory=dict)
+    """Those that were given, which must be the service's. The rest are taken from the service."""
+    schema_registry: str | None = field(default=None, repr=False)
     session_timeout: float = 10.0
     """Seconds of silence after which Kafka gives a worker's partitions to the others."""
 

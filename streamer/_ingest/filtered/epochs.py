@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
+from producers._messages.options import stored_form
 from streamer._ingest.persistence.pace import Pace
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
@@ -88,6 +89,7 @@ class Epochs:
             group=self._settings.group_id,
             offsets=state.offsets,
             leader_epochs=state.leader_epochs,
+            message_options=stored_form(self._settings.messages),
             problem=ladder.problem.to_document(),
             ladder=ladder.state(),
         )

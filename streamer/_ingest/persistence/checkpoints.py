@@ -1,13 +1,16 @@
 """The checkpoint files: the newest, and the one before it to fall back on."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from producers._messages.options import MessageOptions, differences, stored_form
 from producers._model.errors import InputError
 from streamer._ingest.deletions.pending import PendingDeletion, PendingDeletions
+from streamer._ingest.rows.topic import RowTopic
 from streamer._ingest.state import ConsumerState, open_summary
 from streamer._problem import Problem
 from streamer._snapshots.container import DamagedFile, pack, unpack, write_atomically
@@ -24,12 +27,12 @@ class Checkpoints:
         root.mkdir(parents=True, exist_ok=True)
         _remove(list(root.glob(".*.tmp")))
 
-    def load(self, problem: Problem) -> ConsumerState | None:
-        """Return the newest state that is whole, or None if there is no checkpoint at all."""
+    def load(self, problem: Problem, messages: MessageOptions | None = None) -> ConsumerState | None:
+        """Return the newest state that is whole, or None if there is no checkpoint to go on from."""
         damage = []
         for path in reversed(self._paths()):
             try:
-                state = _read(path, problem)
+                state = _read(path, problem, messages)
             except (DamagedFile, OSError) as error:
                 damage.append(str(error))
                 continue
@@ -59,6 +62,7 @@ class Checkpoints:
             "leader_epochs": state.leader_epochs,
             "key_forms": sorted(state.key_forms),
             "fresh_share": state.fresh_share,
+            "rows": state.rows and state.rows.to_document(state.summary.keeps),
         }
         write_atomically(path, pack(_KIND, _VERSION, document))
         _remove([other for other in older if other != self._newest_good])
@@ -69,20 +73,29 @@ class Checkpoints:
 
 
 def refuse_other_settings(problem: Problem, stored: Problem, place: Path) -> None:
-    if differences := problem.differences(stored):
+    _refuse(problem.differences(stored), place)
+
+
+def _refuse(changes: Sequence[str], place: Path) -> None:
+    if changes:
         raise InputError(
-            f"{place} was made with other settings: {'; '.join(differences)}. "
+            f"{place} was made with other settings: {'; '.join(changes)}. "
             "Go back to those settings, or start afresh in another --state-dir."
         )
 
 
-def _read(path: Path, problem: Problem) -> ConsumerState:
+def _read(path: Path, problem: Problem, messages: MessageOptions | None) -> ConsumerState | None:
     _, document = unpack(path.read_bytes(), _KIND, _VERSION, str(path))
     refuse_other_settings(problem, Problem(**document["problem"]), path.parent.parent)
     try:
         summary = open_summary(problem, document["ladder"] or {})
     except ValueError as error:
         raise DamagedFile(f"{path} is damaged: {error}.") from None
+    rows = document.get("rows")
+    if other := differences(stored_form(messages), rows["options"] if rows else {}):
+        if not summary.elements_seen:  # The options that rejected every message have been mended.
+            return None
+        _refuse(other, path.parent.parent)
     return ConsumerState(
         summary,
         document["topic"],
@@ -94,6 +107,7 @@ def _read(path: Path, problem: Problem) -> ConsumerState:
         document.get("leader_epochs", {}),
         frozenset(document.get("key_forms", ())),
         document.get("fresh_share", 1.0),
+        rows=RowTopic.open(messages, problem.schema, rows) if messages else None,
     )
 
 

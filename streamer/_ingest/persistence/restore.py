@@ -6,6 +6,7 @@ from pathlib import Path
 from producers._model.errors import InputError
 from streamer._ingest.persistence.checkpoints import refuse_other_settings
 from streamer._ingest.persistence.scheduler import WriteScheduler
+from streamer._ingest.rows.topic import RowTopic
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState, open_summary
 from streamer._problem import Problem
@@ -16,9 +17,11 @@ log = logging.getLogger(__name__)
 
 
 def open_state(settings: IngestSettings, scheduler: WriteScheduler) -> ConsumerState:
-    state = scheduler.checkpoints.load(settings.problem)
+    state = scheduler.checkpoints.load(settings.problem, settings.messages)
     if state is None:
         state = _fresh(settings, scheduler)
+        if settings.messages:
+            state.rows = RowTopic.open(settings.messages, settings.problem.schema)
         scheduler.checkpoint(state)
     else:
         _check_topic(settings, state)

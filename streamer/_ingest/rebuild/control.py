@@ -112,6 +112,13 @@ class Rebuilds:
             log.warning("%s", warning)
         self._warning, self._warned_of = warning, kind
 
+    def start_over(self, live: ConsumerState, view: TopicView) -> None:
+        """The summary is about to be emptied, so what a running rebuild has read no longer counts."""
+        self.cancel()
+        if self._job:
+            self._job, self._awaited = None, view
+        self.meter.start_over(live)
+
     def cancel(self) -> None:
         if self._job:
             self._job.cancelled.set()
@@ -147,7 +154,9 @@ class Rebuilds:
         ahead = live.pending.by_token.keys() - rebuilt.pending.by_token.keys()
         rebuilt.summary.delete(live.pending.by_token[token].id for token in ahead)
         rebuilt.summary.elements_seen = live.summary.elements_seen
-        rebuilt = dataclasses.replace(live, summary=rebuilt.summary, kept_offsets=rebuilt.kept_offsets)
+        rebuilt = dataclasses.replace(
+            live, summary=rebuilt.summary, kept_offsets=rebuilt.kept_offsets, rows=rebuilt.rows
+        )
         self.meter.start_over(rebuilt)
         self._rebuilt_at = time.monotonic()
         return rebuilt

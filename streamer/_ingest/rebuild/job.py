@@ -15,10 +15,13 @@ from producers._kafka.topics import ensure_topic
 from producers._model.errors import InputError
 from producers._validation.structure_checks import pieces
 from streamer._ingest.apply import apply_run, read_run
-from streamer._ingest.decode import Messages
+from streamer._ingest.decode import Messages, decode_rows
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.rebuild.versions import Versions
+from streamer._ingest.rows.kept_rows import KeptRows
+from streamer._ingest.rows.scratch_rows import ScratchRows
+from streamer._ingest.rows.topic import RowTopic
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState, open_summary
 from streamer._ingest.status import RebuildPhase
@@ -42,6 +45,10 @@ class RebuildJob(threading.Thread):
             open_summary(settings.problem), live.topic, live.topic_id, live.offsets, pending
         )
         self.state.key_forms = live.key_forms
+        self._live_rows = KeptRows()
+        if rows := live.rows:
+            self._live_rows = KeptRows(dict(rows.kept.by_id), rows.kept.met_placeholder)
+            self.state.rows = RowTopic(rows.reader, KeptRows({}, rows.kept.met_placeholder), rows.truncation)
         self.scanned = live.offsets
         self.phase: RebuildPhase = "scanning"
         self.progress = 0.0
@@ -71,10 +78,11 @@ class RebuildJob(threading.Thread):
 
     def _scan(self, versions: Versions) -> None:
         unread, all_keyed = sum(self.state.offsets.values()), True
-        for partition, messages in self._history():
+        for partition, messages in self._history(versions):
             versions.note(partition, messages)
             unread -= len(messages.records)
-            all_keyed = all_keyed and _keyed_by_id(messages)
+            # Another program's keys mean what compaction takes them to mean.
+            all_keyed = all_keyed and (self.state.rows is not None or _keyed_by_id(messages))
         if self.cancelled.is_set():
             return
         if unread and not all_keyed and ensure_topic(self._settings.kafka, self.state.topic).compacted:
@@ -86,9 +94,13 @@ class RebuildJob(threading.Thread):
 
     def _summarize(self, versions: Versions) -> None:
         self.phase = "summarizing"
-        for partition, messages in self._history():
+        for partition, messages in self._history(versions):
             for batch, rows in zip(messages.batches, versions.live_rows(partition, messages), strict=True):
                 self.state.summary.add(batch if len(rows) == len(batch) else batch.take(rows))
+            if self.state.rows and messages.latest:
+                for name in self.state.rows.kept.newer_than(messages.latest):
+                    del messages.latest.records[name]
+                self.state.rows.kept.update(messages.latest, self.state.summary.keeps)
 
     def _catch_up(self) -> None:
         self.phase, rounds = "catching-up", 0
@@ -99,11 +111,17 @@ class RebuildJob(threading.Thread):
             rounds += 1
             self.cancelled.wait(0.02 if self.closing_in else 0)
 
-    def _history(self) -> Iterator[tuple[int, Messages]]:
+    def _history(self, versions: Versions) -> Iterator[tuple[int, Messages]]:
         state, before = self.state, self.progress
         positions: dict[int, int] = {}
+        earlier = state.rows and ScratchRows(versions.database, self._live_rows)
         for run in self._read({}, state.offsets):
-            if run.records:
+            if run.records and state.rows and earlier:
+                messages = decode_rows(run.records, state.rows.reader, earlier, state.rows.truncation)
+                if messages.latest:
+                    earlier.update(messages.latest)
+                yield run.partition, self._check(messages, state.summary) if self._check else messages
+            elif run.records:
                 yield run.partition, read_run(state, run, self._check)
             positions[run.partition] = run.next_offset
             self.progress = before + _PASS_SHARE * sum(positions.values()) / sum(state.offsets.values())

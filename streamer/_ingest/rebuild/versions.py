@@ -40,8 +40,8 @@ class Versions:
     def __init__(self, path: Path) -> None:
         self._path = path
         path.unlink(missing_ok=True)
-        self._database = sqlite3.connect(path)
-        self._database.executescript(_SCHEMA)
+        self.database = sqlite3.connect(path)
+        self.database.executescript(_SCHEMA)
 
     def note(self, partition: int, messages: Messages) -> None:
         """Runs of one partition must come in order."""
@@ -51,11 +51,12 @@ class Versions:
                 entries.append((position, _TOMBSTONE, element_id.encode()))
             else:
                 self._cut(element_id, [*enumerate(deletion.ends), (partition, offset)])
-        records = messages.records
-        self._database.executemany(
+        # A row whose key changes is deleted and made again in one millisecond, so there the row wins a tie.
+        records, lead = messages.records, 0 if messages.latest is None else 0.5
+        self.database.executemany(
             "INSERT OR REPLACE INTO last VALUES (?, ?, ?, ?, ?)",
             (
-                (name, partition, records[at].offset, row, records[at].timestamp)
+                (name, partition, records[at].offset, row, records[at].timestamp + lead * (row != _TOMBSTONE))
                 for at, row, name in sorted(entries)
             ),
         )
@@ -64,24 +65,24 @@ class Versions:
         """End the scan. `pending` are the deletions whose tombstones lie beyond it."""
         for found in pending:
             self._cut(found.id, found.ends.items())
-        self._database.executescript(_SETTLE)
+        self.database.executescript(_SETTLE)
 
     def live_rows(self, partition: int, messages: Messages) -> Iterator[Ints]:
         """Yield, for each batch, its rows that are last live versions."""
         offsets = messages.offsets()
         query = "SELECT offset, row FROM live WHERE part = ? AND offset BETWEEN ? AND ?"
-        live = set(self._database.execute(query, (partition, int(offsets[0]), int(offsets[-1]))))
+        live = set(self.database.execute(query, (partition, int(offsets[0]), int(offsets[-1]))))
         for origins, rows in zip(messages.origins, _rows_within_messages(messages), strict=True):
             places = zip(offsets[origins].tolist(), rows.tolist(), strict=True)
             yield np.flatnonzero([place in live for place in places])
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()
         self._path.unlink(missing_ok=True)
 
     def _cut(self, element_id: str, ends: Iterable[tuple[int, int]]) -> None:
         rows = [(element_id.encode(), partition, end) for partition, end in ends]
-        self._database.executemany("INSERT INTO cuts VALUES (?, ?, ?)", rows)
+        self.database.executemany("INSERT INTO cuts VALUES (?, ?, ?)", rows)
 
 
 def _elements(messages: Messages) -> Iterator[tuple[int, int, bytes]]:

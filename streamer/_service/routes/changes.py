@@ -30,6 +30,12 @@ async def delete_element(
     """Publish a tombstone, and return once all answers leave the element out. An unknown id is no error."""
     service = ready_service_of(request)
     ingest = service.ingest()
+    if ingest.settings.messages:
+        topic = ingest.settings.topic
+        raise ApiError(
+            409,
+            f"The topic {topic} is only read, as another program writes it. Delete the row at the source.",
+        )
     _check_id(id, request.scope["raw_path"])
     await service.waiting.run(lambda: ingest.delete(id))
     return Response(status_code=204)
