@@ -6,7 +6,7 @@ A new setting is one field of `Problem`. `--help` imports this module, so it loa
 import hashlib
 import json
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
@@ -26,6 +26,7 @@ Algorithm = Literal["algmult", "algnum", "algsize"]
 BucketRule = Literal["capped", "paper"]
 
 MAX_BUDGETS = 64
+MAX_FIELDS = 16
 MAX_ITEMS = 100_000
 MAX_ROBUSTNESS = 100_000
 MIN_MEMORY = 64 * 1024
@@ -106,6 +107,15 @@ def _sparse_targets(rows: Any) -> "SparseTargets":
     if not (abs(rows.values) <= LARGEST).all():
         raise InputError(f"targets has an entry that is not a number within ±{LARGEST:g}.")
     return cast("SparseTargets", rows)
+
+
+def _fields(name: str, fields: object) -> tuple[str, ...]:
+    fields = [fields] if isinstance(fields, str) else fields
+    if not isinstance(fields, list | tuple) or not all(isinstance(field, str) and field for field in fields):
+        raise InputError(f'{name} must be a list of the names of fields, as in ["genre"].')
+    if len(fields) > MAX_FIELDS:
+        raise InputError(f"{name} has {len(fields)} fields; the limit is {MAX_FIELDS}.")
+    return tuple(sorted({field.casefold(): field for field in fields}.values()))
 
 
 def _targets(_: str, rows: Any) -> "Floats | SparseTargets":
@@ -191,6 +201,15 @@ class Problem:
     max_memory: Annotated[
         int, About("A hard cap on the summary's bytes.", "SIZE", partial(_whole, MIN_MEMORY, 2**50))
     ] = 1024**3
+    max_kept: Annotated[
+        int | None, About("A hard cap on the elements kept.", "N", partial(_whole, 1, 2**40))
+    ] = None
+    champions: Annotated[
+        int, About("Also keep this many best elements for each label.", "C", partial(_whole, 0, 1000))
+    ] = 0
+    group_by: Annotated[
+        Sequence[str], About("Also keep the best elements for each value of this field.", "NAME", _fields)
+    ] = ()
     targets: Annotated[
         "Floats | Any | None",
         About("Rows that elements' vectors are scored against; auto or auto:N finds them.", "FILE", _targets),
@@ -232,6 +251,14 @@ class Problem:
         self._unless_given("saturation", 1.0 if self.objective == "saturated-coverage" else None)
         self._check_objective()
         self._check_algorithm()
+        if self.max_kept is not None and self.max_kept < self.max_items:
+            raise InputError(
+                f"max_kept is {self.max_kept:,}, too few for one answer of {self.max_items:,} items. "
+                f"Give at least {self.max_items:,}, or lower max_items. About "
+                f"{max(300, 5 * (self.max_items + self.robustness)):,} keeps answers near the best."
+            )
+        if self.champions and self.function is not None:
+            raise InputError("champions needs a built-in objective: a custom one is no sum over labels.")
 
     def _unless_given(self, name: str, value: object) -> None:
         if getattr(self, name) is None:
@@ -289,7 +316,7 @@ class Problem:
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values, with the large ones summed up and no code named."""
         settings = {d.name: getattr(self, d.name) for d in declared(Problem) if d.name != "function"}
-        settings["budgets"] = dict(self.budgets)
+        settings["budgets"], settings["group_by"] = dict(self.budgets), list(self.group_by)
         if self.auto_targets:
             settings["targets"] = f"auto:{self.auto_targets}"
         elif self.targets is not None:

@@ -21,12 +21,6 @@ def limits(problem: "Problem") -> Floats:
     return np.array(list(problem.budgets.values()), np.float64)
 
 
-def normalise(problem: "Problem", costs: Floats) -> Floats:
-    """Return the normalised costs of elements that each fit the budgets."""
-    scaled = np.minimum(costs * (problem.max_items / limits(problem)), problem.max_items)
-    return np.column_stack([scaled, np.ones(len(costs))])
-
-
 def allowance(problem: "Problem") -> float:
     """Return how much may be removed: a count of items or, for AlgSize, a cost."""
     return problem.robustness if problem.removal_cost is None else problem.removal_cost

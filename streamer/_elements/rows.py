@@ -1,6 +1,6 @@
 """A batch in the one shape that the kernels read, with targets and label weights applied."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -39,6 +39,9 @@ class Rows(NamedTuple):
     names: Texts
     name_keys: Ints
     """The key of each name, filled in when it is first needed, and 0 until then."""
+    group_starts: Ints
+    group_keys: Ints
+    """The groups of each element. Both are empty until `with_groups` has run."""
 
 
 def frozen(array: Array) -> Array:
@@ -67,7 +70,20 @@ def make_rows(ids: Texts, metas: Texts | None, costs: Floats, features: Features
         frozen(_NO_WEIGHTS if features.weights is None else features.weights),
         frozen_texts(features.names),
         np.zeros(max(0, features.names.size), np.int64),
+        _NO_LABELS,
+        _NO_LABELS,
     )
+
+
+def with_groups(rows: Rows, fields: Sequence[str]) -> Rows:
+    if not fields or len(rows.group_starts):
+        return rows
+    from streamer._elements.groups import (
+        groups_of,  # No kernel reaches it, so it stays out of their cache key.
+    )
+
+    starts, keys = groups_of(fields, rows.metas, rows.ids.size)
+    return rows._replace(group_starts=starts, group_keys=keys)
 
 
 class RowMaker:

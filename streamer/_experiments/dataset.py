@@ -9,13 +9,14 @@ import numpy as np
 
 from producers._model.batch import Batch, Features, Floats, Ints, Texts, take_ranges
 from producers._validation.columns import texts
-from streamer._elements.budgets import ROUNDING, limits, normalise
+from streamer._elements.budgets import ROUNDING, limits
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import RowMaker, Rows, frozen_texts
 from streamer._experiments.pool import Pool, gain
 from streamer._kernels.compile import kernel
 from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
+from streamer._summary.state.rules import normalised_costs, rules_of
 
 
 class _Entries(NamedTuple):
@@ -124,7 +125,7 @@ def _pool(problem: Problem, costs: Floats, counts: Ints, entries: _Entries) -> P
 
 def _knapsacks(problem: Problem, costs: Floats) -> Floats:
     """Return the normalised costs, with the count of items as a knapsack only if it can bind."""
-    scaled, most = normalise(problem, costs), problem.max_items
+    scaled, most = normalised_costs(rules_of(problem), costs), problem.max_items
     cheapest = np.sort(scaled[:, :-1], axis=0)[: most + 1].sum(axis=0)
     is_idle = problem.budgets and (len(costs) <= most or (cheapest > most * ROUNDING).any())
     return np.ascontiguousarray(scaled[:, :-1] if is_idle else scaled)

@@ -30,7 +30,7 @@ def service_solver(data: Dataset, rows: Ints) -> Solver:
     def solve(removed: Ints) -> Choice:
         query = resolve(catalog, Request(), frozenset(map(str, removed.tolist())))
         with catalog.oracle() as oracle:
-            members = fast.greedy(catalog, query, oracle).members
+            members = fast.greedy_runs(catalog, query, oracle)[0].members
             useful, gains = fast.in_order(catalog, query, oracle, members)
         return Choice(rows[useful], float(gains.sum()))
 

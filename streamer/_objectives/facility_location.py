@@ -29,4 +29,4 @@ price = gain
 
 @inlined
 def load(level: float, weight: float, _: float) -> float:
-    return 1.0 if weight > level else 0.0
+    return 1.0 if weight >= level and weight > 0 else 0.0

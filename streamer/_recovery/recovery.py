@@ -7,25 +7,22 @@ from collections.abc import Collection
 
 import numpy as np
 
-from producers._model.batch import Floats, Ints, Texts
+from producers._model.batch import Floats, Texts
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
+from streamer._objectives.formula import formula_of
+from streamer._optimisation.layout import NO_ROWS, numbered, sparse_rows, weighted_rows
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer, Item
 from streamer._recovery.bound.bound import Bound
-from streamer._recovery.bound.relaxation import Anchor, anchor
+from streamer._recovery.bound.relaxation import Anchor
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.oracle.layout import NO_ROWS
-from streamer._recovery.oracle.oracle import Oracle
 from streamer._recovery.query import Query, resolve
-from streamer._recovery.request import DEFAULT_TIME_LIMIT, TIMED_SOLVERS, Request
-from streamer._recovery.solvers import fast
-from streamer._recovery.solvers.enumeration import enumerate_seeds
-from streamer._recovery.solvers.exact import check_expressible, solve_exactly
-from streamer._recovery.solvers.greedy import BETTER
+from streamer._recovery.request import DEFAULT_TIME_LIMIT, Request
+from streamer._recovery.solvers.exact import check_expressible
+from streamer._recovery.solving import solve
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.state.contents import Certificate, Contents, Kept
-
-_MORE_EFFORT = 8
+from streamer._summary.state.drop_records import ByLabel, DropRecords
 
 
 class Recovery:
@@ -43,12 +40,8 @@ class Recovery:
         if request.solver == "exact":
             check_expressible(catalog)
         query = resolve(catalog, request, deleted)
-        with catalog.oracle() as oracle:
-            members, bound, finished = self._solve(request.solver, query, oracle, deadline)
-            rows, gains = fast.in_order(catalog, query, oracle, members)
-            at_answer = anchor(catalog, oracle, rows)
+        rows, gains, bound, finished, at_answer = solve(catalog, self._bound, query, request.solver, deadline)
         value = math.fsum(gains)
-        bound = min(bound, self._bound.on_stream(query, rows, at_answer))
         used = [math.fsum(column) for column in catalog.costs[rows].T.tolist()]
         return Answer(
             snapshot=self._id,
@@ -65,23 +58,6 @@ class Recovery:
             guaranteed=self._guaranteed(query),
             finished=finished,
         )
-
-    def _solve(self, solver: str, query: Query, oracle: Oracle, deadline: float) -> tuple[Ints, float, bool]:
-        """Return the best set found, a tight upper bound if there was time, and whether it finished."""
-        catalog, started = self._catalog, time.monotonic()
-        best = (fast.greedy if solver == "greedy" else fast.fast)(catalog, query, oracle)
-        if solver not in TIMED_SOLVERS or len(query.candidates) == 0:
-            return best.members, math.inf, True
-        bound = math.inf
-        if (time.monotonic() - started) * _MORE_EFFORT < (deadline - started) / 3:
-            # The better the set to beat, the more the bounds prune.
-            other = fast.fast(catalog, query, oracle, _MORE_EFFORT)
-            best = other if other.value[0] > best.value[0] * BETTER else best
-            at_best = anchor(catalog, oracle, best.members)
-            bound = self._bound.on_stream(query, best.members, at_best, _MORE_EFFORT)
-        finish = solve_exactly if solver == "exact" else enumerate_seeds
-        finished = finish(catalog, query, oracle, best, deadline)
-        return best.members, bound, finished
 
     def _item(self, row: int, gain: float) -> Item:
         kept = self._catalog.contents.kept
@@ -115,8 +91,19 @@ class Recovery:
 
 def warm_up() -> None:
     """Compile the kernels, or load them, so that no request waits. Every problem uses the same ones."""
-    names = Texts.of([b"a", b"b"])
-    kept = Kept(names, Texts.of([b"", b""]), np.zeros((2, 0)), np.arange(3), np.arange(2), np.ones(2))
-    nothing_dropped = Certificate(np.ones((1, 1)), np.zeros(1), np.zeros(0), np.zeros(1, np.int64), NO_ROWS)
-    contents = Contents(kept, nothing_dropped, names={}, elements_seen=2, spent=0.0, shed=False)
-    Recovery(StoredSnapshot("", Problem(max_items=1), contents, {}, None)).recommend(Request())
+    # A ring of labels, which greedy nearly covers and the bound leaves room in, runs every solver.
+    count = 45
+    ids, metas = Texts.of([b"%d" % row for row in range(count)]), Texts.of([b""] * count)
+    labels = np.array([(7 * row + step) % count for row in range(count) for step in (0, 1, 3)])
+    kept = Kept(ids, metas, np.zeros((count, 0)), 3 * np.arange(count + 1), labels, np.ones(len(labels)))
+    records = DropRecords(
+        ByLabel(np.arange(1), np.full(1, 0.5)), np.zeros(1), ByLabel.empty(), ByLabel.empty()
+    )
+    certificate = Certificate(
+        np.ones((1, 1)), np.zeros(1), np.zeros(0), np.zeros(1, np.int64), NO_ROWS, records
+    )
+    contents = Contents(kept, certificate, names={}, elements_seen=count, spent=0.0, shed=False)
+    Recovery(StoredSnapshot("", Problem(max_items=15), contents, {}, None)).recommend(Request())
+    weighted_rows(
+        sparse_rows(formula_of(Problem()), numbered(np.arange(3), np.zeros(2, np.int64), np.ones(2)))
+    )

@@ -7,13 +7,13 @@ import numpy as np
 
 from producers._model.batch import Floats, Ints
 from streamer._objectives.formula import formula_of
+from streamer._optimisation.dual import Market, descend
+from streamer._optimisation.greedy import Basket, Knapsacks, complete
+from streamer._optimisation.layout import NO_ROWS, flat_rows
+from streamer._optimisation.levels import Levels
+from streamer._optimisation.oracle import DENSE
+from streamer._optimisation.tolls import Tolls
 from streamer._problem import Problem
-from streamer._recovery.bound.dual import Market, descend
-from streamer._recovery.bound.levels import Levels
-from streamer._recovery.bound.tolls import Tolls
-from streamer._recovery.oracle.layout import NO_ROWS, flat_rows
-from streamer._recovery.oracle.oracle import DENSE
-from streamer._recovery.solvers.greedy import Basket, Knapsacks, complete
 from streamer._recovery.solvers.local_search import Search, improve
 
 _NO_ELEMENTS = flat_rows(np.zeros(0))._replace(
@@ -58,5 +58,5 @@ class MatrixSolver:
         market = Market.of(rows, self._costs[rows] / self._limits, self._singles[rows])
         rounds = min(max(_ROUNDS[0], self._weights.size // _CELLS_A_ROUND), _ROUNDS[1])
         tolls = Tolls.over(np.zeros((1, len(self._limits))))
-        found = descend(Levels.over(self._oracle, highest), tolls, market, chosen, rounds)
+        found = descend(Levels.over(self._oracle).anew(), tolls, market, chosen, 0.0, rounds)
         return min(found, float(highest.sum()))

@@ -43,5 +43,6 @@ def without(snapshot: StoredSnapshot, ids: Collection[str]) -> StoredSnapshot:
         ),
         names={key: name for key, name in contents.names.items() if key in used},
         spent=contents.spent + removal_charge(snapshot.problem, old.costs[~stays]),
+        times=None if contents.times is None else contents.times[rows],
     )
     return replace(snapshot, contents=contents, ladder_state=None)

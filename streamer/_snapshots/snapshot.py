@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from streamer._summary.interface import LiveSummary
 
 KIND = "snapshot"
-VERSION = 1
+VERSION = 2
 ID_PATTERN = re.compile(r"[0-9]{8}T[0-9]{12}Z-[0-9a-f]{6}")
 """An id is its time, to the microsecond, and a random tail. So ids sort by time."""
 

@@ -13,12 +13,13 @@ from streamer._elements.stored_arrays import array, names_of, offsets, require, 
 from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 from streamer._summary.state.contents import Certificate, Contents, Kept
+from streamer._summary.state.drop_records import DropRecords
 
 _HEAVIEST = 1e200
 
 
 def to_document(contents: Contents) -> dict[str, Any]:
-    kept = contents.kept
+    kept, records = contents.kept, contents.certificate.records
     return {
         "ids": kept.ids._asdict(),
         "metas": kept.metas._asdict(),
@@ -27,7 +28,7 @@ def to_document(contents: Contents) -> dict[str, Any]:
         "labels": kept.labels,
         "weights": None if (kept.weights == 1).all() else kept.weights,
         "names": dict(contents.names),
-        "certificate": contents.certificate._asdict(),
+        "certificate": contents.certificate._asdict() | {"records": records and records.to_document()},
         "elements_seen": contents.elements_seen,
         "spent": contents.spent,
         "shed": contents.shed,
@@ -89,4 +90,9 @@ def _certificate(problem: Problem, document: Mapping[str, Any], size: int) -> Ce
     # The count of items is among the averages, and keeps the bound finite.
     require(((averages[:, -1] == 1) & (densities <= _HEAVIEST)).any(), "certificate")
     require(within(members, 0, size - 1), "certificate")
-    return Certificate(averages.copy(), densities.copy(), thresholds.copy(), indptr.copy(), members.copy())
+    records = document.get("records")  # Version 1 has none.
+    if records is not None:
+        records = DropRecords.from_document(records, averages.shape[1], formula_of(problem).saturation)
+    return Certificate(
+        averages.copy(), densities.copy(), thresholds.copy(), indptr.copy(), members.copy(), records
+    )

@@ -7,19 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Features, Ints, Texts
-from streamer._elements.budgets import allowance, normalise
+from streamer._elements.budgets import allowance
 from streamer._elements.keys import id_bytes
 from streamer._elements.rows import RowMaker
 from streamer._problem import Problem
 from streamer._summary import reports
+from streamer._summary.algorithm.renewal import afresh
 from streamer._summary.engine import Engine, rows_of
 from streamer._summary.reports import Stats
+from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state import serialization
 from streamer._summary.state.arrays import LadderState
-from streamer._summary.state.compaction import empty_state, kept_of, live_slots, pack
+from streamer._summary.state.compaction import empty_state, kept_of, live_slots
 from streamer._summary.state.contents import Contents
 from streamer._summary.state.guesses import with_guesses
-from streamer._summary.state.rules import most_elements, rules_of
+from streamer._summary.state.rules import most_elements, normalised_costs, rules_of
+
+_BUCKETS_ALONE: dict[str, Any] = {
+    "top_size": 0,
+    "reserve": 0,
+    "priced": 0,
+    "priced_at": 0,
+    "allowance": np.inf,
+}
 
 
 class Dropped(NamedTuple):
@@ -37,7 +47,9 @@ class Ladder:
     def __init__(self, problem: Problem, *, guesses: Sequence[float] | None = None) -> None:
         """Start empty. With `guesses`, run just those, as the paper does, in place of finding them."""
         self._set_up(problem, guesses)
-        self._engine = Engine(problem, self._rules, self._empty(), {})
+        self._engine = Engine(
+            problem, self._rules, self._empty(), Reserves(self._rules, problem.group_by), {}
+        )
 
     @classmethod
     def restore(cls, problem: Problem, state: Mapping[str, Any]) -> Self:
@@ -52,9 +64,7 @@ class Ladder:
     def _set_up(self, problem: Problem, guesses: Sequence[float] | None) -> None:
         self.problem = problem
         self._guesses = guesses
-        self._rules = (
-            rules_of(problem) if guesses is None else rules_of(problem)._replace(top_size=0, reserve=0)
-        )
+        self._rules = rules_of(problem) if guesses is None else rules_of(problem)._replace(**_BUCKETS_ALONE)
         self._make_rows = RowMaker(problem)
 
     def _empty(self) -> LadderState:
@@ -77,15 +87,39 @@ class Ladder:
         """A number that changes whenever the kept elements do."""
         return int(self._engine.state.tally[0]["revision"])
 
+    @property
+    def renewals(self) -> int:
+        """How often the thresholds have fallen. Between two renewals, a refusal is final."""
+        return int(self._engine.state.tally[0]["renewals"])
+
+    def renew_if_worn(self) -> None:
+        """`add` does this first. Call it where elements are screened out before they could arrive."""
+        self._engine.renew_if_worn()
+
     def add(self, batch: Batch) -> None:
         """Take a batch that was checked against the problem's schema. Of one id, the latest version wins."""
-        engine = self._engine
-        for rows in self._make_rows(batch) if len(batch) else ():
-            if engine.oracle is not None:
-                engine.oracle.learn(rows)
+        if len(batch) == 0:
+            return
+        engine, revision = self._engine, self.revision
+        engine.renew_if_worn()
+        self._learn_names(batch, of_all=True)
+        for rows in self._make_rows(batch):
             engine.run(rows, 0, rows.ids.size)
             engine.state.tally["seen"] += rows.ids.size
-        self._tidy()
+        if self.revision != revision:
+            self._learn_names(batch, of_all=False)
+        engine.tidy()
+
+    def _learn_names(self, batch: Batch, *, of_all: bool) -> None:
+        """A custom objective needs the names of all rows beforehand. Otherwise those of the kept rows will do."""
+        features = batch.content
+        if (
+            isinstance(features, Features)
+            and features.names.size > 0
+            and of_all == self._rules.formula.custom
+        ):
+            rows = np.arange(len(batch)) if of_all else np.flatnonzero(self._engine.find(batch.ids) >= 0)
+            self._engine.names.learn(features, rows)
 
     def keeps(self, ids: Iterable[str] | Texts) -> NDArray[np.bool_]:
         return self._slots(ids) >= 0
@@ -99,14 +133,8 @@ class Ladder:
         slots = np.unique(slots[slots >= 0])
         if len(slots):
             self._engine.delete(slots)
-            self._tidy()
+            self._engine.tidy()
         return len(slots)
-
-    def _tidy(self) -> None:
-        self._engine.tidy()
-        if self._engine.oracle is not None:
-            state = self._engine.state
-            self._engine.oracle.forget_all_but(kept_of(state.store, live_slots(state)).labels)
 
     def screen(self, batch: Batch) -> tuple[Ints, Dropped]:
         """Return the rows that this state or any later one could accept, or whose id is kept.
@@ -120,11 +148,10 @@ class Ladder:
         )
         state.tally["over_budget"] = state.tally["zero_value"] = 0
         marks = [np.zeros(0, np.bool_)]
+        self._learn_names(batch, of_all=True)
         for rows in self._make_rows(batch) if len(batch) else ():
-            if engine.oracle is not None:
-                engine.oracle.learn(rows)
             marks.append(engine.screen(rows, state))
-        self._tidy()
+        self._engine.tidy()
         passed, tally = np.flatnonzero(np.concatenate(marks)), state.tally[0]
         counts = (len(batch) - len(passed), int(tally["over_budget"]), int(tally["zero_value"]))
         return passed, Dropped(*counts, tuple(state.densities.tolist()))
@@ -138,33 +165,40 @@ class Ladder:
 
     def contents(self) -> Contents:
         """Return a copy of what queries need: the kept elements, after Prune if the problem asks for it."""
-        state = self._pruned() if self.problem.prune else self._engine.state
-        tally = self._engine.state.tally[0]
-        return Contents(
-            kept=kept_of(state.store, live_slots(state)),
-            certificate=reports.certificate(self._rules, state, witnessed=not self.problem.prune),
-            names=self._names(),
+        engine = self._pruned() if self.problem.prune else self._engine
+        state, tally = engine.state, self._engine.state.tally[0]
+        engine.reserves.note_dropped(state)
+        kept, records = kept_of(state.store, live_slots(state)), engine.reserves.records()
+        contents = Contents(
+            kept=kept,
+            certificate=reports.certificate(self._rules, state, records, witnessed=not self.problem.prune),
+            names=engine.names.among(kept.labels),
             elements_seen=int(tally["seen"]),
             spent=float(tally["spent"]),
             shed=bool(tally["shed"] or state.tally[0]["shed"]),
         )
+        self._engine.keep_under_memory_cap()
+        return contents
 
-    def _pruned(self) -> LadderState:
+    def _pruned(self) -> Engine:
         """Run the kept elements, cheapest first, through a new ladder."""
-        state, again = self._engine.state, self._empty()
+        live, state = self._engine, self._engine.state
+        again = afresh(self._rules, state) if self._guesses is None else self._empty()
         again.densities[:] = state.densities
+        live.reserves.note_dropped(state)
         slots = live_slots(state)
-        costs = normalise(self.problem, state.store.costs[slots]).max(axis=1)
-        engine = Engine(self.problem, self._rules, again, self._names())
+        costs = normalised_costs(self._rules, state.store.costs[slots]).max(axis=1)
+        engine = Engine(self.problem, self._rules, again, live.reserves.copy(), live.names.by_key)
         engine.run(rows_of(kept_of(state.store, slots[np.argsort(costs, kind="stable")])), 0, len(slots))
-        return engine.state
-
-    def _names(self) -> dict[int, str]:
-        return {} if self._engine.oracle is None else dict(self._engine.oracle.names)
+        return engine
 
     def state(self) -> dict[str, Any]:
         """Return a copy of the whole ladder, as a document for a stored file."""
-        return serialization.to_document(pack(self._engine.state), self._names())
+        engine = self._engine
+        packed = engine.packed()
+        document = serialization.to_document(packed, engine.reserves, engine.names.among(packed.store.labels))
+        engine.keep_under_memory_cap()
+        return document
 
     def stats(self) -> Stats:
         state = self._engine.state
@@ -197,3 +231,11 @@ def warm_up() -> None:
     ladder = Ladder(Problem(robustness=0, label_weights={"a": 2}))
     ladder.add(Batch(Texts.of([b"a"]), {}, Features(np.arange(2), np.arange(1), None, Texts.of([]))))
     Ladder.restore(ladder.problem, ladder.state()).delete(["a"])
+    # Enough equal elements for the reserves to be cut, with and without dense rows.
+    for width in (1, 40):
+        ids = Texts.of([b"%d" % row for row in range(width + 80)])
+        alike = Features(np.arange(ids.size + 1), np.arange(ids.size) % width, None, Texts.of([]))
+        ladder = Ladder(
+            Problem(max_items=2 * width, robustness=0, reserve=40 // width, champions=1, max_kept=80)
+        )
+        ladder.add(Batch(ids, {}, alike))

@@ -9,6 +9,7 @@ from streamer._elements.budgets import ROUNDING
 from streamer._summary.state.arrays import LadderState
 from streamer._summary.state.compaction import live_slots, renumbering
 from streamer._summary.state.contents import Certificate
+from streamer._summary.state.drop_records import DropRecords
 from streamer._summary.state.rules import Rules
 
 LISTED_BUCKETS = 32
@@ -75,7 +76,7 @@ def layout(rules: Rules, state: LadderState) -> list[dict[str, Any]]:
     return list(guesses.values())
 
 
-def certificate(rules: Rules, state: LadderState, *, witnessed: bool) -> Certificate:
+def certificate(rules: Rules, state: LadderState, records: DropRecords, *, witnessed: bool) -> Certificate:
     """Return what is known of the dropped elements, with members numbered among the live elements.
 
     A witness is a bucket that refused every one of them on its gain: it is in the last partition of an
@@ -84,7 +85,7 @@ def certificate(rules: Rules, state: LadderState, *, witnessed: bool) -> Certifi
     tally, rungs = state.tally[0], state.rungs
     buckets, places = rungs.buckets[: tally["buckets"]], rungs.places[: tally["places"]]
     witnesses = (
-        (witnessed and not tally["shed"])
+        (witnessed and not tally["shed"] and not tally["renewals"])
         & (buckets["partition"] == len(rules.partitions) - 1)
         & (buckets["guess"] >= tally["low"] + tally["closed"])
         & (buckets["rank"] < rules.partitions["initial"][-1])
@@ -101,4 +102,5 @@ def certificate(rules: Rules, state: LadderState, *, witnessed: bool) -> Certifi
         thresholds=rungs.guesses[buckets["guess"][chosen]] / rules.partitions["divisor"][-1],
         indptr=np.append(0, np.cumsum(np.bincount(owners, minlength=len(chosen)))),
         members=renumbering(live_slots(state))[members["element"][np.argsort(owners, kind="stable")]],
+        records=records,
     )

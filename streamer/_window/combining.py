@@ -1,5 +1,6 @@
 """The contents of a window's parts, as those of one summary."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -9,19 +10,15 @@ from producers._validation.structure_checks import pieces
 from streamer._elements.rows import RowMaker
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
-from streamer._summary.state.contents import Contents, Kept
+from streamer._summary.state.contents import Certificate, Contents, Kept
 from streamer._window import kept_rows
 from streamer._window.skyband import Skyband
 from streamer._window.slices import Slice
 
 
 def union(parts: list[Contents]) -> Contents:
-    none = np.zeros(0, np.int64)
-    certificate = parts[0].certificate._replace(
-        densities=np.max([part.certificate.densities for part in parts], axis=0),
-        thresholds=np.zeros(0),
-        indptr=np.zeros(1, np.int64),
-        members=none,
+    certificate = functools.reduce(
+        Certificate.merged, [part.certificate for part in parts], parts[0].certificate
     )
     names = {key: name for part in parts for key, name in part.names.items()}
     return replace(
@@ -75,4 +72,6 @@ def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Prob
     # target more than that target's length.
     ceilings = np.linalg.norm(np.vstack(found), axis=1)
     densities = np.where(contents.certificate.averages[:, -1] == 1, ceilings.sum(), np.inf)
-    return problem, replace(contents, certificate=contents.certificate._replace(densities=densities))
+    return problem, replace(
+        contents, certificate=contents.certificate._replace(densities=densities, records=None)
+    )

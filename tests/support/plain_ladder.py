@@ -1,7 +1,7 @@
 """A plain-Python reading of the paper's pseudocode, and of the ladder in docs/algorithm.md.
 
 It is written for checking, not for speed: every bucket exists from the start, and every gain is a
-difference of two values of the objective. Nothing here imports the product.
+difference of two values of the objective. It has no priced reserve, and nothing here imports the product.
 """
 
 import math
@@ -92,6 +92,7 @@ class PlainLadder:
         usual = max(200, 10 * settings.get("robustness", 20)) if self.capped else 0
         self.room = 0 if self.fixed else settings.get("reserve", usual)
         self.reserve, self.bar = [], 0
+        self.spent = self.gone = self.wear = 0
 
     def f(self, elements):
         return plain.value(self.settings, elements)
@@ -113,6 +114,26 @@ class PlainLadder:
         return {e["id"]: e for e in sorted(held, key=lambda e: e["arrival"])}
 
     def add(self, e):
+        self.renew_if_worn()
+        old, spent = self.kept().get(e["id"]), self.spent
+        was_reserved = any(x is old for x in self.reserve)
+        self.take(e)
+        if self.spent > spent:
+            if was_reserved and e["id"] in self.kept():
+                self.wear = max(0, self.wear - min(1, self.density(e) / self.density(old)))
+            self.renew_if_worn()
+
+    def renew_if_worn(self):
+        if self.fixed or self.low is None or self.spent <= self.m:
+            return
+        if 4 * self.wear > max(self.room, 4 * self.hold) or self.gone > max(len(self.kept()), self.hold):
+            kept, spent = list(self.kept().values()), self.spent
+            self.__init__(self.settings)
+            self.spent = spent
+            for e in kept:
+                self.take(e)
+
+    def take(self, e):
         self.arrivals += 1
         e = e | {"arrival": self.arrivals}
         old = self.kept().get(e["id"])
@@ -141,6 +162,8 @@ class PlainLadder:
         e = self.kept().get(id_)
         if e is not None:
             self.deleted.append(e["arrival"])
+            self.spent, self.gone = self.spent + 1, self.gone + 1
+            self.wear += any(x is e for x in self.reserve)
             self.top = [x for x in self.top if x is not e]
             self.reserve = [x for x in self.reserve if x is not e]
             for instance in self.instances.values():

@@ -4,16 +4,20 @@ import math
 
 import numpy as np
 
-from producers._model.batch import Ints
-from streamer._elements.budgets import limits
-from streamer._recovery.bound.relaxation import MARGIN, Anchor, anchor, at_fixed_prices, by_labels
+from producers._model.batch import Floats, Ints
+from streamer._optimisation.layout import NO_ROWS
+from streamer._optimisation.levels import worths
+from streamer._optimisation.oracle import gains_over
+from streamer._recovery.bound.proof import Proof
+from streamer._recovery.bound.relaxation import MARGIN, Anchor, anchor, at_fixed_prices
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.oracle.layout import NO_ROWS
-from streamer._recovery.oracle.oracle import gains_over
 from streamer._recovery.query import Query
+from streamer._summary.state.drop_records import ByLabel
 
-_ROUNDS = 10
+_ROUNDS = 13
 _WITNESSES = 2
+_TIGHT_ENOUGH = 0.95
+"""Once this share is proved, the records of value alone are not tried as well."""
 
 
 class Bound:
@@ -21,17 +25,30 @@ class Bound:
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
-        certificate, problem = catalog.contents.certificate, catalog.problem
-        self._normalising = np.append(problem.max_items / limits(problem), 1.0)
+        certificate, normalising = catalog.contents.certificate, catalog.normalising
         # An average under which a dropped element cost next to nothing says nothing. The count's always does.
         telling = certificate.densities < 1e200
-        self._floors = certificate.densities[telling, None] * certificate.averages[telling]
+        self._floors = certificate.densities[telling, None] * certificate.averages[telling] * normalising
         self._witnesses = self._best_witnesses()
+        self._proofs: list[Proof] = []
+        self._all_labels = math.inf
+        if catalog.formula.custom:
+            return
+        records, saturation = certificate.records, catalog.formula.saturation
+        if records is not None and (records.tolls < 1e200).all():
+            self._proofs.append(Proof(catalog, records.levels, (records.tolls * normalising)[None, :]))
+        if records is not None and (ceilings := records.ceilings) is not None:
+            if not catalog.formula.maximum:
+                ceilings = ceilings._replace(values=np.full(len(ceilings.keys), saturation))
+            self._proofs.append(Proof(catalog, ceilings, np.zeros((1, len(normalising)))))
+            beyond = worths(catalog.formula, catalog.numbered) - ceilings.at(catalog.numbered.keys)
+            self._all_labels = float(ceilings.values.sum() + np.maximum(beyond, 0).sum())
+        self._by_value = Proof(catalog, ByLabel.empty(), self._floors)
 
     def _best_witnesses(self) -> list[tuple[float, Anchor]]:
         catalog, certificate = self._catalog, self._catalog.contents.certificate
         buckets = np.split(certificate.members.copy(), certificate.indptr[1:-1])
-        all_room = catalog.problem.max_items * len(self._normalising)
+        all_room = catalog.problem.max_items * len(catalog.normalising)
         with catalog.oracle() as oracle:
             least = [
                 gains_over(oracle, bucket, NO_ROWS)[0] + threshold * all_room
@@ -40,29 +57,44 @@ class Bound:
             best = np.argsort(least, kind="stable")[:_WITNESSES]
             return [(certificate.thresholds[w], anchor(catalog, oracle, buckets[w])) for w in best]
 
-    def on_stream(self, query: Query, answer: Ints, at_answer: Anchor, effort: int = 1) -> float:
-        """Bound the value of every set that meets the query, whether its elements were kept or not."""
-        least = at_answer.value
-        if query.room[-1] >= 1:
-            least = self._by_densities(query, answer, at_answer, _ROUNDS * effort)
-            least = self._by_witnesses(query, answer, least)
-        return float(math.floor(least * MARGIN) if self._catalog.formula.binary else least * MARGIN)
+    def by_levels(
+        self, query: Query, start: Ints, value: float, effort: int = 1
+    ) -> tuple[float, Floats | None]:
+        """Bound every set that meets the query, kept or not, given a good set and its value.
 
-    def _by_densities(self, query: Query, answer: Ints, at_answer: Anchor, rounds: int) -> float:
-        catalog, floors = self._catalog, self._floors * (query.room * self._normalising)
-        if catalog.formula.custom:
-            anchors = at_answer, Anchor(0.0, catalog.singles)
-            return min(at_fixed_prices(query, base, floors).bound for base in anchors)
-        # Where nothing is left to gain this one is exact, which no count of steps would be.
-        with_all = at_answer.value + at_answer.gains[query.candidates].sum() + floors.sum(axis=1).min()
-        return min(float(with_all), by_labels(catalog, query, answer, floors, rounds).bound)
+        Also return the tolls of the best bound, for each whole room, which say how to weigh the costs.
+        """
+        if query.room[-1] < 1:
+            return value, None
+        least, tolls = self._rounded(self._all_labels), None
+        aim = (value + 0.5) / MARGIN if self._catalog.formula.binary else value * MARGIN
+        for proof in [] if self._catalog.formula.custom else [*self._proofs, self._by_value]:
+            optional = proof is self._by_value and effort == 1 and value >= _TIGHT_ENOUGH * least
+            if least > aim and not optional and (tolls is None or proof.least_possible(query) < least):
+                found = proof.relax(query, start, aim, _ROUNDS * effort)
+                tolls = found.tolls if tolls is None or found.bound < least else tolls
+                least = min(least, self._rounded(found.bound))
+        return least, tolls
 
-    def _by_witnesses(self, query: Query, answer: Ints, least: float) -> float:
-        """A witness limits gains by the largest normalised cost, and so by the sum of them all."""
-        left = (query.limits - self._catalog.costs[answer].sum(axis=0)) @ self._normalising
+    def by_gains(self, query: Query, answer: Ints, at_answer: Anchor | None, least: float) -> float:
+        """Lower a bound with what elements would add to a witness, and to the answer if that is known."""
+        if query.room[-1] < 1:
+            return least
+        catalog, floors = self._catalog, self._floors * query.room
+        if at_answer is not None:
+            # Where nothing is left to gain this one is exact, which no count of steps would be.
+            with_all = at_answer.value + at_answer.gains[query.candidates].sum() + floors.sum(axis=1).min()
+            least = min(least, self._rounded(with_all))
+            for base in [at_answer, Anchor(0.0, catalog.singles)] if catalog.formula.custom else []:
+                least = min(least, self._rounded(at_fixed_prices(query, base, floors).bound))
+        # A witness limits gains by the largest normalised cost, and so by the sum of them all.
+        left = (query.limits - catalog.costs[answer].sum(axis=0)) @ catalog.normalising
         for threshold, witness in self._witnesses:
             # The answer is one of the sets that the relaxation ranges over, which tells if it could help.
             if witness.value + witness.gains[answer].sum() + threshold * left < least:
-                floors = threshold * (query.room * self._normalising)[None, :]
-                least = min(least, at_fixed_prices(query, witness, floors).bound)
+                floors = threshold * (query.room * catalog.normalising)[None, :]
+                least = min(least, self._rounded(at_fixed_prices(query, witness, floors).bound))
         return least
+
+    def _rounded(self, bound: float) -> float:
+        return float(np.floor(bound * MARGIN) if self._catalog.formula.binary else bound * MARGIN)

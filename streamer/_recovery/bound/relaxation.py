@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from producers._model.batch import Floats, Ints
-from streamer._recovery.bound.dual import Market, descend
-from streamer._recovery.bound.levels import Levels
-from streamer._recovery.bound.tolls import Tolls
+from streamer._optimisation.dual import Market, descend
+from streamer._optimisation.layout import NO_ROWS, flat_rows
+from streamer._optimisation.levels import Levels
+from streamer._optimisation.oracle import Oracle, gains_over
+from streamer._optimisation.tolls import Tolls
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.oracle.layout import NO_ROWS, flat_rows
-from streamer._recovery.oracle.oracle import Oracle, gains_over
 from streamer._recovery.query import Query
 
 MARGIN = 1 + 1e-9
@@ -31,10 +32,11 @@ class Relaxation(NamedTuple):
 
     bound: float
     profits: Floats
+    tolls: Floats
 
 
-def anchor(catalog: Catalog, oracle: Oracle, members: Ints) -> Anchor:
-    outside = np.ones(len(catalog.singles), bool)
+def anchor(catalog: Catalog, oracle: Oracle, members: Ints, among: NDArray[np.bool_] | None = None) -> Anchor:
+    outside = np.ones(len(catalog.singles), bool) if among is None else among.copy()
     outside[members] = False
     gains = np.zeros(len(outside))
     value, gains[outside] = gains_over(oracle, members, np.flatnonzero(outside))
@@ -43,26 +45,37 @@ def anchor(catalog: Catalog, oracle: Oracle, members: Ints) -> Anchor:
 
 def at_fixed_prices(query: Query, base: Anchor, floors: Floats) -> Relaxation:
     """Bound f(A) by f(B) plus what each element of A would add to B, which holds for any objective."""
-    levels = Levels.over(flat_rows(base.gains), np.zeros(0))
+    levels = Levels.over(flat_rows(base.gains))
     found = _relax(query, levels, base.gains, NO_ROWS, floors, _ROUNDS_AT_FIXED_PRICES)
     return found._replace(bound=base.value + found.bound)
 
 
 def by_labels(catalog: Catalog, query: Query, start: Ints, floors: Floats, rounds: int) -> Relaxation:
     """Bound each label's worth by a tangent, for any objective but a custom one. `start` is a good set."""
-    levels = Levels.over(catalog.weighted, catalog.scales)
-    return _relax(query, levels, catalog.singles, start, floors, rounds)
+    return _relax(query, catalog.levels, catalog.singles, start, floors, rounds)
 
 
 def _relax(
     query: Query, levels: Levels, ceilings: Floats, start: Ints, floors: Floats, rounds: int
 ) -> Relaxation:
-    rows, shares, fixed = query.candidates, query.shares, len(query.included)
-    if fixed:
-        # Their room is already spent, so they come free, and are always taken.
-        rows, shares = (
-            np.append(query.included, rows),
-            np.vstack([np.zeros((fixed, len(query.room))), shares]),
-        )
-    market = Market.of(rows, shares, ceilings[rows])
-    return Relaxation(descend(levels, Tolls.over(floors), market, start, rounds), market.profits[fixed:])
+    rows = np.append(query.included, query.candidates)
+    return relax(levels, rows, query.shares, ceilings[rows], floors, start, -np.inf, rounds)
+
+
+def relax(
+    levels: Levels,
+    rows: Ints,
+    shares: Floats,
+    ceilings: Floats,
+    floors: Floats,
+    start: Ints,
+    aim: float,
+    rounds: int,
+) -> Relaxation:
+    """The first `rows` have no `shares`. They are included: their room is spent, so they come free."""
+    if fixed := len(rows) - len(shares):
+        shares = np.vstack([np.zeros((fixed, shares.shape[1])), shares])
+    market, tolls = Market.of(rows, shares, ceilings), Tolls.over(floors)
+    return Relaxation(
+        descend(levels.anew(), tolls, market, start, aim, rounds), market.profits[fixed:], tolls.best
+    )

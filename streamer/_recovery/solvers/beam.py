@@ -11,8 +11,8 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.heap import Heap, pop, sink
-from streamer._recovery.oracle.oracle import Oracle, add, clear, gain
-from streamer._recovery.solvers.greedy import BETTER, Basket, put
+from streamer._optimisation.greedy import BETTER, Basket, put
+from streamer._optimisation.oracle import Oracle, add, clear, gain
 
 _SEEN_SLOTS = 4096
 _MIXER = 0x2545F4914F6CDD1D

@@ -16,13 +16,13 @@ import numpy as np
 
 from producers._model.errors import OperationalError
 from streamer._objectives.catalogue import traits_of
+from streamer._optimisation.greedy import BETTER, Basket
+from streamer._optimisation.layout import NO_ROWS
+from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.bound.relaxation import anchor
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.oracle.layout import NO_ROWS
-from streamer._recovery.oracle.oracle import Oracle, gains_over
 from streamer._recovery.query import Query
 from streamer._recovery.request import RequestError
-from streamer._recovery.solvers.greedy import BETTER, Basket
 from streamer._recovery.solvers.milp import program
 from streamer._recovery.solvers.pruning import narrowed, probed
 

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from producers._model.batch import Ints
 from streamer._kernels.compile import inlined, lean_kernel
-from streamer._recovery.oracle.oracle import Oracle
-from streamer._recovery.solvers.greedy import BETTER, Basket, Knapsacks, complete, put
+from streamer._kernels.dice import new_dice, roll
+from streamer._optimisation.greedy import BETTER, Basket, Knapsacks, complete, put
+from streamer._optimisation.oracle import Oracle
 
 _MOST_TAKEN_OUT = 4
 _CHANCE_OF_A_BAN = 0.7
@@ -36,7 +37,7 @@ class Search(NamedTuple):
     def over(cls, count: int, capacity: int) -> Self:
         current, trial, found = (Basket.of(np.zeros(0, np.int64), 0.0, capacity) for _ in range(3))
         pool, pooled = np.empty(count, np.int64), np.zeros(count, bool)
-        return cls(current, trial, found, pool, pooled, np.ones(1, np.uint64))
+        return cls(current, trial, found, pool, pooled, new_dice())
 
 
 @lean_kernel
@@ -54,9 +55,9 @@ def improve(
         banned = _ruin(search, fixed)
         _weigh(search, sacks)
         single = sacks.singles[banned]
-        if _roll(search) < _CHANCE_OF_A_BAN:
+        if roll(search.dice) < _CHANCE_OF_A_BAN:
             sacks.singles[banned] = 0.0
-        slack = _SLACK * _roll(search) / (best.size[0] - fixed)
+        slack = _SLACK * roll(search.dice) / (best.size[0] - fixed)
         found.size[0], found.value[0] = 0, best.value[0] * (1 - slack)
         complete(oracle, sacks, trial, candidates if wide else search.pool[:pooled], found)
         sacks.singles[banned] = single
@@ -68,13 +69,6 @@ def improve(
             put(current, found.rows[: found.size[0]], found.value[0])
             if found.value[0] > best.value[0] * BETTER:
                 put(best, found.rows[: found.size[0]], found.value[0])
-
-
-@inlined
-def _roll(search: Search) -> float:
-    """Return a number from 0 up to 1, by Knuth's 64-bit linear congruential generator."""
-    search.dice[0] = search.dice[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float(search.dice[0] >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
@@ -91,8 +85,8 @@ def _ruin(search: Search, fixed: int) -> int:
     """Make the trial the current set without a few of its members, and return one of those."""
     trial, row = search.trial, 0
     put(trial, search.current.rows[: search.current.size[0]], 0.0)
-    for _ in range(min(1 + int(_roll(search) * _MOST_TAKEN_OUT), trial.size[0] - fixed)):
-        place = fixed + int(_roll(search) * (trial.size[0] - fixed))
+    for _ in range(min(1 + int(roll(search.dice) * _MOST_TAKEN_OUT), trial.size[0] - fixed)):
+        place = fixed + int(roll(search.dice) * (trial.size[0] - fixed))
         row = trial.rows[place]
         trial.size[0] -= 1
         trial.rows[place] = trial.rows[trial.size[0]]
@@ -106,4 +100,4 @@ def _weigh(search: Search, sacks: Knapsacks) -> None:
         room = sacks.limits[sack]
         for row in search.trial.rows[: search.trial.size[0]]:
             room -= sacks.costs[row, sack]
-        sacks.units[sack] = max(room, 1e-300) * np.exp(2 * _roll(search))
+        sacks.units[sack] = max(room, 1e-300) * np.exp(2 * roll(search.dice))

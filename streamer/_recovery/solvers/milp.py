@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from producers._model.batch import Floats, Ints, take_ranges
+from streamer._optimisation.layout import changes
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.oracle.layout import changes
 from streamer._recovery.query import Query
 
 
@@ -37,7 +37,7 @@ class Entries(NamedTuple):
 def program(catalog: Catalog, query: Query, rows: Ints) -> dict[str, Floats | Ints]:
     """Return the arrays that `highs_process` reads. The objective leaves out the included rows' value."""
     entries, given = _entries(catalog, rows), _entries(catalog, query.included)
-    state = np.zeros(len(catalog.scales))
+    state = np.zeros(catalog.numbered.shared)
     if not catalog.formula.maximum:
         np.add.at(state, given.labels, given.weights)
         worths, parts = _saturating(entries, catalog.formula.saturation - state)

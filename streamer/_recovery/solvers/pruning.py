@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamer._optimisation.greedy import Basket
 from streamer._recovery.bound.relaxation import MARGIN, Anchor, Relaxation, at_fixed_prices, by_labels
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
-from streamer._recovery.solvers.greedy import Basket
 
 _ROUNDS_A_PROBE = 61
 _MOST_STEPS = 150_000_000
@@ -42,7 +42,7 @@ def probed(catalog: Catalog, query: Query, best: Basket, deadline: float) -> Que
 
 
 def _relaxed(catalog: Catalog, query: Query, best: Basket, rounds: int) -> Relaxation:
-    steps = len(catalog.scales) + len(query.candidates) * catalog.steps_a_gain
+    steps = catalog.numbered.shared + len(query.candidates) * catalog.steps_a_gain
     return by_labels(
         catalog, query, best.members, _no_floors(query), min(rounds, 4 + _MOST_STEPS // (steps + 1))
     )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from producers._model.batch import Floats
 from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._objectives.callback import call
@@ -13,8 +14,16 @@ from streamer._summary.algorithm.floor import raise_floor
 from streamer._summary.algorithm.prefilter import prefilter
 from streamer._summary.gains.candidate import load
 from streamer._summary.gains.dispatch import take, too_wide
+from streamer._summary.reserve.admission import (
+    Admission,
+    beats_a_bar,
+    over_ceilings,
+    price_of,
+    raise_ceilings,
+    toll_of,
+)
 from streamer._summary.reserve.leaders import rank, reserve
-from streamer._summary.state.arrays import LadderState, Lookup, Scratch
+from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch
 from streamer._summary.state.kept_elements import append, find, has_room, is_repeat, note_dropped, register
 from streamer._summary.state.rules import Rules, within_budgets
 
@@ -34,6 +43,8 @@ WIDE = 4  # it has more labels than the scratch space
 REVISED = 5  # its id is kept, with other content
 FAILED = 6  # the custom objective raised
 CHEAP = 7  # it may fit buckets that were taken for full
+FULL = 8  # a reserve, or the whole summary, has reached its count
+UNRECORDED = 9  # the ceilings have no room for its labels
 
 _LAY_OUT_BLOCKS = 500_000
 """About how many blocks can be read in the time that it takes to lay out a small state anew."""
@@ -53,8 +64,35 @@ def _undercuts(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratc
 
 
 @inlined
+def _appraise(
+    rules: Rules, tally: Record, scratch: Scratch, admission: Admission, rows: Rows, row: int
+) -> bool:
+    """Say whether the priced reserve or the champions want the candidate, and note which."""
+    candidate = scratch.candidate[0]
+    keys, density = scratch.labels[: candidate.size], candidate.value / candidate.cost
+    weights = scratch.weights[: 0 if rules.formula.binary else candidate.size]
+    toll = toll_of(admission.tolls, scratch.costs) if tally.most_priced > 0 else np.inf
+    price = candidate.value
+    if price > toll and admission.levels.counts[0] > 0:
+        price = price_of(rules.formula, admission.levels, keys, weights)
+    candidate.price = price if price > toll else 0.0
+    candidate.champion = tally.label_places > 0 and beats_a_bar(admission.champions, keys, weights, density)
+    if tally.group_places > 0 and not candidate.champion:
+        groups = rows.group_keys[rows.group_starts[row] : rows.group_starts[row + 1]]
+        candidate.champion = beats_a_bar(admission.groups, groups, weights[:0], density)
+    return bool(candidate.price > 0 or candidate.champion)
+
+
+@inlined
 def _keep(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, rows: Rows, row: int, mode: int
+    rules: Rules,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    direction: Floats,
+    rows: Rows,
+    row: int,
+    mode: int,
 ) -> int:
     tally, rungs, choices = state.tally[0], state.rungs, scratch.candidate[0].choices
     roomy = tally.buckets + choices <= len(rungs.buckets) and tally.places + choices <= len(rungs.places)
@@ -65,14 +103,20 @@ def _keep(
     state.store.elements[slot].pinned = mode == PIN
     count, closing = algmult(rules, state, lookup, scratch, False, False, 0) if choices > 0 else (0, -1)
     indexed = take(rules.formula, state, lookup, scratch, slot, scratch.chosen[:count], True)
-    if choices > 0 or mode == HOLD or not tally.started:
+    if choices > 0 or (mode == HOLD and tally.most_buckets > 0) or not tally.started:
         rank(rules, state, lookup, slot)
     if not tally.started:
-        return READY if tally.top == len(lookup.top) else DONE
-    if state.store.elements[slot].density > tally.bar:
+        return READY if tally.top == len(lookup.top) else FULL if tally.size > rules.max_kept else DONE
+    element, candidate = state.store.elements[slot], scratch.candidate[0]
+    element.price, element.merit = candidate.price, candidate.price / toll_of(direction, scratch.costs)
+    element.priced, element.champion = candidate.price > 0, candidate.champion
+    tally.priced += element.priced
+    tally.champions += element.champion
+    if element.density > tally.bar:
         reserve(rules, state, lookup, slot)
     raise_floor(rules, state, lookup, closing)
-    return DONE if indexed else REINDEX
+    full = tally.priced >= tally.priced_at > 0 or tally.champions >= tally.champions_at
+    return REINDEX if not indexed else FULL if full or tally.size > rules.max_kept else DONE
 
 
 @lean_kernel
@@ -81,6 +125,7 @@ def run_rows(
     state: LadderState,
     lookup: Lookup,
     scratch: Scratch,
+    admission: Admission,
     rows: Rows,
     start: int,
     end: int,
@@ -91,9 +136,12 @@ def run_rows(
     """Go through the rows from `start` up to `end`. Return why it stopped, and the next row to do."""
     tally, candidate = state.tally[0], scratch.candidate[0]
     filtering = tally.started and mode <= SCREEN and not rules.formula.custom
+    filtering &= tally.label_places == tally.group_places == 0
     row, candidate.surveyed = start - 1, start
     while True:
-        row = prefilter(rules, state, lookup, scratch, rows, row + 1, end) if filtering else row + 1
+        row = (
+            prefilter(rules, state, lookup, scratch, admission, rows, row + 1, end) if filtering else row + 1
+        )
         if row == end:
             return DONE, end
         if rows.indptr[row + 1] - rows.indptr[row] > len(scratch.labels):
@@ -132,14 +180,25 @@ def run_rows(
             candidate.choices, tally.shed = 0, True
         if math.isnan(candidate.value):
             return FAILED, row
-        wanted = candidate.choices > 0 or beyond or density > tally.bar
+        wanted = _appraise(rules, tally, scratch, admission, rows, row)
+        wanted |= candidate.choices > 0 or beyond or density > tally.bar
         if mode == SHED or not (wanted or mode in (HOLD, PIN) or not tally.started):
+            keys, weights, ceilings = scratch.labels[: candidate.size], scratch.weights, admission.ceilings
+            if admission.has_ceilings and over_ceilings(rules.formula, ceilings, keys, weights):
+                if mode == SCREEN:
+                    passed[row] = True
+                    continue
+                if (
+                    not raise_ceilings(rules.formula, ceilings, keys, weights)
+                    or ceilings.counts[0] > rules.most_labels
+                ):
+                    return UNRECORDED, row
             note_dropped(rules, state.densities, candidate.value, rows.costs.T, row)
         elif mode == SCREEN:
             passed[row] = True
         elif beyond:
             return CRAMPED, row
         else:
-            event = _keep(rules, state, lookup, scratch, rows, row, mode)
+            event = _keep(rules, state, lookup, scratch, admission.direction, rows, row, mode)
             if event != DONE:
                 return event, row if event == CRAMPED else row + 1

@@ -1,6 +1,6 @@
 """The hot loop: passes over the elements that a bound on their singleton value refuses.
 
-It reads no label, and changes nothing that a closer look at the same elements would not.
+It reads labels only for the levels and the ceilings, and changes nothing that a closer look would not.
 """
 
 import numpy as np
@@ -11,6 +11,8 @@ from streamer._elements.rows import Rows
 from streamer._kernels.compile import inlined, inlined_sum
 from streamer._kernels.simd import Words
 from streamer._objectives.formula import Formula, gain
+from streamer._summary.gains.candidate import copy_keys
+from streamer._summary.reserve.admission import Admission, excess_of_vector, over_ceilings, price_of
 from streamer._summary.state.arrays import LadderState, Lookup, Scratch
 from streamer._summary.state.kept_elements import density, find, may_be_kept
 from streamer._summary.state.rules import Rules, normalised, within_budgets
@@ -87,8 +89,49 @@ def _pass_short(
 
 
 @inlined
+def _labels_matter(
+    formula: Formula, admission: Admission, scratch: Scratch, rows: Rows, row: int, toll: float
+) -> bool:
+    """Say whether the row might pass a ceiling, or earn more than `toll` above the levels."""
+    first, last = rows.indptr[row], rows.indptr[row + 1]
+    weights, levels, ceilings = rows.weights[first:last], admission.levels, admission.ceilings
+    if last - first > len(scratch.labels):
+        return True
+    pricing, topping = toll < np.inf, admission.has_ceilings
+    if len(rows.labels) == 0 and formula.maximum and not formula.binary:
+        if pricing and len(weights) <= levels.direct:
+            if excess_of_vector(levels, weights) * _ANY_ORDER > toll:
+                return True
+            pricing = False
+        if topping and len(weights) <= ceilings.direct:
+            if excess_of_vector(ceilings, weights) > 0:
+                return True
+            topping = False
+        if not (pricing or topping):
+            return False
+    keys = scratch.labels[: last - first]
+    copy_keys(rows, first, keys)
+    size = len(keys)
+    if formula.binary and len(weights) > 0:
+        size = 0
+        for k in range(len(keys)):
+            keys[size] = keys[k]
+            size += weights[k] > 0
+    if topping and over_ceilings(formula, ceilings, keys[:size], weights):
+        return True
+    return pricing and price_of(formula, levels, keys[:size], weights) * _ANY_ORDER > toll
+
+
+@inlined
 def prefilter(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, rows: Rows, start: int, end: int
+    rules: Rules,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    admission: Admission,
+    rows: Rows,
+    start: int,
+    end: int,
 ) -> int:
     """Return the first row from `start` that needs a closer look, or `end`."""
     tally = state.tally[0]
@@ -97,12 +140,15 @@ def prefilter(
     least_density = np.inf
     for recorded in state.densities:
         least_density = min(least_density, recorded)
-    harmless = min(threshold, tally.bar, least_density) / _ANY_ORDER
+    least_toll = 0.0 if tally.most_priced > 0 else np.inf
+    for toll in admission.tolls:
+        least_toll += toll
+    harmless = min(threshold, tally.bar, least_density, least_toll) / _ANY_ORDER
 
     row = start - 1
     while True:
         row += 1
-        if len(rows.weights) == 0:
+        if len(rows.weights) == 0 and not admission.has_ceilings:
             row = _pass_short(rules, lookup, scratch, rows, row, end, harmless / unit)
         if row == end or find(state.store, lookup, rows.ids, row) >= 0:
             return row
@@ -117,10 +163,19 @@ def prefilter(
             tally.zero_value += 1
             continue
         dearest = cheapest = 1.0
+        toll = admission.tolls[-1] if tally.most_priced > 0 else np.inf
         for budget in range(len(rules.limits)):
             cost = normalised(rules, rows.costs.T, row, budget)
             dearest, cheapest = max(dearest, cost), min(cheapest, cost)
+            toll += admission.tolls[budget] * cost
         if bound / dearest >= threshold or bound / dearest > tally.bar:
             return row
         if bound > harmless * cheapest and _sets_a_record(rules, state.densities, bound, rows.costs.T, row):
+            return row
+        toll = toll / _ANY_ORDER if bound * _ANY_ORDER > toll else np.inf
+        if toll < np.inf and admission.levels.counts[0] == 0:
+            return row
+        if (toll < np.inf or admission.has_ceilings) and _labels_matter(
+            rules.formula, admission, scratch, rows, row, toll
+        ):
             return row

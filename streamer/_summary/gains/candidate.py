@@ -14,7 +14,7 @@ from streamer._summary.state.rules import Rules, normalised
 
 
 @inlined
-def _copy_keys(rows: Rows, start: int, keys: Ints) -> None:
+def copy_keys(rows: Rows, start: int, keys: Ints) -> None:
     labels = rows.labels[start:]
     if len(rows.labels) == 0:
         for k in range(len(keys)):
@@ -36,7 +36,7 @@ def _copy_row(rules: Rules, rows: Rows, row: int, scratch: Scratch) -> int:
     """Copy the labels that are present, with their weights if the objective has any. Return how many."""
     start, end = rows.indptr[row], rows.indptr[row + 1]
     keys, weights = scratch.labels[: end - start], rows.weights[start:end]
-    _copy_keys(rows, start, keys)
+    copy_keys(rows, start, keys)
     if len(weights) == 0:
         for k in range(0 if rules.formula.binary else len(keys)):
             scratch.weights[k] = 1.0

@@ -2,10 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from producers._model.batch import Ints
-from streamer._elements.keys import label_keys
 from streamer._elements.rows import Rows
 from streamer._objectives.callback import Callback
 from streamer._objectives.custom import Member, SetFunction
@@ -21,24 +17,13 @@ class CustomGains:
     _candidate: Member
 
     def __init__(self, problem: Problem, names: Mapping[int, str]) -> None:
-        self.names = dict(names)
+        self._names = names
         self._function = SetFunction(problem)
         self._callback = Callback(self._answer)
         self._places: object = None
         self._read = 0
         self._buckets: dict[int, list[Member]] = {}
         self._values: dict[int, float] = {}
-
-    def learn(self, rows: Rows) -> None:
-        """Remember the text of these rows' labels."""
-        if len(rows.name_keys):
-            keys = enumerate(label_keys(rows.names).tolist())
-            self.names.update((key, rows.names.at(name).decode()) for name, key in keys if key < 0)
-
-    def forget_all_but(self, labels: Ints) -> None:
-        kept = {key: self.names[key] for key in np.unique(labels[labels < 0]).tolist()}
-        self.names.clear()
-        self.names.update(kept)
 
     def attend(self, state: LadderState, scratch: Scratch, rows: Rows) -> int:
         """Get ready for a run of the kernel on these arrays, and return the address that it calls."""
@@ -56,7 +41,7 @@ class CustomGains:
             rows, size = self._rows, self._scratch.candidate[0]["size"]
             labels, weights = self._scratch.labels[:size].copy(), self._scratch.weights[:size].copy()
             meta = rows.metas.at(row) if len(rows.metas.offsets) else b""
-            self._candidate = Member(rows.ids.at(row), labels, weights, meta, self.names)
+            self._candidate = Member(rows.ids.at(row), labels, weights, meta, self._names)
             return self._function([self._candidate])
         self._catch_up()
         members = self._buckets[bucket]
@@ -83,4 +68,4 @@ class CustomGains:
         span = slice(element["start"], element["start"] + element["size"])
         text = store.text[element["text"] :][: element["id_size"] + element["meta_size"]].tobytes()
         id_, meta = text[: element["id_size"]], text[element["id_size"] :]
-        return Member(id_, store.labels[span], store.weights[span], meta, self.names)
+        return Member(id_, store.labels[span], store.weights[span], meta, self._names)

@@ -86,10 +86,12 @@ def reserve(rules: Rules, state: LadderState, lookup: Lookup, slot: int) -> None
 
 @lean_kernel
 def list_leaders(state: LadderState, lookup: Lookup) -> None:
-    """Make both heaps anew from the elements' own marks."""
+    """Make both heaps anew, and count the other reserves, from the elements' own marks."""
     tally, elements = state.tally[0], state.store.elements
-    tally.top = tally.reserve = 0
+    tally.top = tally.reserve = tally.priced = tally.champions = 0
     for slot in range(tally.elements):
+        tally.priced += elements[slot].priced
+        tally.champions += elements[slot].champion
         if elements[slot].ranked:
             _push(elements["value"], lookup.top, tally.top, slot)
             tally.top += 1

@@ -35,6 +35,18 @@ TALLY = _record(
     most_buckets=np.int64,  # of a partition; shedding lowers it
     most_reserved=np.int64,
     bar=np.float64,  # the density that an element must pass to enter the reserve
+    most_priced=np.int64,  # what a cut leaves of the priced reserve
+    priced_at=np.int64,  # the count at which it is cut
+    priced=np.int64,
+    cuts=np.int64,
+    next_solve=np.int64,  # the first cut that may raise the levels
+    label_places=np.int64,  # champions of a label
+    group_places=np.int64,
+    champions_at=np.int64,
+    champions=np.int64,
+    renewals=np.int64,
+    gone=np.int64,  # since the last renewal, as is the next
+    wear=np.float64,
     base=np.int64,  # the exponent of guesses[0]
     low=np.int64,  # where the lowest live guess is in guesses
     started=np.bool_,
@@ -60,6 +72,8 @@ TALLY = _record(
 ELEMENT = _record(
     value=np.float64,
     density=np.float64,
+    price=np.float64,  # in the priced reserve: what it earns above the levels
+    merit=np.float64,  # and how much an answer wants it
     start=np.int64,  # of its labels and weights
     text=np.int64,  # where its id starts; its meta follows
     size=np.int32,
@@ -70,6 +84,9 @@ ELEMENT = _record(
     ranked=np.bool_,  # among the top singleton values
     reserved=np.bool_,
     pinned=np.bool_,  # the new version of a kept id
+    priced=np.bool_,
+    champion=np.bool_,
+    dropped=np.bool_,  # and the ceilings do not know yet
 )
 
 SHELF = _record(opened=np.int64, allocated=np.int64, saturated=np.int64, elements=np.int64)
@@ -97,6 +114,8 @@ NUMBERED = _record(key=np.int64, count=np.int64)
 CANDIDATE = _record(
     value=np.float64,
     cost=np.float64,
+    price=np.float64,  # 0 unless the priced reserve wants it
+    champion=np.bool_,
     size=np.int64,
     choices=np.int64,
     pages=np.int64,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._model.batch import Ints, Texts
+from producers._model.batch import Floats, Ints, Texts
 from streamer._elements.keys import Bytes
 from streamer._elements.rows import Array
 from streamer._kernels.compile import lean_kernel
@@ -19,6 +19,8 @@ def empty_state(rules: Rules) -> LadderState:
     budgets, partitions = len(rules.limits), len(rules.partitions)
     tally = np.zeros(1, TALLY)
     tally["most_buckets"], tally["most_reserved"] = rules.most_buckets, rules.reserve
+    tally["most_priced"], tally["priced_at"], tally["champions_at"] = rules.priced, rules.priced_at, 32
+    tally["label_places"], tally["group_places"] = rules.label_places, rules.group_places
     store = Store(
         np.zeros(0, ELEMENT),
         np.zeros((0, budgets)),
@@ -65,6 +67,11 @@ def pack(state: LadderState) -> LadderState:
     used["elements"], used["labels"], used["text"] = len(store.elements), len(store.labels), len(store.text)
     used["buckets"], used["places"] = len(buckets), len(places)
     rungs = Rungs(*guesses, buckets, rungs.loads[kept_buckets], places)
+    if used["most_buckets"] == 0:
+        # With no ladder left, one guess beyond any element's reach stands for it, as before the start.
+        shelves, counters = (np.zeros_like(table[:1]) for table in guesses[1:])
+        rungs = rungs._replace(guesses=np.full(1, np.inf), shelves=shelves, counters=counters)
+        used["closed"] = False
     return LadderState(tally, state.densities.copy(), store, rungs)
 
 
@@ -92,17 +99,20 @@ def _pack_store(store: Store, slots: Ints) -> Store:
 
 def kept_of(store: Store, slots: Ints) -> Kept:
     """Copy elements out of a store, in the order given."""
+    offsets, ids = gather(store.text, store.elements["text"][slots], store.elements["id_size"][slots])
+    return Kept(Texts(ids, offsets), metas_of(store, slots), store.costs[slots], *features_of(store, slots))
+
+
+def metas_of(store: Store, slots: Ints) -> Texts:
     elements = store.elements.take(slots)
-    id_offsets, ids = gather(store.text, elements["text"], elements["id_size"])
-    meta_offsets, metas = gather(store.text, elements["text"] + elements["id_size"], elements["meta_size"])
-    indptr, labels = gather(store.labels, elements["start"], elements["size"])
-    weighted = len(store.weights) > 0
-    weights = (
-        gather(store.weights, elements["start"], elements["size"])[1] if weighted else np.ones(len(labels))
-    )
-    return Kept(
-        Texts(ids, id_offsets), Texts(metas, meta_offsets), store.costs[slots], indptr, labels, weights
-    )
+    offsets, metas = gather(store.text, elements["text"] + elements["id_size"], elements["meta_size"])
+    return Texts(metas, offsets)
+
+
+def features_of(store: Store, slots: Ints) -> tuple[Ints, Ints, Floats]:
+    spans = store.elements["start"][slots], store.elements["size"][slots]
+    indptr, labels = gather(store.labels, *spans)
+    return indptr, labels, gather(store.weights, *spans)[1] if len(store.weights) else np.ones(len(labels))
 
 
 def widened(array: Array, length: int, make: Callable[..., Any] = np.zeros) -> Array:

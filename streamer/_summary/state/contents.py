@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from producers._model.batch import Floats, Ints, Texts
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
+from streamer._summary.state.drop_records import DropRecords
 
 if TYPE_CHECKING:
     from streamer._problem import Problem
@@ -46,6 +49,22 @@ class Certificate(NamedTuple):
     thresholds: Floats
     indptr: Ints
     members: Ints
+    records: DropRecords | None = None
+    """What the reserves know beside these, if anything."""
+
+    def merged(self, other: "Certificate") -> "Certificate":
+        """Return a certificate for the dropped elements of both. It has no witnesses."""
+        records = self.records and other.records and self.records.highest(other.records)
+        no_witnesses = np.zeros(0), np.zeros(1, np.int64), np.zeros(0, np.int64)
+        return Certificate(self.averages, np.maximum(self.densities, other.densities), *no_witnesses, records)
+
+    def within(self, group_keys: Ints) -> "Certificate":
+        """Return a certificate for the dropped elements that are in at least one of these groups."""
+        if self.records is None:
+            return self
+        # The last average is the mean of all normalised costs, and their sum is at least the largest.
+        record = self.records.groups.at(group_keys).max(initial=0) * self.averages.shape[1]
+        return self._replace(densities=np.append(self.densities[:-1], min(self.densities[-1], record)))
 
 
 @dataclass(frozen=True)
@@ -53,7 +72,7 @@ class Contents:
     kept: Kept
     certificate: Certificate
     names: Mapping[int, str]
-    """The text of each negative label key. Only a custom objective needs, and has, these."""
+    """The text of each negative label key. A custom objective has them all; under a memory cap, others may not."""
     elements_seen: int
     spent: float
     """How much of the removal allowance went to deletions and updates."""

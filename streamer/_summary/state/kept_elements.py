@@ -117,7 +117,8 @@ def append(store: Store, tally: Record, rows: Rows, row: int, scratch: Scratch) 
     element.value, element.size, element.start = candidate.value, candidate.size, tally.labels
     element.density = candidate.value / candidate.cost
     element.alive, element.places = True, 0
-    element.ranked = element.reserved = element.pinned = False
+    element.ranked = element.reserved = element.pinned = element.priced = element.champion = False
+    element.dropped, element.price, element.merit = False, 0.0, 0.0
     element.text = tally.text
     element.id_size = _append_text(store, tally, rows.ids, row)
     element.meta_size = _append_text(store, tally, rows.metas, row)
@@ -155,8 +156,15 @@ def note_dropped(rules: Rules, densities: Floats, value: float, costs: Floats, r
 @inlined
 def drop_if_unheld(rules: Rules, state: LadderState, slot: int) -> None:
     element = state.store.elements[slot]
-    if element.alive and element.places == 0 and not (element.ranked or element.reserved or element.pinned):
-        element.alive = False
+    held = element.ranked | element.reserved | element.pinned | element.priced | element.champion
+    if element.alive and element.places == 0 and not held:
+        element.alive, element.dropped = False, True
         state.tally[0].size -= 1
         state.tally[0].revision += 1
         note_dropped(rules, state.densities, element.value, state.store.costs, slot)
+
+
+@lean_kernel
+def release(rules: Rules, state: LadderState, slots: Ints) -> None:
+    for slot in slots:
+        drop_if_unheld(rules, state, slot)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from producers._model.batch import Floats
-from streamer._elements.budgets import ROUNDING, limits
+from streamer._elements.budgets import ROUNDING, allowance, limits
 from streamer._kernels.compile import inlined
 from streamer._objectives.formula import Formula, formula_of
 from streamer._summary.state.arrays import PARTITION, Records
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from streamer._problem import Problem
 
 UNCAPPED = 2**40
+MOST_LABELS, MOST_GROUPS = 100_000, 1000
 
 
 class Rules(NamedTuple):
@@ -36,6 +37,15 @@ class Rules(NamedTuple):
     reserve: int
     largest: int
     """The most bytes that one element may add to the index."""
+    priced: int
+    priced_at: int
+    label_places: int
+    group_places: int
+    max_kept: int
+    most_labels: int
+    """Of each table of levels, ceilings or champions."""
+    most_groups: int
+    allowance: float
 
 
 def rules_of(problem: "Problem") -> Rules:
@@ -46,6 +56,7 @@ def rules_of(problem: "Problem") -> Rules:
     partitions = _partitions(problem, removals)
     if capped:
         partitions["initial"][-1] = most_buckets
+    priced, priced_at = _priced_sizes(problem, top_size - 1)
     return Rules(
         formula=formula_of(problem),
         max_items=float(problem.max_items),
@@ -59,8 +70,32 @@ def rules_of(problem: "Problem") -> Rules:
         top_size=top_size,
         largest=problem.max_memory // 4,
         reserve=problem.reserve or 0,
+        priced=priced,
+        priced_at=priced_at,
+        label_places=problem.champions,
+        group_places=max(50, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
+        max_kept=problem.max_kept or UNCAPPED,
+        most_labels=min(MOST_LABELS, problem.max_memory // 4096),
+        most_groups=min(MOST_GROUPS, problem.max_memory // 8192),
+        allowance=float(allowance(problem)),
         floor_factor=1.0 if capped else {"algmult": 4.0, "algnum": 17.5, "algsize": 13.0}[problem.algorithm],
     )
+
+
+def _priced_sizes(problem: "Problem", removals: int) -> tuple[int, int]:
+    """Return what a cut leaves of the priced reserve, and the count at which it is cut.
+
+    That is four answers with their removals, and twice as many. It grows and shrinks with `reserve`.
+    """
+    if formula_of(problem).custom or not problem.reserve:
+        return 0, 0
+    scale = problem.reserve / max(200, 10 * problem.robustness)
+    size = math.ceil(4 * max(25, problem.max_items + removals) * min(scale, 1)) + int(100 * max(0, scale - 1))
+    if problem.max_kept is None:
+        return size, 2 * size
+    share = problem.max_kept * (4 if problem.champions or problem.group_by else 7) // 8
+    size = min(size, max(share * 3 // 4, problem.max_items))
+    return size, max(min(2 * size, share), size + 1)
 
 
 def _removals(problem: "Problem") -> float:
@@ -114,6 +149,10 @@ def normalised(rules: Rules, costs: Floats, row: int, budget: int) -> float:
     return min(cost, rules.max_items)
 
 
+def normalised_costs(rules: Rules, costs: Floats) -> Floats:
+    return np.column_stack([np.minimum(costs * rules.scales, rules.max_items), np.ones(len(costs))])
+
+
 def most_elements(rules: Rules, epsilon: float) -> int:
     """Return a bound on the elements kept while none is updated, whatever the stream.
 
@@ -125,4 +164,6 @@ def most_elements(rules: Rules, epsilon: float) -> int:
     allocated = table["crowd"] * rules.credit
     buckets = np.minimum(table["initial"] + allocated, rules.most_buckets)
     guesses = math.log(table["divisor"][-1] * rules.floor_factor, 1 + epsilon) + 2
-    return int(math.floor(guesses) * (buckets @ per_bucket)) + rules.top_size + rules.reserve
+    champions = rules.label_places * (rules.most_labels + 1) + rules.group_places * (rules.most_groups + 1)
+    reserves = rules.top_size + rules.reserve + rules.priced_at + (champions and champions * 9 // 8 + 32)
+    return min(int(math.floor(guesses) * (buckets @ per_bucket)) + reserves, rules.max_kept)

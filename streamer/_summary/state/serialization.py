@@ -11,6 +11,7 @@ import numpy as np
 
 from streamer._elements.stored_arrays import array, names_of, offsets, require, within
 from streamer._problem import Problem
+from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import (
     BUCKET,
     ELEMENT,
@@ -22,10 +23,12 @@ from streamer._summary.state.arrays import (
     Rungs,
     Store,
 )
+from streamer._summary.state.compaction import empty_state
 from streamer._summary.state.guesses import reaching
 from streamer._summary.state.rules import Rules
 
-VERSION = 1
+VERSION = 2
+"""Version 1 has no reserves but the densest elements."""
 
 _COUNTS = (
     "seen",
@@ -39,18 +42,32 @@ _COUNTS = (
 )
 _TALLY = (*_COUNTS, "spent", "bar", "base", "started", "closed", "shed")
 _ELEMENT = ("value", "density", "size", "id_size", "meta_size", "ranked", "reserved", "pinned")
+_RESERVE_COUNTS = (
+    "most_priced",
+    "priced_at",
+    "cuts",
+    "next_solve",
+    "label_places",
+    "group_places",
+    "champions_at",
+    "renewals",
+    "gone",
+    "wear",
+)
+_RESERVE_MARKS = ("price", "merit", "priced", "champion")
 _SHELF = ("allocated", "elements")
 _BUCKET = ("guess", "partition", "rank", "frozen", "saturated")
 _PLACE = ("element", "bucket")
 
 
-def to_document(packed: LadderState, names: Mapping[int, str]) -> dict[str, Any]:
+def to_document(packed: LadderState, reserves: Reserves, names: Mapping[int, str]) -> dict[str, Any]:
     store, rungs = packed.store, packed.rungs
     return {
         "version": VERSION,
-        "tally": _columns(packed.tally, _TALLY),
+        "tally": _columns(packed.tally, _TALLY + _RESERVE_COUNTS),
+        "reserves": reserves.to_document(),
         "densities": packed.densities,
-        "elements": _columns(store.elements, _ELEMENT),
+        "elements": _columns(store.elements, _ELEMENT + _RESERVE_MARKS),
         "costs": store.costs,
         "labels": store.labels,
         "weights": store.weights,
@@ -70,22 +87,49 @@ def _columns(records: Records, fields: tuple[str, ...]) -> dict[str, Any]:
 
 def from_document(
     rules: Rules, problem: Problem, document: Mapping[str, Any]
-) -> tuple[LadderState, dict[int, str]]:
-    """Return the packed state and the labels' names. Raises ValueError if the document is no such state."""
+) -> tuple[LadderState, Reserves, dict[int, str]]:
+    """Return the packed state, the reserves and the labels' names. Raises ValueError on any other document."""
     try:
-        require(document["version"] == VERSION, "version")
+        require(document["version"] in (1, VERSION), "version")
         tally = _records(document["tally"], TALLY, _TALLY, (1,))
         require(all(tally[name][0] >= 0 for name in (*_COUNTS, "spent", "bar")), "tally")
-        require(1 <= tally["most_buckets"][0] <= rules.most_buckets, "tally")
+        require(0 <= tally["most_buckets"][0] <= rules.most_buckets, "tally")
         densities = array(document, "densities", np.float64, (len(rules.averages),)).copy()
         require(within(densities, 0, np.inf), "densities")
         store = _store(rules, document)
-        require(store.elements["reserved"].sum() <= tally["most_reserved"][0] <= rules.reserve, "tally")
+        most_reserved = max(rules.reserve, problem.max_kept or 0)
+        require(store.elements["reserved"].sum() <= tally["most_reserved"][0] <= most_reserved, "tally")
         state = LadderState(tally, densities, store, _rungs(rules, document, store))
         names = names_of(document, store.labels, needed=rules.formula.custom)
-        return _completed(rules, problem, state), names
+        return _completed(rules, problem, state), _reserves(rules, problem, document, state), names
     except (LookupError, TypeError, OverflowError) as error:
         raise ValueError(f"the ladder's state is malformed ({type(error).__name__}: {error})") from None
+
+
+def _reserves(rules: Rules, problem: Problem, document: Mapping[str, Any], state: LadderState) -> Reserves:
+    tally, elements, reserves = state.tally, state.store.elements, Reserves(rules, problem.group_by)
+    if document["version"] == 1:
+        usual = empty_state(rules).tally
+        for name in _RESERVE_COUNTS:
+            tally[name] = usual[name]
+        # All are priced at levels of 0, and the next element to come brings the first cut.
+        elements["priced"], elements["price"] = rules.priced > 0 and tally["started"][0], elements["value"]
+        elements["merit"] = elements["density"]
+        reserves.assume(state.densities)
+        return reserves
+    for name in _RESERVE_COUNTS:
+        tally[name] = array(document["tally"], name, TALLY[name], (1,))
+        require(tally[name][0] >= 0, "tally")
+    for name in _RESERVE_MARKS:
+        elements[name] = array(document["elements"], name, ELEMENT[name], elements.shape)
+    require(within(elements["price"], 0, 1e200) and within(elements["merit"], 0, np.inf), "elements")
+    require(tally["most_priced"][0] <= rules.priced and tally["champions_at"][0] > 0, "tally")
+    require(
+        tally["label_places"][0] <= rules.label_places and tally["group_places"][0] <= rules.group_places,
+        "tally",
+    )
+    reserves.read(document["reserves"])
+    return reserves
 
 
 def _records(
@@ -150,6 +194,10 @@ def _completed(rules: Rules, problem: Problem, state: LadderState) -> LadderStat
     if not tally["started"]:
         held = store.elements["ranked"].all() and len(store.elements) <= rules.top_size
         require(held and len(rungs.guesses) == 1 and not tally["closed"] and not len(rungs.buckets), "tally")
+        return state
+    if tally["most_buckets"] == 0:
+        require(len(rungs.guesses) == 1 and not tally["closed"] and not len(rungs.buckets), "tally")
+        require(not store.elements["ranked"].any(), "elements")
         return state
     require((1 + problem.epsilon) ** int(tally["base"]) > 0, "tally")
     return reaching(state, store.elements["value"].max(initial=0), problem.epsilon, spare=2)

@@ -38,7 +38,8 @@ def allocated(ladder):
         return [part] if isinstance(part, np.ndarray) else []
 
     held = arrays([ladder._engine.state[2:], ladder._engine._lookup])
-    return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values())
+    tables = ladder._engine.reserves.bytes + ladder._engine.names.bytes
+    return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values()) + tables
 
 
 def best_value(ladder):

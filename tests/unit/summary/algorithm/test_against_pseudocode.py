@@ -20,6 +20,8 @@ from tests.support.ladders import (
 )
 from tests.support.plain_ladder import PlainLadder
 
+pytestmark = pytest.mark.usefixtures("without_priced_reserve")
+
 RULES = [
     {"buckets": "capped"},
     {"buckets": "paper"},
@@ -170,7 +172,7 @@ def test_deletions_updates_and_restores_follow_the_plain_reading(seed):
     assert [json.loads(metas.at(row) or "null") for row in range(metas.size)] == [
         element.get("meta") for element in reading.kept().values()
     ]
-    assert ladder.stats().spent == len(reading.deleted)
+    assert ladder.stats().spent == reading.spent
     assert ladder.elements_seen == len(sent)
 
 

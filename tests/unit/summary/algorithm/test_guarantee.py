@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 
-from streamer._elements.budgets import normalise
+from streamer._summary.state.rules import normalised_costs, rules_of
 from tests.support import plain
 from tests.support.ladders import kept_ids, random_settings, random_stream, summarise
 
@@ -200,7 +200,9 @@ def test_certificate_is_true_of_every_dropped_element(extra):
             alone = plain.value(settings, [element])
             if alone == 0 or not plain.fits(settings, [element]):
                 continue
-            costs = normalise(ladder.problem, np.array([list(element["costs"].values())], float))[0]
+            costs = normalised_costs(
+                rules_of(ladder.problem), np.array([list(element["costs"].values())], float)
+            )[0]
             for density, cost in zip(certificate.densities, certificate.averages @ costs, strict=True):
                 assert density == np.inf or alone <= density * cost * (1 + 1e-12)
             for threshold, bucket in list(zip(certificate.thresholds, buckets, strict=False))[::7]:

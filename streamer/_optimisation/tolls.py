@@ -13,19 +13,22 @@ _TURNING, _MIXING = 6.0, 0.1
 class Tolls(NamedTuple):
     """The tolls are `base + rate * direction`, for a rate of 0 or more.
 
-    `base` is always a mixture of the rows of `floors`. `usage` is how full each knapsack last was.
+    `base` is always a mixture of the rows of `floors`. `usage` is how full each knapsack last was,
+    and `best` holds the tolls of the least bound.
     """
 
     floors: Floats
     base: Floats
     direction: Floats
     usage: Floats
+    best: Floats
 
     @classmethod
-    def over(cls, floors: Floats) -> Self:
+    def over(cls, floors: Floats, direction: Floats | None = None) -> Self:
         knapsacks = floors.shape[1]
         lowest = floors[floors.sum(axis=1).argmin()].copy()
-        return cls(floors, lowest, np.full(knapsacks, 1 / knapsacks), np.empty(knapsacks))
+        direction = np.ones(knapsacks) if direction is None else direction
+        return cls(floors, lowest, direction / direction.sum(), *np.zeros((2, knapsacks)))
 
 
 @inlined

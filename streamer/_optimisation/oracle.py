@@ -148,6 +148,8 @@ def trim(oracle: Oracle, members: Ints, fixed: int) -> int:
     size = len(members)
     for place in range(size - 1, fixed - 1, -1):
         members[place], members[size - 1] = members[size - 1], members[place]
+        if oracle.own[members[size - 1]] > 0:
+            continue
         for row in members[: size - 1]:
             add(oracle, row)
         needed = gain(oracle, members[size - 1]) > 0

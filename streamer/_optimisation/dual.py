@@ -16,11 +16,11 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.heap import Heap, heapify, pop
-from streamer._recovery.bound.levels import Levels, begin, carry, intercept, move, price
-from streamer._recovery.bound.tolls import Tolls, along, at_base, turn
+from streamer._optimisation.levels import Levels, begin, carry, intercept, move, price
+from streamer._optimisation.tolls import Tolls, along, at_base, turn
 
 _LEAST_SHARE = 1e-150
-_FIRST_STRIDE, _LAST_STRIDE = 0.25, 0.03
+_FIRST_TURN, _LAST_TURN, _LAST_PACE = 0.2, 0.03, 0.3
 _ROUNDS_A_REVIEW = 3
 _NEAR, _CLOSE = 0.6, 0.9
 """Between reviews, a row is watched if its price and its ceiling were these parts of its tolls."""
@@ -45,8 +45,11 @@ class Market(NamedTuple):
 
 
 @lean_kernel
-def descend(levels: Levels, tolls: Tolls, market: Market, start: Ints, rounds: int) -> float:
-    """Return the least bound found, and leave each row's price less its tolls there in `profits`."""
+def descend(levels: Levels, tolls: Tolls, market: Market, start: Ints, aim: float, rounds: int) -> float:
+    """Return the least bound found, and leave each row's price less its tolls there in `profits`.
+
+    `start` is a good set, and a bound of `aim` is good enough to stop at.
+    """
     begin(levels, start)
     least, rate, watched = np.inf, 0.0, 0
     for round_ in range(rounds):
@@ -62,10 +65,17 @@ def descend(levels: Levels, tolls: Tolls, market: Market, start: Ints, rounds: i
         bound += intercept(levels)
         if review:
             watched = _review(tolls, rate, market, bound < least)
-            least = min(least, bound)
-        stride = _FIRST_STRIDE * (_LAST_STRIDE / _FIRST_STRIDE) ** (round_ / rounds)
-        move(levels, stride)
-        turn(tolls, stride, bound)
+            if bound < least:
+                least = bound
+                for label in range(len(levels.best)):
+                    levels.best[label] = levels.rows.state[label]
+                for sack in range(len(tolls.best)):
+                    tolls.best[sack] = tolls.base[sack] + rate * tolls.direction[sack]
+            if least <= aim:
+                break
+        done = round_ / rounds
+        move(levels, _LAST_PACE**done, round_ == 0)
+        turn(tolls, _FIRST_TURN * (_LAST_TURN / _FIRST_TURN) ** done, bound)
     return least
 
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from streamer._objectives.callback import Callback
 from streamer._objectives.custom import Member, SetFunction
+from streamer._optimisation.oracle import ADD, CLEAR, Oracle
 from streamer._problem import Problem
-from streamer._recovery.oracle.oracle import ADD, CLEAR, Oracle
 from streamer._summary.state.contents import Contents
 
 

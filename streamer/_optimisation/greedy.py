@@ -11,7 +11,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.heap import Heap, heapify, pop, sink
-from streamer._recovery.oracle.oracle import Oracle, add, clear, gain
+from streamer._optimisation.oracle import Oracle, add, clear, gain
 
 BETTER = 1 + 1e-12
 """A set beats another if it is worth this many times as much: more than rounding could explain."""

@@ -1,0 +1,175 @@
+"""The labels' side of the dual bound: a level for each label, and the prices of rows that follow."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from producers._model.batch import Floats, Ints
+from streamer._kernels.compile import inlined, lean_kernel
+from streamer._kernels.simd import plus
+from streamer._objectives import formula
+from streamer._objectives.formula import Formula
+from streamer._optimisation.layout import Numbered
+from streamer._optimisation.oracle import DENSE, Oracle, gain
+
+_INERTIA, _HARDEST_PUSH = 0.2, 2.0
+_FIRST_STRIDE, _LONGER, _SHORTER = 0.2, 1.1, 0.7
+
+
+class Levels(NamedTuple):
+    """The levels are `rows.state`, each from `least` up to `most`. `best` holds those of the least bound.
+
+    `scales` holds a typical weight of each label, and `strides` how far its level moves in a step.
+    """
+
+    rows: Oracle
+    least: Floats
+    most: Floats
+    scales: Floats
+    best: Floats
+    loads: Floats
+    momenta: Floats
+    strides: Floats
+
+    @classmethod
+    def over(cls, rows: Oracle) -> Self:
+        """`rows` is SPARSE or DENSE."""
+        levels = cls(rows, *np.zeros((7, len(rows.state))))
+        _survey(levels)
+        return levels
+
+    def above(self, least: Floats, own: Floats) -> Self:
+        """Return levels with a higher floor, where `own` is the price of each row's unshared labels."""
+        return self._replace(rows=self.rows._replace(own=own), least=least, most=np.maximum(self.most, least))
+
+    def anew(self) -> Self:
+        """Return levels for one descent, which no other thread uses."""
+        best, loads, momenta, strides = np.zeros((4, len(self.least)))
+        return self._replace(
+            rows=self.rows.emptied(), best=best, loads=loads, momenta=momenta, strides=strides
+        )
+
+
+@lean_kernel
+def _survey(levels: Levels) -> None:
+    rows, counts = levels.rows, levels.loads
+    for row in range(len(rows.own)):
+        for k in range(rows.indptr[row], rows.indptr[row + 1]):
+            label = k - rows.indptr[row] if rows.layout == DENSE else rows.columns[k]
+            counts[label] += rows.weights[k] > 0
+            levels.scales[label] += rows.weights[k]
+            levels.most[label] = max(levels.most[label], rows.weights[k])
+    for label in range(len(counts)):
+        levels.scales[label] /= counts[label]
+        if rows.formula.saturation < np.inf:
+            levels.scales[label] = rows.formula.saturation
+        if not rows.formula.maximum:
+            levels.most[label] = rows.formula.saturation
+
+
+@inlined
+def begin(levels: Levels, members: Ints) -> None:
+    """Start from a good set: between a label's two largest weights in it, or at their sum."""
+    rows, state, seconds = levels.rows, levels.rows.state, levels.loads
+    for row in members:
+        for k in range(rows.indptr[row], rows.indptr[row + 1]):
+            label = k - rows.indptr[row] if rows.layout == DENSE else rows.columns[k]
+            seconds[label] = max(seconds[label], min(state[label], rows.weights[k]))
+            state[label] = formula.merge(rows.formula, state[label], rows.weights[k])
+    for label in range(len(state)):
+        level = state[label] / 2 if rows.formula.saturation < np.inf else state[label]
+        scale = levels.scales[label]
+        levels.strides[label] = _FIRST_STRIDE * max(level, scale)
+        if rows.formula.maximum and scale < 0.999 * levels.most[label]:
+            # Where weights differ, as similarities do, only the small gaps between the largest matter.
+            levels.strides[label] = _FIRST_STRIDE / 2 * (max(level, scale) - seconds[label] + scale / 10)
+            level -= (level - seconds[label]) / 10
+        elif rows.formula.maximum:
+            level = (level + seconds[label]) / 2
+        state[label], seconds[label] = min(max(level, levels.least[label]), levels.most[label]), 0.0
+
+
+@lean_kernel
+def intercepts(objective: Formula, levels: Floats) -> float:
+    total = 0.0
+    for level in levels:
+        total += formula.intercept(objective, level)
+    return total
+
+
+def worths(objective: Formula, rows: Numbered) -> Floats:
+    """Return what each label is worth to the set of all rows."""
+    states = np.zeros(len(rows.keys))
+    _merge_all(objective, rows, states)
+    return states
+
+
+@lean_kernel
+def _merge_all(objective: Formula, rows: Numbered, states: Floats) -> None:
+    for k in range(len(rows.columns)):
+        states[rows.columns[k]] = formula.merge(objective, states[rows.columns[k]], rows.weights[k])
+    for label in range(len(states)):
+        states[label] = formula.gain(objective, 0.0, states[label])
+
+
+@inlined
+def intercept(levels: Levels) -> float:
+    total, state = 0.0, levels.rows.state
+    for label in range(len(state)):
+        level = state[label]
+        total = plus(
+            total, level if levels.rows.formula.maximum else formula.intercept(levels.rows.formula, level)
+        )
+    return total
+
+
+@inlined
+def price(levels: Levels, row: int) -> float:
+    rows = levels.rows
+    if rows.formula.maximum:
+        return gain(rows, row)
+    start, end = rows.indptr[row], rows.indptr[row + 1]
+    columns, weights = rows.columns[start:end], rows.weights[start:end]
+    total: float = rows.own[row]
+    for k in range(end - start):
+        total += formula.price(rows.formula, rows.state[columns[k]], weights[k])
+    return total
+
+
+@inlined
+def carry(levels: Levels, row: int, part: float) -> None:
+    """Note that this part of the row is taken."""
+    rows = levels.rows
+    start, end = rows.indptr[row], rows.indptr[row + 1]
+    columns, weights = rows.columns[start:end], rows.weights[start:end]
+    if rows.layout == DENSE:
+        for k in range(end - start):
+            levels.loads[k] += part if (weights[k] >= rows.state[k]) & (weights[k] > 0) else 0.0
+    elif rows.formula.maximum:
+        for k in range(end - start):
+            levels.loads[columns[k]] += part if weights[k] >= rows.state[columns[k]] else 0.0
+    else:
+        for k in range(end - start):
+            levels.loads[columns[k]] += part * formula.load(rows.formula, rows.state[columns[k]], weights[k])
+
+
+@inlined
+def move(levels: Levels, pace: float, first: bool) -> None:
+    """Raise the levels of the labels that were counted more than once, and lower the others.
+
+    As in Rprop (Riedmiller and Braun, 1993), a label's stride shrinks when it turns, and grows when it does not.
+    """
+    state, momenta, strides, inertia = (
+        levels.rows.state,
+        levels.momenta,
+        levels.strides,
+        0 if first else _INERTIA,
+    )
+    for label in range(len(state)):
+        push = inertia * momenta[label] + (1 - inertia) * min(levels.loads[label] - 1, _HARDEST_PUSH)
+        onward = push * momenta[label]
+        free = (state[label] < levels.most[label]) & (state[label] > levels.least[label])
+        strides[label] *= _SHORTER if onward < 0 else _LONGER if (onward > 0) & free else 1.0
+        momenta[label], levels.loads[label] = push, 0.0
+        level = state[label] + pace * push * strides[label]
+        state[label] = min(max(level, levels.least[label]), levels.most[label])

@@ -1,1 +1,0 @@
-"""The value of sets of kept elements, as solvers ask for it."""

@@ -1,0 +1,39 @@
+"""Starting again from the kept elements, as Prune does, and as a worn summary does.
+
+Thresholds and bars remember elements that are gone. Once many are, new ones that would now be among the best
+are still refused. A renewal lets them in. It carries the records over, so the bound stays sound, and it comes
+only after the guarantee is spent.
+"""
+
+from streamer._elements.budgets import ROUNDING
+from streamer._summary.state.arrays import LadderState, Record, Records
+from streamer._summary.state.compaction import empty_state
+from streamer._summary.state.rules import Rules
+
+_COUNTS = ("seen", "over_budget", "zero_value", "revision", "spent", "shed", "renewals", "gone", "wear")
+_SIZES = ("most_buckets", "most_reserved", "most_priced", "priced_at", "label_places", "group_places")
+
+
+def afresh(rules: Rules, state: LadderState) -> LadderState:
+    """Return an empty state with the same counts, sizes and records."""
+    fresh = empty_state(rules)
+    for name in (*_COUNTS, *_SIZES):
+        fresh.tally[name] = state.tally[name]
+    fresh.tally["started"] = fresh.tally["most_buckets"] == 0
+    fresh.densities[:] = state.densities
+    return fresh
+
+
+def in_a_reserve(elements: Records) -> Records:
+    return elements["reserved"] | elements["priced"] | elements["champion"]  # type: ignore[no-any-return]
+
+
+def is_worn(rules: Rules, tally: Record) -> bool:
+    """`wear` is how many of the reserves' elements are lost, and `gone` counts all deletions and updates."""
+    if not tally["started"] or tally["spent"] <= rules.allowance * ROUNDING:
+        return False
+    leaders = tally["most_priced"] or tally["most_reserved"]
+    return bool(
+        4 * tally["wear"] > max(leaders, 4 * rules.top_size)
+        or tally["gone"] > max(tally["size"], rules.top_size)
+    )

@@ -1,0 +1,130 @@
+"""The summary's arrays and tables, laid out anew as they fill, within the memory cap."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from producers._model.batch import Floats
+from producers._model.errors import InputError
+from streamer._problem import Problem
+from streamer._summary.memory.allocation import allocate, fill, make_scratch
+from streamer._summary.memory.capacity import Room, bytes_of, first_room, room_for, room_in_use, with_index
+from streamer._summary.memory.shedding import shed
+from streamer._summary.reserve.reserves import Reserves
+from streamer._summary.state.arrays import LadderState, Lookup, Scratch
+from streamer._summary.state.compaction import empty_state, features_of, live_slots, pack
+from streamer._summary.state.guesses import with_guesses
+from streamer._summary.state.label_names import LabelNames
+from streamer._summary.state.rules import Rules
+
+_Growths = tuple[tuple[float, float, float], ...]
+
+_NO_NEED = Room()
+_USUAL_WIDTH, _MOST_WIDTH_KEPT = 1 << 10, 1 << 16
+_GROWTHS = ((4, 1 / 32, 1 / 8), (2, 1 / 32, 1), (1.5, 1 / 128, 1), (1.25, 0, 1))
+"""How much room to make for what is in use, the least index for each stored label, and the share of the cap
+that all may take. With less than a quarter spare, layouts would come too often. So they would with a small
+index beside a large store: full buckets leave the index, but a layout copies their elements too."""
+_OPENING_GROWTHS = (*_GROWTHS, (1, 0, 1))
+"""A stored summary may have used up its spare room, and must open whole all the same."""
+_COST_STEPS = 8
+"""The cheapest cost falls from 1 to 0 in this many steps at most, since each means a new layout."""
+
+
+class Workspace:
+    state: LadderState
+    _array_bytes: int
+    _lookup: Lookup
+    _scratch: Scratch
+
+    def __init__(
+        self,
+        problem: Problem,
+        rules: Rules,
+        packed: LadderState,
+        reserves: Reserves,
+        names: Mapping[int, str],
+    ) -> None:
+        self._problem, self._rules, self.reserves = problem, rules, reserves
+        self.names = LabelNames(names, math.inf if rules.formula.custom else problem.max_memory // 16)
+        self._least = first_room(problem.max_memory)
+        self._width = _USUAL_WIDTH
+        self._cheapest = np.ones(len(rules.limits) + 1)
+        if not self._could_hold(_NO_NEED):
+            raise InputError(
+                f"max_memory is {problem.max_memory:,} bytes, too little for even an empty summary with "
+                "these settings. Raise it, or lower robustness."
+            )
+        self.lay_out(packed, growths=_OPENING_GROWTHS)
+
+    @property
+    def bytes(self) -> int:
+        return self._array_bytes + self._table_bytes
+
+    @property
+    def _table_bytes(self) -> int:
+        # A custom objective cannot do without its names, which it holds for a whole batch.
+        return self.reserves.bytes + (0 if self._rules.formula.custom else self.names.bytes)
+
+    def packed(self) -> LadderState:
+        """Return a copy of the state without what is dead."""
+        self.reserves.note_dropped(self.state)
+        return pack(self.state)
+
+    def keep_under_memory_cap(self) -> None:
+        if self.bytes > self._problem.max_memory:
+            self.lay_out(self.packed())
+
+    def tidy(self) -> None:
+        """Give memory back once most of the stored elements are dead, or after a very wide one."""
+        if self._width > _MOST_WIDTH_KEPT:
+            self._widen(_USUAL_WIDTH)
+        tally = self.state.tally[0]
+        if tally["elements"] > max(4 * tally["size"], self._least.elements):
+            self.lay_out(self.packed())
+        if self.names.stale:
+            self.names.forget_all_but(features_of(self.state.store, live_slots(self.state))[1])
+        self.keep_under_memory_cap()
+
+    def lay_out(self, packed: LadderState, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
+        """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
+        self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
+        self._expect(packed.store.costs.min(axis=0, initial=np.inf) * self._rules.scales)
+        while True:
+            room = self._affordable(packed, need, growths)
+            if room is None:
+                packed = shed(self._rules, packed, self.reserves)
+                continue
+            state, lookup = allocate(self._rules, packed, room, self._cheapest)
+            self._scratch = make_scratch(state, lookup, self._width)
+            if fill(self._rules, state, lookup, self._scratch):
+                break
+            # A share more, or with a growth of 1 each try would add only one entry.
+            for name in ("index_labels", "index_blocks"):
+                packed.tally[name] = np.maximum(packed.tally[name], state.tally[name] * 17 // 16)
+        self.state, self._lookup = state, lookup
+        self._array_bytes = bytes_of(self._rules, packed, room)
+
+    def _widen(self, width: int) -> None:
+        self._width = width
+        self._scratch = make_scratch(self.state, self._lookup, width)
+
+    def _expect(self, costs: Floats) -> None:
+        """From the next layout on, allow for candidates with these normalised costs."""
+        steps = np.floor(costs * _COST_STEPS) / _COST_STEPS
+        self._cheapest = np.minimum(self._cheapest, np.append(steps, 1))
+
+    def _could_hold(self, need: Room) -> bool:
+        """Say whether four times the need would fit, beside the names, once all else is shed."""
+        bare = with_guesses(empty_state(self._rules._replace(reserve=0)), [1, 2])
+        needed = bytes_of(self._rules, bare, room_for(room_in_use(bare), need, self._least, 4))
+        return needed <= self._problem.max_memory * 15 // 16 - 1024
+
+    def _affordable(self, packed: LadderState, need: Room, growths: _Growths) -> Room | None:
+        used = room_in_use(packed)
+        for growth, index, share in growths:
+            room = room_for(used, need, with_index(self._least, int(index * used.labels)), growth)
+            if bytes_of(self._rules, packed, room) <= share * (self._problem.max_memory - self._table_bytes):
+                return room
+        return None

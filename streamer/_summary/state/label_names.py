@@ -1,0 +1,62 @@
+"""The text of the kept elements' labels, which the arrays hold only as keys."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from producers._model.batch import Features, Ints, take_ranges
+from producers._validation.structure_checks import pieces
+from streamer._elements.keys import label_keys
+from streamer._elements.rows import frozen_texts
+from streamer._summary.state.drop_records import ByLabel
+from streamer._summary.state.label_values import table_of, values_of
+
+_BYTES_A_NAME = 130
+"""About what a dictionary, a number and a string take, beside the text itself."""
+
+
+class LabelNames:
+    def __init__(self, names: Mapping[int, str], most_bytes: float) -> None:
+        self.by_key: dict[int, str] = {}
+        self._most_bytes = most_bytes
+        self._hold(names)
+
+    @property
+    def stale(self) -> bool:
+        """Whether so many were learnt that it is time to forget those of dropped elements."""
+        return len(self.by_key) > 2 * self._held + 1000
+
+    def learn(self, features: Features, rows: Ints) -> None:
+        """Remember the labels of these rows, as far as there is room."""
+        labels = features.labels[take_ranges(features.indptr, rows)[1]]
+        used = np.zeros(features.names.size, np.bool_)
+        used[-1 - labels[labels < 0]] = True
+        texts = features.names.take(np.flatnonzero(used))
+        for key, text in zip(label_keys(frozen_texts(texts)).tolist(), pieces(texts), strict=True):
+            if (
+                key < 0
+                and key not in self.by_key
+                and self.bytes + _BYTES_A_NAME + len(text) <= self._most_bytes
+            ):
+                self.by_key[key] = text.decode()
+                self.bytes += _BYTES_A_NAME + len(text)
+
+    def among(self, labels: Ints) -> dict[int, str]:
+        if not self.by_key:
+            return {}
+        keys = np.sort(np.fromiter(self.by_key, np.int64, len(self.by_key)))
+        numbers = values_of(table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1))), labels).astype(np.int64)
+        present = np.bincount(numbers, minlength=len(keys) + 1)[1:] > 0
+        return {key: self.by_key[key] for key in keys[present].tolist()}
+
+    def forget_all_but(self, labels: Ints) -> None:
+        self._hold(self.among(labels))
+
+    def _hold(self, names: Mapping[int, str]) -> None:
+        self.by_key.clear()  # A custom objective shares the dictionary.
+        self.bytes = 0
+        for key, name in names.items():
+            if self.bytes + _BYTES_A_NAME + len(name) <= self._most_bytes:
+                self.by_key[key] = name
+                self.bytes += _BYTES_A_NAME + len(name)
+        self._held = len(self.by_key)
