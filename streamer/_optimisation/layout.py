@@ -39,7 +39,7 @@ def numbered(indptr: Ints, labels: Ints, weights: Floats) -> Numbered:
 
 @lean_kernel
 def _number(labels: Ints, columns: Ints, keys: Ints, firsts: Ints) -> tuple[int, int]:
-    """Return how many labels are shared and how many there are, or -1 if the hash table `firsts` is too small.
+    """Count the shared labels and all labels. The second is -1 if the hash table `firsts` is too small.
 
     Labels are numbered as they first appear, which puts those that go together side by side.
     """

@@ -157,7 +157,7 @@ def carry(levels: Levels, row: int, part: float) -> None:
 def move(levels: Levels, pace: float, first: bool) -> None:
     """Raise the levels of the labels that were counted more than once, and lower the others.
 
-    As in Rprop (Riedmiller and Braun, 1993), a label's stride shrinks when it turns, and grows when it does not.
+    As in Rprop (Riedmiller and Braun, 1993), a label's stride shrinks when it turns, and grows otherwise.
     """
     state, momenta, strides, inertia = (
         levels.rows.state,

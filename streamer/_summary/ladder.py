@@ -111,7 +111,7 @@ class Ladder:
         engine.tidy()
 
     def _learn_names(self, batch: Batch, *, of_all: bool) -> None:
-        """A custom objective needs the names of all rows beforehand. Otherwise those of the kept rows will do."""
+        """A custom objective needs all rows' names beforehand. Otherwise the kept rows' will do."""
         features = batch.content
         if (
             isinstance(features, Features)

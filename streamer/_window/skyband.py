@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from producers._model.batch import Batch, Floats, Ints, Texts
-from streamer._elements.budgets import ROUNDING, limits, normalise
+from streamer._elements.budgets import ROUNDING, limits
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import RowMaker, Rows, frozen_texts
 from streamer._elements.stored_arrays import array, require, within
@@ -19,7 +19,7 @@ from streamer._kernels.compile import kernel
 from streamer._objectives.formula import Formula, formula_of, gain
 from streamer._problem import Problem
 from streamer._summary.state.contents import Kept
-from streamer._summary.state.rules import rules_of
+from streamer._summary.state.rules import normalised_costs, rules_of
 from streamer._window import kept_rows
 
 _GRADE = 0.005
@@ -87,7 +87,9 @@ class Skyband:
         rows = np.flatnonzero(_is_current(facts) & (facts["time"] > cutoff))
         rows = rows[np.argsort(facts["time"][rows], kind="stable")]
         values, times = facts["value"][rows], facts["time"][rows]
-        costs = normalise(self._problem, np.concatenate([block.costs for block, _ in self._blocks])[rows])
+        costs = normalised_costs(
+            rules_of(self._problem), np.concatenate([block.costs for block, _ in self._blocks])[rows]
+        )
         mean_costs = np.maximum(costs[:, :-1].sum(axis=1) / max(1, costs.shape[1] - 1), 1)
         grades = np.floor((np.log(values) - np.log(mean_costs)) / _GRADE).astype(np.int64)
         order = np.argsort(_count_newer_and_as_good(grades, self.size), kind="stable")[: self.size]

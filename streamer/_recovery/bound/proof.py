@@ -40,7 +40,7 @@ class Proof:
 
     @functools.cached_property
     def _laid_out(self) -> tuple[Ints, Levels, Floats, float]:
-        """Each row's place among those looked at, or -1; their levels; all prices; and the other intercepts."""
+        """Each row's place among those looked at, or -1; their levels; all prices; the other intercepts."""
         catalog, rows, levels = self._catalog, self._catalog.numbered, self._catalog.levels
         least, prices = catalog.priced_at(self._by_label)
         places = np.arange(len(prices))

@@ -21,7 +21,7 @@ _TABU, _GROWTH = 2, 0.02
 _LABEL = np.dtype(
     [("penalty", "f8"), ("worth", "f8"), ("holders", "i4"), ("holder", "i4"), ("place", "i4")], align=True
 )
-"""`holder` is the exclusive or of the members that have the label, which names the holder when there is one."""
+"""`holder` is the exclusive or of the members that have the label, which names a lone one."""
 
 
 class Covering(NamedTuple):
@@ -147,7 +147,7 @@ def _remove(cover: Covering, place: int) -> int:
 
 @inlined
 def _best_for(cover: Covering, label: int, recent: int) -> int:
-    """Return the row with this label that gains most for its share and has not moved since `recent`, or -1."""
+    """Return the label's row that gains most for its share and has not moved since `recent`, or -1."""
     best, most = -1, 0.0
     for row in cover.by_label[cover.starts[label] : cover.starts[label + 1]]:
         gain, labels = (

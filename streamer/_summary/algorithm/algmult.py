@@ -13,7 +13,7 @@ import numpy as np
 
 from producers._model.batch import Floats
 from streamer._kernels.compile import inlined
-from streamer._summary.gains.dispatch import first_accepting
+from streamer._summary.gains.dispatch import first_accepting, shelf_refuses
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Rungs, Scratch
 from streamer._summary.state.rules import Rules
 
@@ -87,7 +87,10 @@ def _first_bucket(
     guess, i = shelf
     partition, counts = rules.partitions[i], state.rungs.shelves[guess, i]
     threshold = state.rungs.guesses[guess] / partition.divisor
-    buckets = scratch.fitting[: _with_room(state.rungs, lookup, scratch, guess, i, partition.most)]
+    refused = shelf_refuses(rules.formula, state.tally[0], lookup, scratch, guess, i, threshold)
+    buckets = scratch.fitting[
+        : 0 if refused else _with_room(state.rungs, lookup, scratch, guess, i, partition.most)
+    ]
     first = first_accepting(rules.formula, state, lookup, scratch, buckets, threshold, oracle)
     if first < len(buckets):
         return int(buckets[first])
@@ -118,6 +121,8 @@ def _open(rungs: Rungs, tally: Record, lookup: Lookup, guess: int, i: int) -> in
         rungs.loads[bucket, knapsack] = 0.0
     lookup.following[bucket] = -1
     _relink(lookup, record, -1, bucket)
+    if len(lookup.sketch.known) > 0:
+        lookup.sketch.known[guess, i] = False
     shelf.opened += 1
     tally.buckets += 1
     return bucket

@@ -76,6 +76,7 @@ def load(rules: Rules, lookup: Lookup, rows: Rows, row: int, scratch: Scratch) -
     else:
         _weigh(rules, scratch, size)
     candidate.measured = candidate.sketched = False
+    candidate.serial += 1
 
     candidate.cost = 1.0
     for budget in range(len(rules.limits)):

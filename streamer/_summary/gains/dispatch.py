@@ -9,7 +9,8 @@ from streamer._kernels.compile import inlined
 from streamer._objectives.callback import call
 from streamer._objectives.formula import Formula
 from streamer._summary.gains.bitsets import bytes_to_cover, clear_candidate, cover_with, shared
-from streamer._summary.gains.label_index import exact_gain, insert, measure, would_take
+from streamer._summary.gains.label_index import exact_gain, insert, measure, shift_of, would_take
+from streamer._summary.gains.least_states import all_refuse, note_miss
 from streamer._summary.gains.quantized import first_within, sketch_candidate, sketch_with, suits
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch, Small
 from streamer._summary.state.rules import Rules
@@ -25,11 +26,19 @@ def _reaches(candidate: Record, lost: float, threshold: float) -> bool:
 
 @inlined
 def _by_index(
-    formula: Formula, state: LadderState, lookup: Lookup, scratch: Scratch, bucket: int, threshold: float
+    formula: Formula,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    bucket: int,
+    threshold: float,
+    few: bool,
 ) -> bool:
+    """With `few` labels most buckets are refused without the index, so only this one's tile is measured."""
     candidate = scratch.candidate[0]
-    if not candidate.measured:
-        measure(formula, lookup.by_label, state.tally[0], scratch)
+    tile = bucket >> shift_of(formula) if few else -1
+    if not candidate.measured and (tile < 0 or scratch.serials[tile] != candidate.serial):
+        measure(formula, lookup.by_label, state.tally[0], scratch, tile)
     if not _reaches(candidate, scratch.lost[bucket] - candidate.doubt, threshold):
         return False
     if _reaches(candidate, scratch.lost[bucket] + candidate.doubt, threshold):
@@ -42,22 +51,34 @@ def _by_weights(
     formula: Formula, state: LadderState, lookup: Lookup, scratch: Scratch, buckets: Small, threshold: float
 ) -> int:
     tally, candidate = state.tally[0], scratch.candidate[0]
-    sketching = suits(lookup.sketch, tally, candidate.size)
+    few = suits(lookup.sketch, tally, candidate.size)
+    if few and not formula.maximum and len(buckets) > 1:
+        note_miss(state, lookup, scratch)
     spare, rounding = candidate.value - threshold * candidate.cost, _ROUNDING * candidate.value
     k = 0
     while k < len(buckets):
-        if sketching:
+        if few and formula.maximum:
             if not candidate.sketched:
                 sketch_candidate(lookup.sketch, tally, scratch)
-            most = (spare + rounding) * tally.steps
+            most = candidate.steps - (threshold * candidate.cost - rounding) * tally.steps
             refusing, lost = first_within(lookup.sketch, tally, scratch.cells, buckets[k:], most)
             k += refusing
             if k == len(buckets) or lost + candidate.size < (spare - rounding) * tally.steps:
                 break
-        if _by_index(formula, state, lookup, scratch, buckets[k], threshold):
+        if _by_index(formula, state, lookup, scratch, buckets[k], threshold, few):
             break
         k += 1
     return k
+
+
+@inlined
+def shelf_refuses(
+    formula: Formula, tally: Record, lookup: Lookup, scratch: Scratch, guess: int, i: int, threshold: float
+) -> bool:
+    """True if one test shows that no open bucket of the shelf gains enough."""
+    sketch = lookup.sketch
+    tried = len(sketch.known) > 0 and suits(sketch, tally, scratch.candidate[0].size)
+    return tried and all_refuse(formula, sketch, scratch, guess, i, threshold)
 
 
 @inlined

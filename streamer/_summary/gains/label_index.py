@@ -37,6 +37,12 @@ _LARGEST = 1e35
 
 
 @inlined
+def shift_of(formula: Formula) -> int:
+    """Return the power of two that is the count of a tile's buckets."""
+    return _SINGLES_SHIFT if formula.maximum else _WORDS_SHIFT
+
+
+@inlined
 def fetch_ahead(index: Index, tally: Record, keys: Ints) -> None:
     """In an index too large for the cache, wait for many labels at once instead of one by one."""
     if tally.index_labels > _CACHED_LABELS:
@@ -81,8 +87,8 @@ def _append_block(index: Index, tally: Record, label: Record, tile: int) -> bool
 
 
 @inlined
-def _block(index: Index, tally: Record, label: Record, tile: int, positions: Small) -> int:
-    """Return the label's block for a tile, made if need be, or -1 if there is no room.
+def _position(index: Index, label: Record, tile: int, positions: Small) -> int:
+    """Return the place of a tile among the label's blocks, or their count.
 
     In dense data all labels have their blocks in one order, so the last label's position is tried first.
     """
@@ -92,8 +98,15 @@ def _block(index: Index, tally: Record, label: Record, tile: int, positions: Sma
         while position < label.count and index.tiles[label.start + position] != tile:
             position += 1
         positions[tile] = position
-        if position == label.count and not _append_block(index, tally, label, tile):
-            return -1
+    return int(position)
+
+
+@inlined
+def _block(index: Index, tally: Record, label: Record, tile: int, positions: Small) -> int:
+    """Return the label's block for a tile, made if need be, or -1 if there is no room."""
+    position = _position(index, label, tile, positions)
+    if position == label.count and not _append_block(index, tally, label, tile):
+        return -1
     return int(label.start + position)
 
 
@@ -108,7 +121,7 @@ def insert(
     positions: Small,
 ) -> bool:
     """Add a kept element to the state of `buckets`. False means that the index needs more room."""
-    shift = _SINGLES_SHIFT if formula.maximum else _WORDS_SHIFT
+    shift = shift_of(formula)
     for k in range(len(keys)):
         if k % RUN == 0:
             fetch_ahead(index, tally, keys[k : k + RUN])
@@ -134,52 +147,73 @@ def insert(
 
 
 @inlined
-def _add_minima(index: Index, keys: Ints, weights: Floats, scratch: Scratch, buckets: int) -> int:
+def _blocks(index: Index, key: np.int64, tile: int, positions: Small) -> tuple[int, int]:
+    """Return the span of the label's blocks: all of them, or with a `tile` over -1 only that one."""
+    label = entry(index.labels, key)
+    if tile < 0:
+        return np.int64(label.start), np.int64(label.start + label.count)  # type: ignore[return-value]
+    position = _position(index, label, tile, positions)
+    return label.start + position, label.start + min(position + 1, label.count)
+
+
+@inlined
+def _add_minima(index: Index, keys: Ints, weights: Floats, scratch: Scratch, tile: int) -> int:
     """Facility location: a bucket loses the lesser of its weight and the candidate's."""
     read = 0
     for k in range(len(keys)):
-        label, weight = entry(index.labels, keys[k]), np.float32(weights[k])
-        read += label.count
-        for block in range(np.uint64(label.start), np.uint64(label.start + label.count)):
+        (first, last), weight = _blocks(index, keys[k], tile, scratch.positions), np.float32(weights[k])
+        read += last - first
+        for block in range(np.uint64(first), np.uint64(last)):
             add_minimum(scratch.minima, index.tiles[block] * SINGLES, index.singles, block * SINGLES, weight)
-    for bucket in range(buckets):
-        scratch.lost[bucket] += scratch.minima[bucket]
-    for bucket in range(buckets):
-        scratch.minima[bucket] = 0
     return read
 
 
 @inlined
-def _add_losses(formula: Formula, index: Index, keys: Ints, weights: Floats, lost: Floats) -> int:
+def _add_losses(
+    formula: Formula, index: Index, keys: Ints, weights: Floats, scratch: Scratch, tile: int
+) -> int:
     read = 0
     for k in range(len(keys)):
-        label, alone = entry(index.labels, keys[k]), gain(formula, 0.0, weights[k])
-        read += label.count
-        for cell in range(label.start * WORDS, (label.start + label.count) * WORDS):
+        (first, last), alone = (
+            _blocks(index, keys[k], tile, scratch.positions),
+            gain(formula, 0.0, weights[k]),
+        )
+        read += last - first
+        for cell in range(first * WORDS, last * WORDS):
             if index.doubles[cell] > 0:
                 bucket = index.tiles[cell // WORDS] * WORDS + cell % WORDS
-                lost[bucket] += alone - gain(formula, index.doubles[cell], weights[k])
+                scratch.lost[bucket] += alone - gain(formula, index.doubles[cell], weights[k])
     return read
 
 
 @inlined
-def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch) -> None:
-    """Set `lost[b]` to how much of the candidate's value bucket `b` has already, give or take `doubt`."""
-    candidate, buckets, read = scratch.candidate[0], tally.buckets, 0
-    for bucket in range(buckets):
-        scratch.lost[bucket] = 0.0
-    candidate.measured, candidate.doubt = True, 0.0
+def measure(formula: Formula, index: Index, tally: Record, scratch: Scratch, tile: int) -> None:
+    """Set `lost[b]` to how much of the candidate's value bucket `b` has already, give or take `doubt`.
+
+    That is for the buckets of one tile, or with -1 for all.
+    """
+    candidate, read, shift = scratch.candidate[0], 0, shift_of(formula)
+    first, last = (0, tally.buckets) if tile < 0 else (tile << shift, (tile + 1) << shift)
+    lost, minima = scratch.lost[first:last], scratch.minima[first:last]
+    for bucket in range(len(lost)):
+        lost[bucket] = 0.0
+    candidate.measured, candidate.doubt = tile < 0, 0.0
+    scratch.serials[max(tile, 0)] = candidate.serial
     for start in range(0, candidate.size, RUN):
         keys, weights = scratch.labels[start : min(start + RUN, candidate.size)], scratch.weights[start:]
         fetch_ahead(index, tally, keys)
         if not formula.maximum:
-            read += _add_losses(formula, index, keys, weights, scratch.lost)
+            read += _add_losses(formula, index, keys, weights, scratch, tile)
         elif candidate.value < _LARGEST:
-            read += _add_minima(index, keys, weights, scratch, buckets)
+            read += _add_minima(index, keys, weights, scratch, tile)
+            for bucket in range(len(lost)):
+                lost[bucket] += minima[bucket]
+            for bucket in range(len(lost)):
+                minima[bucket] = 0
             candidate.doubt = _ROUNDING * candidate.value + _UNDERFLOW * candidate.size
         else:
             candidate.doubt = math.inf
-    tally.wasted += read * tally.retired / buckets
+    tally.wasted += read * tally.retired / tally.buckets
 
 
 @inlined

@@ -1,9 +1,9 @@
 """Facility location on few labels: the buckets' state again, rounded down to one byte a label.
 
-    gain(e | B) = f(e) - Σ min(e's weight, B's weight)
+    gain(e | B) = Σ e's weights - Σ min(e's weight, B's weight)
 
-From bytes that sum is short by less than one step a label, which settles most comparisons with a
-threshold. The index settles the rest. Steps are powers of two, so scaling by them is exact.
+With e's weights rounded up, that is too high only on the labels where e is near or over B. It settles most
+comparisons with a threshold, and the index the rest. Steps are powers of two, so scaling by them is exact.
 """
 
 import numpy as np
@@ -26,8 +26,13 @@ _SPARSEST = 8
 
 
 @inlined
+def _width(sketch: Sketch) -> int:
+    return int(len(sketch.cells) * BYTES + max(0, sketch.least.shape[2] - 1))
+
+
+@inlined
 def suits(sketch: Sketch, tally: Record, size: int) -> bool:
-    return bool(0 < tally.sketched <= min(len(sketch.cells) * BYTES, _SPARSEST * size))
+    return bool(0 < tally.sketched <= min(_width(sketch), _SPARSEST * size))
 
 
 @inlined
@@ -36,9 +41,13 @@ def sketch_candidate(sketch: Sketch, tally: Record, scratch: Scratch) -> None:
     scratch.candidate[0].sketched = True
     for column in range(len(cells)):
         cells[column] = 0
+    total = 0.0
     for k in range(size):
+        weight = np.ceil(scratch.weights[k] * steps)
+        total += weight
         # A label that no bucket has goes to the spare cell.
-        cells[number_of(sketch.numbered, scratch.labels[k])] = np.uint8(min(scratch.weights[k] * steps, 255))
+        cells[number_of(sketch.numbered, scratch.labels[k])] = np.uint8(min(weight, 255))
+    scratch.candidate[0].steps = total
 
 
 @inlined
@@ -69,9 +78,9 @@ def _make_coarser(sketch: Sketch, tally: Record, weight: float) -> None:
 def sketch_with(sketch: Sketch, tally: Record, keys: Ints, weights: Floats, buckets: Small) -> None:
     """Add a kept element to the sketch of `buckets`."""
     for k in range(len(keys)):
-        if tally.sketched > len(sketch.cells) * BYTES:
+        if tally.sketched > _width(sketch):
             return
-        if weights[k] * tally.steps >= 256:
+        if len(sketch.cells) > 0 and weights[k] * tally.steps >= 256:
             _make_coarser(sketch, tally, weights[k])
         number = enrol(sketch.numbered, keys[k], tally.sketched)
         tally.sketched += number == tally.sketched

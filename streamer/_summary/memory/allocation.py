@@ -16,6 +16,7 @@ from streamer._summary.memory.capacity import (
     ID_SLOTS,
     SIEVE_WORDS,
     Room,
+    least_labels,
     sketch_blocks,
     table_blocks,
     table_size,
@@ -29,6 +30,7 @@ from streamer._summary.state.arrays import (
     Index,
     LadderState,
     Lookup,
+    Records,
     Rungs,
     Scratch,
     Sketch,
@@ -43,7 +45,9 @@ _NO_COVER = Cover(
     0, np.zeros(0, NUMBERED), 0, np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.uint64)
 )
 _NO_INDEX = Index(np.zeros(0, LABEL), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0))
-_NO_SKETCH = Sketch(np.zeros(0, NUMBERED), np.zeros((0, 0), np.uint8))
+_NO_SKETCH = Sketch(
+    np.zeros(0, NUMBERED), np.zeros((0, 0), np.uint8), np.zeros((0, 0, 0)), np.zeros((0, 0), np.bool_)
+)
 
 
 def allocate(rules: Rules, packed: LadderState, room: Room, cheapest: Floats) -> tuple[LadderState, Lookup]:
@@ -73,7 +77,7 @@ def allocate(rules: Rules, packed: LadderState, room: Room, cheapest: Floats) ->
         cheapest=cheapest,
         cover=_cover(room) if binary else _NO_COVER,
         by_label=_NO_INDEX if binary else _index(room),
-        sketch=_NO_SKETCH if binary else _sketch(sketch_blocks(rules, room), room.buckets),
+        sketch=_NO_SKETCH if binary else _sketch(rules, room, rungs.shelves),
     )
     return LadderState(packed.tally.copy(), packed.densities, store, rungs), lookup
 
@@ -101,9 +105,13 @@ def _index(room: Room) -> Index:
     return Index(labels, np.empty(room.index_blocks, np.int32), blocks.view(np.float32), blocks)
 
 
-def _sketch(blocks: int, buckets: int) -> Sketch:
-    cells = _aligned(blocks * buckets * BYTES, np.uint8, np.zeros).reshape(blocks, buckets * BYTES)
-    return Sketch(np.zeros(table_size(max(2, 2 * blocks * BYTES)), NUMBERED), cells)
+def _sketch(rules: Rules, room: Room, shelves: Records) -> Sketch:
+    blocks, least = sketch_blocks(rules, room), least_labels(rules, room, shelves.size)
+    cells = _aligned(blocks * room.buckets * BYTES, np.uint8, np.zeros).reshape(blocks, room.buckets * BYTES)
+    numbered = np.zeros(table_size(max(2, 2 * (blocks * BYTES + least) + 2 * bool(least))), NUMBERED)
+    if least == 0:
+        return _NO_SKETCH._replace(numbered=numbered, cells=cells)
+    return Sketch(numbered, cells, np.zeros((*shelves.shape, least + 1)), np.zeros(shelves.shape, np.bool_))
 
 
 def make_scratch(state: LadderState, lookup: Lookup, width: int) -> Scratch:
@@ -126,6 +134,9 @@ def make_scratch(state: LadderState, lookup: Lookup, width: int) -> Scratch:
         cells=_aligned(len(lookup.sketch.cells) * BYTES + 1, np.uint8),
         minima=_aligned(buckets, np.float32, np.zeros),
         lost=np.empty(buckets),
+        serials=np.zeros(buckets // WORDS, np.int64),
+        column=np.empty(buckets),
+        numbers=np.empty(width if len(lookup.sketch.known) else 0, np.int64),
         states=np.empty(width),
         positions=np.zeros(buckets // WORDS, np.int32),
         lengths=np.empty(_SURVEYED_ROWS),
@@ -153,7 +164,7 @@ def _fill(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch) ->
             lookup.following[bucket] = lookup.first[record.guess, record.partition]
             lookup.first[record.guess, record.partition] = bucket
     tally.index_labels = tally.index_blocks = tally.indexed = tally.retired = tally.wasted = 0
-    tally.sketched, tally.steps = 0, FINEST
+    tally.sketched, tally.steps, tally.misses, tally.refreshed = 0, FINEST, 0, 0
     count = 0
     for k in range(tally.places):
         slot, bucket = rungs.places[k].element, rungs.places[k].bucket

@@ -100,12 +100,24 @@ def sketch_blocks(rules: Rules, room: Room) -> int:
     return min(MOST_BLOCKS, room.index_blocks // (2 * (room.buckets + _NUMBERS_BLOCKS)))
 
 
-def _gain_bytes(rules: Rules, room: Room) -> int:
+def least_labels(rules: Rules, room: Room, shelves: int) -> int:
+    """Return for how many labels a shelf has least states, which take at most half the bytes of the index."""
+    if rules.formula.maximum or rules.formula.custom:
+        return 0
+    return min(MOST_BLOCKS * BYTES, room.index_blocks * BYTES // (2 * (8 * shelves + _NUMBERS_BLOCKS)))
+
+
+def _gain_bytes(rules: Rules, room: Room, shelves: int) -> int:
     slots = 2 * table_size(room.index_labels)
     if rules.formula.binary:
         return slots * NUMBERED.itemsize + room.buckets * 4 + (table_blocks(room) + room.index_blocks) * BYTES
     sketched = sketch_blocks(rules, room) * BYTES
-    sketch = table_size(max(2, 2 * sketched)) * NUMBERED.itemsize + sketched * room.buckets
+    least = least_labels(rules, room, shelves)
+    sketch = (
+        table_size(max(2, 2 * (sketched + least) + 2 * bool(least))) * NUMBERED.itemsize
+        + sketched * room.buckets
+    )
+    sketch += least and shelves * (8 * (least + 1) + 1)
     return slots * LABEL.itemsize + room.index_blocks * BLOCK_BYTES + sketch
 
 
@@ -123,6 +135,6 @@ def bytes_of(rules: Rules, packed: LadderState, room: Room) -> int:
         + 8 * knapsacks
         + room.buckets * (BUCKET.itemsize + 8 * knapsacks + 4)
         + room.places * PLACE.itemsize
-        + _gain_bytes(rules, room)
+        + _gain_bytes(rules, room, packed.rungs.shelves.size)
         + (rules.top_size + int(packed.tally[0]["most_reserved"])) * 4
     )

@@ -67,7 +67,7 @@ def _affordable(rules: Rules, state: LadderState, slots: Ints) -> bool:
 def _overlap_matters(
     rules: Rules, state: LadderState, reserves: Reserves, slots: Ints, costs: Floats, excess: Floats
 ) -> bool:
-    """False if, even after removals, the leaders make an answer whose later items gain well over the new tolls.
+    """False if, after removals, the leaders make an answer whose later items gain well over the tolls.
 
     Nothing that is cut could then be wanted, so streams with little overlap are spared the solving.
     """

@@ -1,4 +1,4 @@
-"""What the reserves know beside their elements: the bars that an element must pass, which are also the records."""
+"""The bars that an element must pass to enter the reserves, which are also the records of the dropped."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -61,7 +61,7 @@ class Reserves:
                 self.ceilings = None
 
     def note_dropped(self, state: LadderState) -> None:
-        """Raise the ceilings to the elements that were kept for a time, before their labels are packed away."""
+        """Raise the ceilings to the elements that were kept for a time, before those are packed away."""
         dropped = state.store.elements["dropped"][: state.tally[0]["elements"]]
         if self.ceilings is not None and dropped.any():
             self.raise_ceilings(*features_of(state.store, np.flatnonzero(dropped))[1:])
@@ -124,7 +124,7 @@ class Reserves:
         self.champions, self.groups = Bars(*bars[:2]), Bars(*bars[2:])
 
     def assume(self, densities: Floats) -> None:
-        """Start from a ladder that knew its dropped elements only by their value alone, the price at level 0."""
+        """Start from a ladder that knew of dropped elements only their value alone: the price at level 0."""
         if densities.any():
             self.ceilings = None
             finite = np.flatnonzero(np.isfinite(densities))

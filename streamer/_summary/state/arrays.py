@@ -65,6 +65,8 @@ TALLY = _record(
     indexed=np.int64,  # labels put into the index, once for each bucket
     sketched=np.int64,  # labels that the sketch has met
     steps=np.float64,  # of the sketch, in a weight of 1
+    misses=np.int64,  # of the test on least states, since those were worked out
+    refreshed=np.int64,  # the count of places then
     retired=np.int64,  # buckets that are in the index, and take nothing any more
     wasted=np.float64,  # blocks read for their sake
 )
@@ -121,7 +123,9 @@ CANDIDATE = _record(
     pages=np.int64,
     fresh=np.int64,
     sketched=np.bool_,
+    steps=np.float64,  # its weights in the sketch's steps, each rounded up
     measured=np.bool_,
+    serial=np.int64,
     doubt=np.float64,  # the most that a measured gain is off by
     stamp=np.int64,
     slots=np.int64,  # of the marks in use
@@ -184,11 +188,14 @@ class Cover(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """For each bucket, its weights as bytes. See gains/quantized.py."""
+    """Quick refusals where there are few labels. See gains/quantized.py and gains/least_states.py."""
 
     numbered: Records
     cells: NDArray[np.uint8]
     """A row for each run of 64 labels, with a block for each bucket."""
+    least: Floats
+    known: NDArray[np.bool_]
+    """For each shelf, whether `least` holds the least state of each label in its buckets."""
 
 
 class Lookup(NamedTuple):
@@ -209,7 +216,7 @@ class Lookup(NamedTuple):
     cover: Cover
     by_label: Index
     sketch: Sketch
-    """Coverage has only the first of these three, and facility location the other two."""
+    """Coverage has only the first of these three, and other objectives the other two."""
 
 
 class Scratch(NamedTuple):
@@ -232,6 +239,10 @@ class Scratch(NamedTuple):
     cells: NDArray[np.uint8]
     minima: NDArray[np.float32]
     lost: Floats
+    serials: NDArray[np.int64]
+    """For each tile, the last candidate that was measured on it alone."""
+    column: Floats
+    numbers: NDArray[np.int64]
     states: Floats
     positions: Small
     lengths: Floats

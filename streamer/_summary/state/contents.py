@@ -72,7 +72,7 @@ class Contents:
     kept: Kept
     certificate: Certificate
     names: Mapping[int, str]
-    """The text of each negative label key. A custom objective has them all; under a memory cap, others may not."""
+    """The text of each negative label key. Under a tight memory cap some may be missing."""
     elements_seen: int
     spent: float
     """How much of the removal allowance went to deletions and updates."""

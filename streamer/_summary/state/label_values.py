@@ -14,7 +14,7 @@ _SPARSEST = 8
 
 
 class LabelValues(NamedTuple):
-    """A key from 0 up to `direct` is its own place in `values`. The places after those are hashed by `keys`."""
+    """A key from 0 up to `direct` is its own place in `values`. Later places are hashed by `keys`."""
 
     direct: int
     keys: Ints
@@ -55,7 +55,7 @@ def _unsorted(table: LabelValues) -> ByLabel:
 
 
 def raised(table: LabelValues, keys: Ints, values: Floats, most: float = np.inf) -> LabelValues:
-    """Raise the labels' values to these, and return the table or a larger one. It stops past `most` labels."""
+    """Raise the labels' values, and return the table or a larger one. It stops past `most` labels."""
     while (done := _raise_all(table, keys, values)) < len(keys) and table.size <= most:
         table, keys, values = table_of(_unsorted(table), table.size + 8), keys[done:], values[done:]
     return table

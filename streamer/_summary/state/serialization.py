@@ -88,7 +88,7 @@ def _columns(records: Records, fields: tuple[str, ...]) -> dict[str, Any]:
 def from_document(
     rules: Rules, problem: Problem, document: Mapping[str, Any]
 ) -> tuple[LadderState, Reserves, dict[int, str]]:
-    """Return the packed state, the reserves and the labels' names. Raises ValueError on any other document."""
+    """Return the packed state, the reserves and the labels' names. Raises ValueError if it is none."""
     try:
         require(document["version"] in (1, VERSION), "version")
         tally = _records(document["tally"], TALLY, _TALLY, (1,))
