@@ -65,7 +65,7 @@ class Bound:
         Also return the tolls of the best bound, for each whole room, which say how to weigh the costs.
         """
         if query.room[-1] < 1:
-            return value, None
+            return self._rounded(value), None
         least, tolls = self._rounded(self._all_labels), None
         aim = (value + 0.5) / MARGIN if self._catalog.formula.binary else value * MARGIN
         for proof in [] if self._catalog.formula.custom else [*self._proofs, self._by_value]:

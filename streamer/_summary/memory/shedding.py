@@ -29,6 +29,9 @@ def shed(rules: Rules, packed: LadderState, reserves: Reserves) -> LadderState:
     elif deepest == 1:
         rungs.buckets["alive"], rungs.shelves[...] = False, 0
     elif len(elements) > 0 or tally["most_reserved"] > 0:
+        if not tally["started"]:  # The held elements have not been offered to the reserves yet.
+            reserves.forget_prices()
+            reserves.forget_groups()
         weakest = _densest_first(elements, np.arange(len(elements)))[len(elements) * 3 // 4 :]
         elements["ranked"][weakest] = elements["reserved"][weakest] = elements["pinned"][weakest] = False
         smaller_reserve(packed, tally["most_reserved"] * 3 // 4)

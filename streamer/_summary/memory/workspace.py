@@ -64,8 +64,10 @@ class Workspace:
 
     @property
     def _table_bytes(self) -> int:
+        """Some room is set aside for the tables, so that small ones do not move the count."""
         # A custom objective cannot do without its names, which it holds for a whole batch.
-        return self.reserves.bytes + (0 if self._rules.formula.custom else self.names.bytes)
+        names = 0 if self._rules.formula.custom else self.names.bytes
+        return max(self.reserves.bytes + names, min(self._problem.max_memory // 128, 2**18))
 
     def packed(self) -> LadderState:
         """Return a copy of the state without what is dead."""

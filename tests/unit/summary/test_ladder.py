@@ -38,7 +38,7 @@ def allocated(ladder):
         return [part] if isinstance(part, np.ndarray) else []
 
     held = arrays([ladder._engine.state[2:], ladder._engine._lookup])
-    tables = ladder._engine.reserves.bytes + ladder._engine.names.bytes
+    tables = ladder._engine._table_bytes
     return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values()) + tables
 
 
@@ -236,6 +236,7 @@ def distinct_labels(indptr, labels, weights):
 @pytest.mark.parametrize(
     ("function", "twin"), [(f"{__name__}:best_weights", "facility-location"), (distinct_labels, "coverage")]
 )
+@pytest.mark.usefixtures("without_priced_reserve")
 def test_a_custom_function_keeps_what_its_built_in_twin_keeps(function, twin):
     rng = random.Random(3)
     settings = {"budgets": {"a": 8, "b": 10}, "max_items": 5, "robustness": 3}

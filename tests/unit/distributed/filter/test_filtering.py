@@ -23,7 +23,7 @@ from streamer._snapshots.container import pack
 from streamer._summary.ladder import Ladder
 from streamer._transport.filter_messages import Passed, read_filter_state, read_forwarded
 from streamer._transport.reader import RecordRun
-from tests.support.ladders import batches, kept_ids, random_element, random_settings
+from tests.support.ladders import batches, feed, kept_ids, random_element, random_settings
 
 SAMPLES = Path(__file__).parents[3] / "samples"
 SMALL = {"max_items": 2, "robustness": 1, "reserve": 0}
@@ -131,6 +131,10 @@ def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, bucket
 def warm():
     service, records = Service(SMALL), records_of(single(f"strong{k}", 100) for k in range(40))
     service.read(records, 40)
+    # A worker passes on what has a label that no dropped element had. These make the weak ones' labels known.
+    feed(
+        service.state.summary, [{"id": f"known-{id_}", "features": [f"{id_}-0"]} for id_ in ("weak", "star")]
+    )
     return service
 
 

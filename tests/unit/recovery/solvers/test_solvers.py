@@ -41,7 +41,7 @@ def uniform_elements(rng, count, labels, size, budgets=("a",)):
 @pytest.fixture
 def weak_start(monkeypatch):
     """`fast` is optimal on nearly all small cases, which would leave the solvers after it nothing to find."""
-    monkeypatch.setattr(fast, "fast", lambda catalog, query, oracle, *_: fast.greedy(catalog, query, oracle))
+    monkeypatch.setattr(fast, "improved", lambda catalog, query, start, *_: start.best)
 
 
 def plain_greedy_plus_max(settings, elements, cost):
@@ -200,13 +200,13 @@ def test_swaps_improve_a_set_too_large_for_the_beam():
 def test_after_the_warm_up_no_request_compiles_anything():
     script = """
 from streamer._recovery.solvers import beam
-from streamer._recovery.bound import dual
-from streamer._recovery.solvers import greedy
-from streamer._recovery.oracle import oracle
+from streamer._optimisation import dual, greedy, layout, levels, oracle
+from streamer._recovery.solvers import weighted_search
 from streamer._recovery import recovery
 from streamer._recovery.solvers import local_search
 from tests.support.answers import OBJECTIVES, random_case
 kernels = beam.sweep, dual.descend, greedy.complete, oracle.measure, oracle.trim, local_search.improve
+kernels += weighted_search.search_with_weights, layout._scatter, layout._add_prices, levels._merge_all
 recovery.warm_up()
 print([len(kernel.signatures) for kernel in kernels])
 for seed, objective in enumerate([*OBJECTIVES, "custom"] * 8):
@@ -216,4 +216,4 @@ print([len(kernel.signatures) for kernel in kernels])
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=CHECKOUT, capture_output=True, text=True, check=True
     )
-    assert done.stdout.splitlines() == [str([1] * 6)] * 2
+    assert done.stdout.splitlines() == [str([1] * 10)] * 2

@@ -96,7 +96,7 @@ def test_a_late_cheap_element_fits_a_bucket_that_nothing_before_it_fitted(object
 def test_a_screen_passes_a_cheap_element_that_only_a_nearly_full_bucket_takes():
     # Five fill the first bucket to 7.5 of 8, and the other three buckets hold the label "x".
     early = [element(k, [k if k < 5 else "x"], cost=1.5) for k in range(8)]
-    ladder = feed(Ladder(Problem(**SETTINGS), guesses=[7.0]), early)
+    ladder = feed(Ladder(Problem(**SETTINGS), guesses=[7.0]), [*early, element("refused", ["x"], cost=1.5)])
     late = [element("dear", ["x"], cost=1.5), element("cheap", ["x"], cost=0.25)]
     assert ladder.screen(*batches(ladder.problem, late))[0].tolist() == [1]
     assert kept_ids(feed(ladder, late)) == [*map(str, range(8)), "cheap"]

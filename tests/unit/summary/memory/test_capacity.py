@@ -28,8 +28,8 @@ def test_a_few_labels_scattered_over_a_wide_range_take_no_more_than_their_text()
 
 
 def test_a_store_of_full_buckets_is_not_laid_out_every_few_elements(monkeypatch):
-    layouts, lay_out = [], Engine._lay_out
-    monkeypatch.setattr(Engine, "_lay_out", lambda *args, **more: layouts.append(lay_out(*args, **more)))
+    layouts, lay_out = [], Engine.lay_out
+    monkeypatch.setattr(Engine, "lay_out", lambda *args, **more: layouts.append(lay_out(*args, **more)))
     ladder = summarise({"max_items": 3, "robustness": 2000}, drawn_from(range(10**12), 16000, 250))
     assert ladder.stats().size > 10_000
     assert len(layouts) < 140
