@@ -20,6 +20,7 @@ from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._problem import Problem
 from streamer._snapshots.container import pack
+from streamer._summary.engine import Engine
 from streamer._summary.ladder import Ladder
 from streamer._transport.filter_messages import Passed, read_filter_state, read_forwarded
 from streamer._transport.reader import RecordRun
@@ -103,7 +104,8 @@ def sifted(part, records, end):
 
 @pytest.mark.parametrize("buckets", ["capped", "paper"])
 @pytest.mark.parametrize("seed", range(6))
-def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, buckets):
+def test_stale_states_repeats_losses_and_new_workers_change_nothing(seed, buckets, monkeypatch):
+    monkeypatch.setattr(Engine, "renew_if_worn", lambda _: None)  # Refusals are final only between renewals.
     rng = random.Random(seed)
     settings = random_settings(rng, buckets=buckets, reserve=rng.choice([0, 3]))
     records, service, unfiltered = random_records(rng, settings, 300), Service(settings), Service(settings)
