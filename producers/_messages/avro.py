@@ -1,6 +1,6 @@
 """One Avro schema, made ready to read messages. Each is read by the schema that it was written with."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from io import BytesIO
 from typing import Any
 
@@ -8,7 +8,7 @@ import fastavro
 from fastavro import _read_py
 
 from producers._messages import connect_types
-from producers._messages.connect_types import Convert
+from producers._messages.connect_types import DECIMAL, Convert
 from producers._model.rejections import Invalid, printable, too_large
 
 _MOST_NESTED_BYTES = 2**20
@@ -18,6 +18,7 @@ _MOST_NESTED_BYTES = 2**20
 class AvroSchema:
     def __init__(self, schema: Any, references: Sequence[Any] = ()) -> None:
         """Each of `references` comes after those that it names. Raises whatever fastavro does."""
+        _leave_decimals_as_bytes([*references, schema])
         self._named: dict[str, Any] = {}
         for part in *references, schema:
             self._schema = fastavro.parse_schema(part, self._named, _ignore_default_error=True)
@@ -92,6 +93,26 @@ class AvroSchema:
             return True
         met.add(schema["name"])
         return all(self._takes_no_bytes(field["type"], met) for field in schema["fields"])
+
+
+def _leave_decimals_as_bytes(schemas: list[Any]) -> None:
+    """fastavro's Decimal is slow to make. In a union of several types, only fastavro knows which it read."""
+    types = [found for schema in schemas for found in _types_in(schema)]
+    if any(isinstance(union, list) and len(union) - ("null" in union) > 1 for union in types):
+        return
+    for schema in types:
+        if isinstance(schema, dict) and (schema["type"], schema.get("logicalType")) == ("bytes", "decimal"):
+            del schema["logicalType"]
+            schema["connect.name"], schema["connect.parameters"] = DECIMAL, {"scale": schema.get("scale", 0)}
+
+
+def _types_in(schema: Any) -> Iterator[Any]:
+    yield schema
+    if isinstance(schema, dict):
+        fields = [field["type"] for field in schema.get("fields", ())]
+        schema = [*fields, *(schema[part] for part in ("items", "values") if part in schema)]
+    for inner in schema if isinstance(schema, list) else ():
+        yield from _types_in(inner)
 
 
 def _parameters(schema: dict[str, Any]) -> Any:

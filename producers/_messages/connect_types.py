@@ -2,7 +2,7 @@
 
 from base64 import b64decode
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -17,8 +17,8 @@ Converters = Mapping[str, Convert]
 
 MISFITS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
-_DECIMAL = "org.apache.kafka.connect.data.Decimal"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+DECIMAL = "org.apache.kafka.connect.data.Decimal"
+_EPOCH = datetime(1970, 1, 1)
 _MOST_DIGITS = 1000
 _MOST_BYTES = 416
 """PostgreSQL allows a column a precision of 1,000 digits, which take this many bytes."""
@@ -57,7 +57,7 @@ def of_map(item: Convert | None) -> Convert:
 
 
 def of_logical_type(name: object, parameters: Any) -> Convert | None:
-    if name == _DECIMAL:
+    if name == DECIMAL:
         return partial(_decimal, int(parameters["scale"]))
     return _LOGICAL_TYPES.get(str(name))
 
@@ -89,11 +89,12 @@ def _bytes(value: Any) -> bytes:
 
 def _decimal(scale: int, value: Any) -> Any:
     """A whole number stays exact, since it may be an id."""
-    if type(value) in (int, float):  # The converter's decimal.format is NUMERIC.
-        return value
-    if isinstance(value, Decimal):
-        return int(value) if -_MOST_DIGITS <= scale <= 0 else float(value)
-    data = _bytes(value)
+    if type(data := value) is not bytes:
+        if type(value) in (int, float):  # The converter's decimal.format is NUMERIC.
+            return value
+        if isinstance(value, Decimal):
+            return int(value) if -_MOST_DIGITS <= scale <= 0 else float(value)
+        data = _bytes(value)
     if type(scale) is not int or abs(scale) > _MOST_DIGITS or not 0 < len(data) <= _MOST_BYTES:
         raise ValueError(f"a decimal is empty, or has over {_MOST_DIGITS:,} digits")
     unscaled = int.from_bytes(data, signed=True)
@@ -108,7 +109,7 @@ def _moment(nanoseconds: int, shown: slice, count: Any) -> Any:
         text = (_EPOCH + timedelta(0, 0, count * nanoseconds // 1000)).isoformat()
     except OverflowError:
         return None
-    return text[shown]
+    return f"{text}+00:00"[shown]
 
 
 def _json(text: str) -> Any:

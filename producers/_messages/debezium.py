@@ -86,9 +86,14 @@ def unchanged_value_error(column: str) -> Invalid:
     return Invalid("bad_features", column, detail)
 
 
-def may_be_decimal(cell: object) -> bool:
-    """Without its schema, a decimal is base64 of an unknown scale. Even "1234" and "USD5" are such texts."""
-    return type(cell) is str and _LIKE_BASE64.fullmatch(cell) is not None
+def may_be_decimal(cell: object, from_connector: bool) -> bool:
+    """Without its schema, a decimal is base64 of an unknown scale. Even "1234" and "USD5" are such texts.
+
+    An application may well mean "1234", which as a decimal is negative, or the duration "PT5M".
+    """
+    if type(cell) is not str or not _LIKE_BASE64.fullmatch(cell):
+        return False
+    return from_connector or (cell[0].isalpha() and not cell.startswith("PT"))
 
 
 def decimal_error(column: str, cell: str) -> Invalid:

@@ -78,13 +78,11 @@ class Documents:
     def _framed(self, data: bytes, headers: Headers, header: str) -> Document | None:
         if self._registry is None:
             return None
-        frame, start = dict(headers).get(header) if headers else None, 0
-        if not frame:
-            frame, start = data, _FRAME_BYTES.get(data[0], 0) if data else 0
-        size = _FRAME_BYTES.get(frame[0], 0) if frame else 0
-        if not 0 < size <= len(frame):
+        in_header = dict(headers).get(header) if headers else None
+        frame = in_header or data
+        if not frame or len(frame) < (size := _FRAME_BYTES.get(frame[0], 0)) or not size:
             return None
-        schema = self._registry.schema(frame[:size])
+        schema, start = self._registry.schema(frame[:size]), 0 if in_header else size
         return _json(data[start:]) if schema is None else (schema.read(data, start), schema.convert, True)
 
 

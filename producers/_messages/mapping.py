@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -24,13 +24,14 @@ from producers._messages.plain_columns import plain_elements
 from producers._model.batch import Schema
 from producers._model.errors import InputError
 from producers._model.limits import MAX_VECTOR_LENGTH
-from producers._model.names import folded
+from producers._model.names import folded, spelled_in
 from producers._model.rejections import Invalid, Reason, printable
 from producers._model.wording import listed, quoted
 
 log = logging.getLogger(__name__)
 
 _MOST_FIELDS = 2 * MAX_VECTOR_LENGTH
+_FIELD_BYTES, _SHAPES_BYTES = 500, 2**24
 _KEY_COLUMN = "the key"
 """Where `--id-column ""` says that no field is the id."""
 
@@ -45,18 +46,20 @@ class _Shape(NamedTuple):
 
 
 class RowMapping:
-    """Nothing is learnt from other rows, so a message reads the same in any poll. Raises `Invalid`."""
+    """Only a cost's currency is learnt from other rows, so polls change nothing. Raises `Invalid`."""
 
     def __init__(self, options: ReadOptions, schema: Schema) -> None:
         self._options, self._schema = options, schema
         self._report = Report(log.warning)
         self._flattened = Records(Reading(options, schema, self._report, Places(""))).flattened
-        self._shape = lru_cache(maxsize=256)(self._shape_of)
+        self._currencies: dict[str, list[str]] = {}
+        self._shapes: dict[tuple[str, ...], _Shape | tuple[Any, ...]] = {}
+        self._shapes_size = 0
 
     def element(
-        self, row: dict[str, Any], record: Any, documents: Documents, doubts_text: bool
+        self, row: dict[str, Any], record: Any, documents: Documents, has_schema: bool, from_connector: bool
     ) -> dict[str, Any]:
-        """With `doubts_text`, a text where a number belongs may be a decimal that has lost its schema."""
+        """With no schema, a text where a number belongs may be a decimal that has lost its schema."""
         flat = self._flattened(row)
         cells = list(flat.values())
         try:
@@ -66,7 +69,7 @@ class RowMapping:
             for index in numbers:
                 if type(cell := cells[index]) is dict and cell.keys() == {"scale", "value"}:
                     cells[index] = typed(cell, variable_scale_decimal)
-                elif doubts_text and type(cell) is str and debezium.may_be_decimal(cell):
+                elif not has_schema and type(cell) is str and debezium.may_be_decimal(cell, from_connector):
                     raise debezium.decimal_error(layout.names[index], cell)
             try:
                 return layout.element(cells, self._warn)
@@ -100,9 +103,9 @@ class RowMapping:
 
     def id_in_row(self, row: dict[str, Any]) -> str | None:
         flat = self._flattened(row)
-        with suppress(InputError):
-            if (index := find_column(list(flat), self._options.id_name)) is not None:
-                return id_in(list(flat.values())[index], "")
+        with suppress(BadRow):
+            if (name := spelled_in(flat, self._options.id_name)) is not None:
+                return id_in(flat[name], "")
         return None
 
     def id_in_key(self, key: Any, *, own_column_only: bool = False) -> str | None:
@@ -147,6 +150,21 @@ class RowMapping:
             ),
         )
 
+    def _shape(self, names: tuple[str, ...]) -> _Shape:
+        """Refusals are remembered too, since a wrong option refuses every message of a topic."""
+        if (shape := self._shapes.get(names)) is None:
+            try:
+                shape = self._shape_of(names)
+            except Invalid as error:
+                shape = error.args
+            self._shapes_size += sum(_FIELD_BYTES + len(name) for name in map(str, names))
+            if self._shapes_size > _SHAPES_BYTES:
+                self._shapes, self._shapes_size = {}, 0
+            self._shapes[names] = shape
+        if isinstance(shape, _Shape):
+            return shape
+        raise Invalid(*shape)
+
     def _shape_of(self, names: Sequence[str]) -> _Shape:
         if len(names) > _MOST_FIELDS:
             raise Invalid(
@@ -157,11 +175,12 @@ class RowMapping:
         try:
             has_id = find_column(names, id_name) is not None
             names = names if has_id else [*names, id_name]
-            layout = Layout.of(names, [], options, self._schema)
+            layout_by = partial(Layout.of, names, [], schema=self._schema, currencies=self._currencies)
+            layout = layout_by(options)
             if layout.content.numbers and any(map(is_pattern, options.vector_columns)):
                 # Two messages may have their fields in different orders.
                 matched = sorted((names[at] for at in layout.content.numbers.positions), key=_natural_order)
-                layout = Layout.of(names, [], replace(options, vector_columns=matched), self._schema)
+                layout = layout_by(replace(options, vector_columns=matched))
         except InputError as error:
             cause = printable(str(error)).rstrip(".")
             for name in self._schema.costs or ():
@@ -179,7 +198,7 @@ class RowMapping:
             return Invalid("bad_id", "id", cause)
         for column in layout.costs:
             if cause.startswith(column.what):
-                if debezium.may_be_decimal(cell := cells[column.index]):
+                if debezium.may_be_decimal(cell := cells[column.index], True):
                     return debezium.decimal_error(layout.names[column.index], cell)
                 reason: Reason = "missing_cost" if cell is None else "bad_cost"
                 return Invalid(reason, f"costs.{column.names[0]}", cause)

@@ -66,7 +66,7 @@ class RowReader:
         row, convert, _ = self.documents.value(record.value, record.headers)
         if self.options.format == "rows" and "__deleted" not in row:
             return None
-        if debezium.is_event(row):
+        if self.options.format != "rows" and debezium.is_event(row):
             row, convert = row["after"], fields_of(convert).get("after")
         cells: Cells = typed(row, convert)
         return cells
@@ -176,8 +176,8 @@ class _Pass:
                 if element is None:
                     if unchanged := debezium.unchanged_columns(row):
                         self._fill(row, unchanged, record, former)
-                    doubts_text = not has_schema and (is_change or self._format != "rows")
-                    element = self._mapping.element(row, record, self._documents, doubts_text)
+                    from_connector = is_change or self._format != "rows"
+                    element = self._mapping.element(row, record, self._documents, has_schema, from_connector)
                 self._elements[position] = element
                 latest.ids[key] = name = element["id"]
                 latest.records[name] = record

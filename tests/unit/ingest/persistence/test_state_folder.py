@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from producers._files.options import ReadOptions
+from producers._messages.options import MessageOptions
 from producers._model.errors import InputError
 from producers._validation.validate import build_batches
 from streamer._ingest.persistence.checkpoints import Checkpoints
@@ -36,6 +38,16 @@ def test_checkpoint_of_version_2_opens(folder):
     state = Checkpoints(folder / "checkpoints").load(PROBLEM)
     assert (state.leader_epochs, state.key_forms, state.fresh_share) == ({0: 3}, {"json"}, 0.875)
     assert (ids_in(state.summary.contents()), state.pending.dead_before(1)) == ({"a", "c"}, {b"b": 5})
+
+
+def test_checkpoint_of_a_topic_of_rows_opens(folder):
+    shutil.copy(SAMPLES / "checkpoint-v2-rows.bin", folder / "checkpoints" / "000000000002.checkpoint")
+    options = MessageOptions("debezium", ReadOptions(id_column="sku", features_column="tags"))
+    rows = Checkpoints(folder / "checkpoints").load(PROBLEM, options).rows
+    assert (rows.truncation, rows.kept.id_under(b'{"pk": 1}')) == ((1, 4, (5, 6, 7)), "a")
+    assert rows.kept.cells_of("a") == {"sku": "a", "tags": ["x"]}
+    with pytest.raises(InputError, match="--message-format is streamer here and debezium there"):
+        Checkpoints(folder / "checkpoints").load(PROBLEM)
 
 
 def test_snapshot_index_of_version_1_opens_with_its_deletions(folder):

@@ -45,10 +45,11 @@ def test_each_version_of_a_schema_is_read_as_it_was_written_and_asked_for_once(r
     versions = [
         (product(price="int"), {"id": "a", "price": 2}),
         (product(price=["null", money]), {"id": "b", "price": Decimal("19.99")}),
+        (product(price=["string", money]), {"id": "d", "price": Decimal("0.05")}),
         (product(added=moment), {"id": "c", "added": datetime(2024, 3, 1, 10, tzinfo=UTC)}),
     ]
     table = Table("avro", registry.url).read(*[registry.framed(s, ROW | row) for s, row in versions] * 3)
-    assert (table.prices, registry.requests) == ({"a": 2, "b": 19.99, "c": 2.5}, 3)
+    assert (table.prices, registry.requests) == ({"a": 2, "b": 19.99, "c": 2.5, "d": 0.05}, 4)
     assert table.elements["c"]["meta"] == {"added": "2024-03-01T10:00:00+00:00"}
 
 

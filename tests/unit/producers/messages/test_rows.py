@@ -131,6 +131,12 @@ def test_decimal_of_any_connector_is_read_by_its_schema(scale, price, expected):
     assert Table("rows").read(message, dict(reversed(message.items()))).prices == {"a": expected}
 
 
+def test_application_may_write_a_cost_as_text_in_one_currency():
+    texts = {"a": "1234", "b": "$4.50", "c": "€3", "d": "USD5"}
+    table = Table("rows").read(*({"id": name, **ROW, "price": text} for name, text in texts.items()))
+    assert (table.prices, [found.id for found in table.rejections]) == ({"a": 1234, "b": 4.5}, ["c", "d"])
+
+
 def test_row_may_have_columns_named_as_an_envelopes_are():
     row = {"id": "a", **ROW, "op": "d", "before": "noon", "after": "dawn", "schema": 1, "payload": 2}
     assert Table("debezium").read(row).prices == {"a": 2.5}
