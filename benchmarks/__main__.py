@@ -29,6 +29,7 @@ GROUPS = {
     "auto-targets": "selection.representatives:long_files",
     "reranking": "selection.reranking:beside_mmr",
     "window": "live.window:windows",
+    "shop": "live.shop:shop",
 }
 
 

@@ -63,21 +63,16 @@ passages = {
     if len(paragraph.split()) >= 15
 }
 
-# A set of passages is worth the sum, over the questions, of its best match for each.
-summary = streamer.Summary(
-    objective="facility-location",
-    targets=[embed(question) for question in QUESTIONS],
-    budgets={"tokens": arguments.tokens},
-    max_items=10,
-)
-summary.add_matrix(
-    np.array([embed(text) for text in passages.values()]),
-    ids=passages,
-    costs={"tokens": [len(tokens_of(text)) for text in passages.values()]},
-    meta=passages.values(),
+ids = [id_ for id_ in passages if id_.split("/")[0] not in arguments.hidden]
+vectors = np.array([embed(passages[id_]) for id_ in ids])
+tokens = [len(tokens_of(passages[id_])) for id_ in ids]
+
+# A passage is as relevant as its best match among the questions. One that repeats another adds little.
+relevance = (vectors @ np.array([embed(question) for question in QUESTIONS]).T).max(axis=1)
+answer = streamer.select(
+    vectors, 10, relevance=relevance, costs={"tokens": tokens}, budgets={"tokens": arguments.tokens}
 )
 
-answer = summary.recommend(remove=[id_ for id_ in passages if id_.split("/")[0] in arguments.hidden])
-print(f"{len(answer.items)} of {len(passages)} passages, {answer.used['tokens']:.0f} tokens")
-for item in answer.items:
-    print(f"\n[{item.id}] {item.meta}")
+print(f"{len(answer.rows)} of {len(passages)} passages, {answer.used['tokens']:.0f} tokens")
+for row in answer.rows:
+    print(f"\n[{ids[row]}] {passages[ids[row]]}")

@@ -34,6 +34,12 @@ def retention_limit(configs: Mapping[str, str | None]) -> str | None:
     return " or ".join(limits) or None
 
 
+def retention_age(configs: Mapping[str, str | None]) -> float | None:
+    """Return the seconds after which messages are dropped, if their age alone decides that."""
+    age, size = (int(configs.get(name) or -1) for name in ("retention.ms", "retention.bytes"))
+    return age / 1000 if retention_limit(configs) and size < 0 else None
+
+
 def _duration(milliseconds: int) -> str:
     for unit, length in _UNITS.items():
         if milliseconds >= 2 * length:

@@ -8,6 +8,7 @@ import numpy as np
 
 from producers._model.batch import Batch, Ints
 from producers._validation.structure_checks import pieces
+from streamer._ingest.admission import admitted
 from streamer._ingest.decode import Messages, Tombstone, decode
 from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.state import ConsumerState
@@ -29,7 +30,7 @@ def read_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None)
     else:
         messages = decode(run.records, state.summary.problem.schema, state.topic_id, state.key_forms)
         state.key_forms = messages.key_forms
-    return check(messages, state.summary) if check else messages
+    return admitted(check(messages, state.summary) if check else messages, state.summary)
 
 
 def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None = None) -> Applied:

@@ -29,7 +29,7 @@ def line_up(settings: IngestSettings, state: ConsumerState, view: TopicView) -> 
         _start_over(state, view)
     else:
         offsets = {partition: state.offsets.get(partition, 0) for partition in view.starts}
-        if cause := _expired(settings.topic, offsets, view):
+        if not view.covers(settings.problem.window) and (cause := _expired(settings.topic, offsets, view)):
             _accept_gap(settings, state, cause)
         state.leader_epochs = {
             p: e for p, e in state.leader_epochs.items() if offsets.get(p, -1) >= view.starts.get(p, 0)

@@ -47,10 +47,9 @@ class IngestSettings:
     keep_requested: int = 20
 
     def __post_init__(self) -> None:
-        if self.problem.window or self.problem.auto_targets:
-            raise InputError("The service cannot yet take --window or --targets auto.")
         check_topic_name(self.topic)
         if self.filtered_topic is not None:
+            self.problem.refuse_workers("--raw-topic")
             check_topic_name(self.filtered_topic)
             if len({self.topic, self.filtered_topic, self.dead_letter_topic}) < 3:
                 raise InputError("--raw-topic, --topic and --dead-letter-topic must all differ.")
@@ -70,6 +69,8 @@ class IngestSettings:
 
     @property
     def topic_retention(self) -> str:
+        if self.problem.window and not self.retention:
+            return f"{math.ceil(2 * self.problem.window / 86_400)}d"
         return self.retention or ("forever" if self.auto_rebuild else "broker")
 
     @property

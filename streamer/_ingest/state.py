@@ -1,22 +1,27 @@
 """All that a restart must bring back."""
 
+import logging
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+from streamer import _summaries
 from streamer._ingest.deletions.kept_offsets import KeptOffsets
 from streamer._ingest.deletions.pending import PendingDeletions
 from streamer._ingest.deletions.recent_tombstones import RecentTombstones
 from streamer._ingest.rows.topic import RowTopic
 from streamer._problem import Problem
 from streamer._summary.interface import LiveSummary
-from streamer._summary.ladder import Ladder
 from streamer._transport.probe import TopicView
+
+log = logging.getLogger(__name__)
 
 
 def open_summary(problem: Problem, stored: Mapping[str, Any] | None = None) -> LiveSummary:
-    """Return an empty summary, or go on from one's `state()`. Raises ValueError if that is damaged."""
-    return Ladder(problem) if stored is None else Ladder.restore(problem, stored)
+    """Open a summary as the service does: a window ends at the clock, and warns in the log."""
+    return _summaries.open_summary(problem, stored, clock=time.time, tell=partial(log.warning, "%s"))
 
 
 @dataclass

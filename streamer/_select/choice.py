@@ -22,8 +22,8 @@ WHOLE_ROWS = 4000
 """Up to this many rows, each is a candidate and a target."""
 MOST_ITEMS = 5000
 
-_SHORTLIST = 1200
-_CLUSTERS_AN_ITEM = 3
+_SHORTLIST = 600
+_CLUSTERS_AN_ITEM = 2
 _LEAST_TARGETS_AN_ITEM = 40
 """With fewer sampled rows than this, the sums of clusters are the better targets."""
 _DOUBLE_PRECISION_STEPS = 1 << 20
@@ -46,7 +46,7 @@ def choose(vectors: Any, importance: Floats | None, costs: Floats, limits: Float
         order, gains = by_falling_gain(weights[rows])
         return Choice(rows[order], gains, solver.bound(rows) * (1 + _MARGIN))
     unit = _checked_unit_rows(vectors, np.float32)
-    filled = np.asarray((unit != 0).sum(axis=1)).ravel() > 0
+    filled = clusters.filled(unit)
     usable = filled & (costs <= limits).all(axis=1)
     if not usable.any():
         return Choice(np.zeros(0, np.int64), np.zeros(0), 0.0)
@@ -98,10 +98,15 @@ def _weights(ours: Any, theirs: Any, scales: Floats | None = None, others: Float
     weights, squared = np.empty((ours.shape[0], theirs.shape[0])), scales is not None
     scales = np.ones(len(weights)) if scales is None else scales
     others = np.ones(weights.shape[1]) if others is None else others
-    for block, product in clusters.products(theirs, ours):
-        part = np.empty((len(weights), len(product)))
-        weigh(np.ascontiguousarray(product.T), scales, others[block], squared, part)
-        weights[:, block] = part
+    # Sparse rows are multiplied quickly only by dense ones, so the shorter side goes on the right.
+    flipped = is_sparse(theirs) and theirs.shape[0] > ours.shape[0]
+    for block, product in clusters.products(theirs, ours) if flipped else clusters.products(ours, theirs):
+        if flipped:
+            weights[:, block] = product.T
+        else:
+            weigh(product, scales[block], others, squared, weights[block])
+    if flipped:
+        weigh(weights, scales, others, squared, weights)
     return weights
 
 
@@ -121,11 +126,13 @@ def _central_rows(unit: Any, usable: NDArray[np.bool_], shares: Floats, count: i
     places, fits = clusters.cluster(unit, wanted)
     rows = np.flatnonzero(usable)
     rankings = [fits] if shares.min() == shares.max() else [fits, fits / shares]
-    each = max(1, _SHORTLIST // (int(places.max()) + 1) // len(rankings))
+    each = max(
+        1 + (2 * len(rankings) * wanted <= WHOLE_ROWS), _SHORTLIST // (int(places.max()) + 1) // len(rankings)
+    )
     candidates = np.unique(
         np.concatenate([rows[clusters.best_of_each(places[rows], by[rows], each)] for by in rankings])
     )
-    room = WHOLE_ROWS**2 // len(candidates)
+    room = WHOLE_ROWS**2 // max(len(candidates), 2 * _SHORTLIST)
     if room < min(len(places), _LEAST_TARGETS_AN_ITEM * count):
         return candidates, clusters.sums(unit, places, int(places.max()) + 1)
     return candidates, unit if room >= len(places) else unit[clusters.sample(len(places), room)]

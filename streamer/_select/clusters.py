@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from producers._model.batch import Floats, Ints
+from streamer._kernels.compile import lean_kernel
 from streamer._vectors import dense, is_sparse, unit_rows
 
 _BLOCK_CELLS = 1 << 20
@@ -46,9 +47,21 @@ def sums(vectors: Any, clusters: Ints, count: int) -> Any:
         ones, rows = np.ones(len(clusters), vectors.dtype), np.arange(len(clusters))
         return type(vectors)((ones, (clusters, rows)), (count, len(clusters))) @ vectors
     totals = np.zeros((count, vectors.shape[1]), vectors.dtype)
-    for cluster, rows in enumerate(members(clusters)):
-        vectors[rows].sum(axis=0, out=totals[cluster])
+    _add_rows(np.ascontiguousarray(vectors), clusters, totals)
     return totals
+
+
+@lean_kernel
+def _add_rows(vectors: Any, clusters: Ints, totals: Any) -> None:
+    for row in range(len(clusters)):
+        vector, total = vectors[row], totals[clusters[row]]
+        for column in range(len(vector)):
+            total[column] += vector[column]
+
+
+def filled(vectors: Any) -> Any:
+    """Mark the rows that are not all zeros."""
+    return np.diff(vectors.indptr) > 0 if is_sparse(vectors) else vectors.any(axis=1)
 
 
 def members(clusters: Ints) -> list[Ints]:

@@ -19,7 +19,7 @@ from streamer._recovery.solvers.local_search import Search, improve
 _NO_ELEMENTS = flat_rows(np.zeros(0))._replace(
     layout=DENSE, formula=formula_of(Problem(objective="facility-location"))
 )
-_LEAST_SWAP_STEPS = 20_000
+_SWAP_STEPS = 20_000, 1_000_000
 _CELLS_A_ROUND, _ROUNDS = 10_000, (4, 25)
 """A larger matrix gets more rounds for its bound, within these limits."""
 
@@ -48,7 +48,7 @@ class MatrixSolver:
         for sacks.units[-1] in (most, np.inf)[: len(self._limits)]:
             complete(oracle, sacks, Basket.of(NO_ROWS, 0.0, most), candidates, best)
         if best.size[0]:
-            steps = max(_LEAST_SWAP_STEPS, self._weights.size // 2)
+            steps = min(max(_SWAP_STEPS[0], self._weights.size // 2), _SWAP_STEPS[1])
             improve(oracle, sacks, Search.over(len(self._singles), most), candidates, 0, steps, best)
         return best.members
 

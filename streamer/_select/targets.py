@@ -23,7 +23,7 @@ def find_targets(vectors: Any, problem: Problem) -> Any:
     their nearest item in a good answer, and clustered within those cells.
     """
     unit, most = unit_rows(vectors), problem.auto_targets or 1
-    filled = np.flatnonzero(np.asarray((unit != 0).sum(axis=1)).ravel())
+    filled = np.flatnonzero(clusters.filled(unit))
     if len(filled) <= most:
         return unit_rows(vectors[filled], np.float64) if len(filled) else None
     unit = unit[filled]

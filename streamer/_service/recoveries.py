@@ -10,6 +10,7 @@ from producers._model.errors import InputError, OperationalError
 from streamer._recovery.recovery import Recovery
 from streamer._service.workers import in_thread
 from streamer._snapshots.folder import Entry, SnapshotFolder, UnknownSnapshot
+from streamer._window.expiry import ExpiringRecovery
 
 log = logging.getLogger("streamer.service")
 
@@ -75,7 +76,8 @@ class Recoveries:
 
     def _build(self, entry: Entry) -> Recovery:
         try:
-            return Recovery(self._folder.load(entry))
+            snapshot = self._folder.load(entry)
+            return ExpiringRecovery(snapshot) if snapshot.problem.window else Recovery(snapshot)
         except UnknownSnapshot:
             raise
         except (InputError, OSError) as error:

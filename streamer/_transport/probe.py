@@ -11,7 +11,7 @@ from kafka.record import MemoryRecords
 from kafka.structs import OffsetAndMetadata
 
 from producers._kafka.private_api import send_request
-from producers._kafka.retention import retention_limit
+from producers._kafka.retention import retention_age, retention_limit
 from producers._kafka.settings import BrokerRefused
 from producers._kafka.topics import topic_configs
 
@@ -30,6 +30,11 @@ class TopicView(NamedTuple):
     published: dict[int, int]
     """Where a reader has seen all that is published: the end, less a tail of open transactions."""
     leader_epochs: Mapping[int, int] = MappingProxyType({})
+    retention_age: float | None = None
+
+    def covers(self, window: float | None) -> bool:
+        """Say whether all that retention has taken has left this window too."""
+        return window is not None and self.retention_age is not None and self.retention_age >= window
 
     def lag(self, offsets: Mapping[int, int]) -> int:
         return sum(max(0, end - offsets.get(p, self.starts[p])) for p, end in self.published.items())
@@ -78,8 +83,10 @@ class TopicProbe:
         found = self._fetch(self._leaders[partition], partition, offset, leader_epoch, size=1).diverging_epoch
         return found.end_offset if found is not None and found.end_offset >= 0 else None
 
-    def retention(self) -> str | None:
-        return retention_limit(topic_configs(self._admin, self._topic))
+    def retention(self) -> tuple[str | None, float | None]:
+        """Return when messages are dropped: in words, and as an age."""
+        configs = topic_configs(self._admin, self._topic)
+        return retention_limit(configs), retention_age(configs)
 
     def commit(self, group: str, offsets: Mapping[int, int]) -> None:
         named = {TopicPartition(self._topic, p): OffsetAndMetadata(at, "", -1) for p, at in offsets.items()}

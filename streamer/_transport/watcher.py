@@ -34,6 +34,7 @@ class Watcher:
         self.missing_since: float | None = None
         self.retention: str | None = None
         """When the topic drops old messages, in words, if it does."""
+        self._retention_age: float | None = None
         self._retention_due = 0.0
         self._kafka, self._topic = kafka, topic
         self._create = partial(ensure_topic, kafka, topic, partitions=partitions, retention=retention)
@@ -88,7 +89,7 @@ class Watcher:
             self._wanted.clear()
             if view := probe.look():
                 self._ask_retention(probe)
-                self._found(probe, view)
+                self._found(probe, view._replace(retention_age=self._retention_age))
             elif self._may_create:
                 self._create()
                 self._may_create = self.view is None
@@ -102,8 +103,8 @@ class Watcher:
     def _ask_retention(self, probe: TopicProbe) -> None:
         if time.monotonic() >= self._retention_due:
             self._retention_due = time.monotonic() + _RETENTION_SECONDS
-            with suppress(KafkaError):  # It serves only a warning, which is no reason to stop reading.
-                self.retention = probe.retention()
+            with suppress(KafkaError):  # Not to know it is no reason to stop reading.
+                self.retention, self._retention_age = probe.retention()
 
     def _found(self, probe: TopicProbe, view: TopicView) -> None:
         if self.view and self.view.topic_id == view.topic_id != "" and len(view.ends) < len(self.view.ends):

@@ -1,19 +1,36 @@
-"""Which of a snapshot's elements have left the window since it was taken."""
+"""Answers from a window's snapshot, without the elements that have expired since it was taken."""
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from producers._validation.structure_checks import pieces
+from streamer._recovery.answer import Answer
+from streamer._recovery.recovery import Recovery
+from streamer._recovery.request import Request, RequestError, brief
 from streamer._snapshots.snapshot import StoredSnapshot
 
 
-class Expiry:
-    """Threads may share it."""
+class ExpiringRecovery(Recovery):
+    """For a service, whose window ends at the clock."""
 
     def __init__(self, snapshot: StoredSnapshot) -> None:
-        times = np.zeros(0) if snapshot.contents.times is None else snapshot.contents.times
+        super().__init__(snapshot)
+        times, length = snapshot.contents.times, snapshot.problem.window
+        assert times is not None
+        assert length is not None
         order = np.argsort(times, kind="stable")
-        self._due = times[order] + (snapshot.problem.window or 0.0)
-        self._ids = [id_.decode() for id_ in pieces(snapshot.contents.kept.ids.take(order))]
+        self._expiries = times[order] + length
+        self._ids_by_age = [id_.decode() for id_ in pieces(snapshot.contents.kept.ids.take(order))]
+        self._last_expiry = self._expiries.max(initial=snapshot.created_at.timestamp() + length)
 
-    def expired(self, now: float) -> list[str]:
-        return self._ids[: np.searchsorted(self._due, now, "right")] if self._ids else []
+    def recommend(self, request: Request, deleted: Collection[str] = ()) -> Answer:
+        now = time.time()
+        expired = frozenset(self._ids_by_age[: np.searchsorted(self._expiries, now, "right")])
+        for id_ in expired.intersection(entry for entry in request.include if isinstance(entry, str)):
+            raise RequestError("include", f"{brief(id_)} has expired: it is older than the window.")
+        answer = super().recommend(request, expired.union(deleted))
+        # By then the elements that the snapshot had dropped have expired too.
+        return replace(answer, upper_bound=answer.value) if now >= self._last_expiry else answer

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from producers._model.errors import InputError
 from streamer._objectives.formula import formula_of
 from streamer._problem import MIN_MEMORY, Problem
+from streamer._window.skyband import wanted_size
 
 SLICES = 4
 """A window is as long as this many slices, so it overlaps one more."""
 
-_MEMORY_PARTS = SLICES + 3
-"""A part for each slice, and two for the skyband, which holds its arrivals until the next cut."""
+_MEMORY_PARTS = SLICES + 4
+"""A part for each slice, one for their elements' times, and two for the skyband and its arrivals."""
 
 
 class Shares(NamedTuple):
@@ -27,7 +28,7 @@ def shares_of(problem: Problem) -> Shares:
     memory = problem.max_memory // _MEMORY_PARTS
     # The skyband ranks by value alone, which a custom function or targets that change do not give.
     ranked = not (formula_of(problem).custom or problem.auto_targets)
-    size = max(600, 30 * problem.robustness) + 6 * problem.max_items if ranked else 0
+    size = wanted_size(problem, problem.max_items) if ranked else 0
     slice_problem = replace(
         problem,
         window=None,

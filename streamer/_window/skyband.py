@@ -33,8 +33,13 @@ _BYTES_AN_ELEMENT, _BYTES_A_LABEL = 96, 16
 _FACTS = np.dtype([("key", "<i8"), ("time", "<f8"), ("value", "<f8"), ("bytes", "<i8")])
 
 
+def wanted_size(problem: Problem, items: float) -> int:
+    """Return the room for answers of this length, and their removals, at some 25 ages."""
+    return int(25 * (max(20, problem.robustness) + items))
+
+
 class Skyband:
-    """Arrivals are only appended. Each time that enough have come, a cut keeps the best `size`."""
+    """Arrivals are only appended. Each time that enough have come, a cut keeps at most `size`."""
 
     def __init__(self, problem: Problem, window: float, size: int, memory: int) -> None:
         self._problem, self._window, self.size = problem, window, size
@@ -92,7 +97,10 @@ class Skyband:
         )
         mean_costs = np.maximum(costs[:, :-1].sum(axis=1) / max(1, costs.shape[1] - 1), 1)
         grades = np.floor((np.log(values) - np.log(mean_costs)) / _GRADE).astype(np.int64)
-        order = np.argsort(_count_newer_and_as_good(grades, self.size), kind="stable")[: self.size]
+        densest = np.argsort(-grades, kind="stable")[: self._problem.max_items]
+        items = int((mean_costs[densest].cumsum() <= self._problem.max_items).sum())
+        size = min(self.size, wanted_size(self._problem, items))
+        order = np.argsort(_count_newer_and_as_good(grades, size), kind="stable")[:size]
         dropped = np.ones(len(rows), bool)
         dropped[order[facts["bytes"][rows[order]].cumsum() <= self._memory]] = False
 

@@ -13,6 +13,7 @@ from streamer._summary.interface import LiveSummary
 from streamer._vectors import dense, unit_rows
 
 _LEAST_ROOM = 256
+_BYTES_A_TIME = 128
 
 
 class Slice:
@@ -78,6 +79,11 @@ class Slice:
         """Return the time of each kept element, by id."""
         kept = self.summary.keeps(Texts.of(list(self._times))).tolist()
         return dict(sorted(pair for pair, stays in zip(self._times.items(), kept, strict=True) if stays))
+
+    @property
+    def extra_bytes(self) -> int:
+        """What it holds beside its summary."""
+        return _BYTES_A_TIME * len(self._times) + sum(vector.nbytes for vector in self._vectors.values())
 
     def vectors(self) -> dict[bytes, Floats]:
         return {id_: self._vectors[id_] for id_ in self.times()} if self._vectors else {}

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime
+from functools import reduce
 from typing import Any
 
 import msgspec
@@ -11,6 +12,7 @@ import numpy as np
 from producers._model.batch import Batch, Floats
 from producers._model.rejections import show
 from producers._validation.structure_checks import pieces
+from streamer._elements.fields import cell_of
 
 _MOST_SECONDS = 1e11
 """In seconds this is the year 5138, and in milliseconds 1973. So a larger number is in a smaller unit."""
@@ -47,12 +49,10 @@ class TimeReader:
         return times, {row: self._cause(values[row]) for row in unread}
 
     def _look_for(self, meta: bytes) -> object:
-        """A field is found in any letter case, as a table's column is."""
+        """Try the name in any letter case, and then as a path with dots into nested objects."""
         fields = msgspec.json.decode(meta) if meta else None
-        if not isinstance(fields, dict):
-            return None
-        alike = (value for name, value in fields.items() if name.casefold() == self._field.casefold())
-        return fields[self._field] if self._field in fields else next(alike, None)
+        found = cell_of(fields, self._field)
+        return reduce(cell_of, self._field.split("."), fields) if found is None else found
 
     def _cause(self, value: object) -> str:
         if value in (None, ""):

@@ -188,7 +188,9 @@ class Window:
             over_budget=self._counts["over_budget"] + sum(part.over_budget for part in parts),
             zero_value=self._counts["zero_value"] + sum(part.zero_value for part in parts),
             size=len(keys.union(self._skyband.keys(cutoff).tolist()) if self._skyband else keys),
-            bytes=sum(part.bytes for part in parts) + (self._skyband.bytes if self._skyband else 0),
+            bytes=sum(part.bytes for part in parts)
+            + sum(part.extra_bytes for part in self._slices.values())
+            + (self._skyband.bytes if self._skyband else 0),
             guesses=sum(part.guesses for part in parts),
             buckets=sum(part.buckets for part in parts),
             robustness_left=0,

@@ -21,6 +21,7 @@ from streamer._transport.quiet_log import QuietLog
 log = logging.getLogger(__name__)
 
 _HURRIED_SECONDS = 1.0
+_LOOKS_A_WINDOW = 100
 
 
 class WriteScheduler:
@@ -50,6 +51,7 @@ class WriteScheduler:
         self._snapshot_stale = False
         self._stale_checkpoints = 0
         self._hurried = False
+        self._window_due = 0.0
         self._failing: dict[str, str] = {}
         self._log = QuietLog(log, "disk errors", burst=2, seconds=60)
 
@@ -88,6 +90,7 @@ class WriteScheduler:
 
     def write_what_is_due(self, state: ConsumerState, *, busy: bool, caught_up: bool) -> None:
         """Until a restart has `caught_up`, a snapshot would be older than the one being served."""
+        self._follow_window()
         with suppress(DiskError):
             if self._snapshot_stale and caught_up and self._snapshot_pace.due(busy=busy):
                 self.snapshot(state)
@@ -98,6 +101,13 @@ class WriteScheduler:
         with suppress(DiskError):
             if self._scrub_pace.due(busy=False):
                 self._scrub()
+
+    def _follow_window(self) -> None:
+        """Elements expire on a quiet topic too, and the status and the bound should show it."""
+        if (window := self._settings.problem.window) and time.monotonic() >= self._window_due:
+            self._window_due = time.monotonic() + max(1.0, window / _LOOKS_A_WINDOW)
+            if self.folder.entry().description["size"]:
+                self.changed()
 
     def snapshot(self, state: ConsumerState, *, requested: bool = False) -> Entry:
         with self._snapshot_pace.working(), self._writing("a snapshot"):

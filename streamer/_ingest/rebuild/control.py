@@ -76,14 +76,15 @@ class Rebuilds:
 
     def advance(self, live: ConsumerState, view: TopicView) -> ConsumerState | None:
         """Return the state that replaces the live one, once there is one."""
-        self.meter.update(live, behind=not live.has_read(view))
+        if not self._settings.problem.window:  # A window's wear expires with its slices.
+            self.meter.update(live, behind=not live.has_read(view))
         if self._job:
             return self._follow(self._job, live)
         if self._awaited:
             if refusal := _refusal(live, view):
                 self._end(refusal)
             elif live.has_read(self._awaited):
-                self._job, self._job_began = RebuildJob(self._settings, live), time.monotonic()
+                self._job, self._job_began = RebuildJob(self._settings, live, view.starts), time.monotonic()
                 self._awaited = None
                 self._job.start()
         elif self._may_start_unasked() and self._is_worn(live.summary):
@@ -94,7 +95,11 @@ class Rebuilds:
     def warn_ahead(self, live: ConsumerState, view: TopicView, retention: str | None) -> None:
         """A summary may wear out only after months. To learn then that the history is gone is too late."""
         settings, kind, warning = self._settings, "", None
-        if not settings.auto_rebuild:
+        if settings.problem.window:
+            if retention and not (settings.embedded or view.covers(settings.problem.window)):
+                kind = "retention"
+                warning = f"The topic {live.topic} drops messages {retention}, maybe within the window."
+        elif not settings.auto_rebuild:
             if (lost := self.meter.status.lost or 0) >= settings.max_wear:
                 remedy = "" if _lost_history(live, view) else " `streamer rebuild` also does."
                 kind, warning = "worn", f"Answers prove {lost:.0%} less than when fresh. {_REPUBLISH}{remedy}"
@@ -178,7 +183,9 @@ class Rebuilds:
 
 def _lost_history(live: ConsumerState, view: TopicView | None) -> str | None:
     cause = live.missing_history
-    for partition, start in view.starts.items() if view else ():
+    for partition, start in (
+        view.starts.items() if view and not view.covers(live.summary.problem.window) else ()
+    ):
         if start > 0:
             cause = cause or f"retention has taken partition {partition}'s messages before offset {start}"
     return cause

@@ -14,6 +14,7 @@ from producers._kafka.settings import BrokerError
 from producers._kafka.topics import ensure_topic
 from producers._model.errors import InputError
 from producers._validation.structure_checks import pieces
+from streamer._ingest.admission import admitted
 from streamer._ingest.apply import apply_run, read_run
 from streamer._ingest.decode import Messages, decode_rows
 from streamer._ingest.errors import IngestError, RebuildRefused
@@ -38,7 +39,8 @@ def scratch_path(settings: IngestSettings) -> Path:
 class RebuildJob(threading.Thread):
     """It never reads past the live state, so the live consumer alone reports bad messages and deletions."""
 
-    def __init__(self, settings: IngestSettings, live: ConsumerState) -> None:
+    def __init__(self, settings: IngestSettings, live: ConsumerState, starts: dict[int, int]) -> None:
+        """`starts` are over 0 only under a window, which needs no more history than its own length."""
         super().__init__(name="rebuild", daemon=True)
         pending = copy.deepcopy(live.pending)
         self.state = ConsumerState(
@@ -56,7 +58,7 @@ class RebuildJob(threading.Thread):
         self.closing_in = False
         """Once true, the live consumer must stand still until this has reached its offsets."""
         self.cancelled = threading.Event()
-        self._settings, self._live = settings, live
+        self._settings, self._live, self._starts = settings, live, starts
         self._check = ObjectiveCheck(settings.problem) if settings.rejects_failing else None
 
     def run(self) -> None:
@@ -115,12 +117,13 @@ class RebuildJob(threading.Thread):
         state, before = self.state, self.progress
         positions: dict[int, int] = {}
         earlier = state.rows and ScratchRows(versions.database, self._live_rows)
-        for run in self._read({}, state.offsets):
+        for run in self._read(self._starts, state.offsets):
             if run.records and state.rows and earlier:
                 messages = decode_rows(run.records, state.rows.reader, earlier, state.rows.truncation)
                 if messages.latest:
                     earlier.update(messages.latest)
-                yield run.partition, self._check(messages, state.summary) if self._check else messages
+                messages = self._check(messages, state.summary) if self._check else messages
+                yield run.partition, admitted(messages, state.summary)
             elif run.records:
                 yield run.partition, read_run(state, run, self._check)
             positions[run.partition] = run.next_offset

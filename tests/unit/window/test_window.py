@@ -119,7 +119,7 @@ def test_the_caps_hold_for_the_whole_window():
         )
         assert summary.stats()["bytes"] <= 2**20
     assert len(summary.recommend().items) == 5
-    with pytest.raises(streamer.InputError, match="at least 458,752"):
+    with pytest.raises(streamer.InputError, match="at least 524,288"):
         streamer.Summary(window=5, max_memory=2**17)
 
 
