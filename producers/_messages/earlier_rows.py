@@ -16,7 +16,8 @@ class EarlierRows(Protocol):
         """Return None for an unknown id, and no bytes if its message had no key."""
 
     def cells_of(self, element_id: str) -> Cells | None: ...
-    def id_under(self, key: bytes) -> str | None: ...
+    def id_under(self, key: bytes) -> str | None:
+        """Return None for an unknown key. An empty id may say that the key's row was deleted."""
 
 
 class LatestRows:
@@ -27,6 +28,7 @@ class LatestRows:
         self.records: dict[str, Any] = {}
         """By id. Few rows are ever asked for, and reading those again is quicker than holding all."""
         self.ids: dict[bytes | None, str] = {}
+        """By key. Empty where the key's row was deleted."""
         self.filled: dict[int, Cells] = {}
         """By offset, the rows that took values from their earlier versions."""
         self.met_placeholder = False
@@ -42,6 +44,8 @@ class LatestRows:
         return self.before.cells_of(element_id) if self.before else None
 
     def id_under(self, key: bytes) -> str | None:
-        name = self.ids.get(key) or (self.before.id_under(key) if self.before else None)
+        name = self.ids.get(key)
+        if name is None and self.before:
+            name = self.before.id_under(key)
         # The id may have moved to another key since.
         return name if name is None or name not in self.records or self.records[name].key == key else None

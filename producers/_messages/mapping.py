@@ -123,6 +123,10 @@ class RowMapping:
             return ":".join(parts) or None
         return None
 
+    def key_as_id(self, key: Any) -> str | None:
+        """A struct without the column that the user named is some other key."""
+        return self.id_in_key(key, own_column_only=type(key) is dict and bool(self._options.id_column))
+
     def needs(self, row: dict[str, Any], column: str) -> bool:
         """Say whether a field, or one nested in it, is more than meta."""
         try:
@@ -137,9 +141,7 @@ class RowMapping:
 
     def _id_from_key(self, row: dict[str, Any], record: Any, documents: Documents) -> str:
         key = documents.key(record.key, record.headers) if record.key else None
-        # A struct without the column that the user named shows that the name is wrong.
-        is_named = type(key) is dict and bool(self._options.id_column)
-        if name := self.id_in_key(key, own_column_only=is_named):
+        if name := self.key_as_id(key):
             return name
         raise Invalid(
             "bad_id",

@@ -183,19 +183,27 @@ class _Pass:
                 latest.records[name] = record
             except (Invalid, RecursionError) as error:
                 self._reject(position, error)
-            if former is not None and former != name:  # The id's column is not the primary key, and changed.
+                if (
+                    isinstance(error, Invalid) and error.id
+                ):  # A later placeholder stands for this row's values.
+                    latest.records[error.id] = record
+            if former and former != name:  # The id's column is not the primary key, and changed.
                 self._deletions.append((position, former))
+                latest.ids[key] = name or ""
 
     def _fill(self, row: dict[str, Any], unchanged: list[str], record: Any, former: str | None) -> None:
         """Take from the row's earlier version the large values that an update left out."""
         self._rows.met_placeholder = True
         name = self._mapping.id_of(row, record, self._documents)
         old_key = dict(record.headers).get(debezium.OLD_KEY_HEADER)
-        if old_key and former is None:
+        if old_key and not former:
             with suppress(Invalid):
                 has_id = self._mapping.id_in_row(row) is not None
                 former = self._mapping.id_in_key(self._documents.key(old_key, ()), own_column_only=has_id)
         cells = self._rows.cells_of(former or name) or {}
+        cells = {column: cell for column, cell in cells.items() if column in unchanged}
+        for column in debezium.unchanged_columns(cells):
+            del cells[column]
         for column in unchanged:
             if column not in cells and self._mapping.needs(row, column):
                 error = debezium.unchanged_value_error(column)
@@ -208,12 +216,16 @@ class _Pass:
         """Of a deleted row, PostgreSQL tells only the key. Debezium makes up the other columns, such as 0."""
         self._map_waiting()
         if record.key and (name := self._rows.id_under(record.key)) is not None:
-            self._deletions.append((position, name))
+            if name:  # Debezium's tombstone repeats the delete before it.
+                self._deletions.append((position, name))
+                self._rows.ids[record.key] = ""
             return
         key = self._documents.key(record.key, record.headers) if record.key else None
         name = self._mapping.id_in_key(key, own_column_only=True)
-        name = name or self._mapping.id_in_row(row or {}) or self._mapping.id_in_key(key)
+        name = name or self._mapping.id_in_row(row or {}) or self._mapping.key_as_id(key)
         if not name:
+            if type(key) is dict:  # No kept row has this key.
+                return
             raise Invalid("bad_id", "id", "it deletes a row, but has no key that says which")
         earlier = self._rows.key_of(name)
         if not (record.key and earlier) or self._is_same_key(earlier, key):

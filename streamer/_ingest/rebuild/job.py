@@ -16,7 +16,7 @@ from producers._model.errors import InputError
 from producers._validation.structure_checks import pieces
 from streamer._ingest.admission import admitted
 from streamer._ingest.apply import apply_run, read_run
-from streamer._ingest.decode import Messages, decode_rows
+from streamer._ingest.decode import Messages
 from streamer._ingest.errors import IngestError, RebuildRefused
 from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._ingest.rebuild.versions import Versions
@@ -116,12 +116,10 @@ class RebuildJob(threading.Thread):
     def _history(self, versions: Versions) -> Iterator[tuple[int, Messages]]:
         state, before = self.state, self.progress
         positions: dict[int, int] = {}
-        earlier = state.rows and ScratchRows(versions.database, self._live_rows)
+        earlier = ScratchRows(versions.database, state.rows, self._live_rows) if state.rows else None
         for run in self._read(self._starts, state.offsets):
-            if run.records and state.rows and earlier:
-                messages = decode_rows(run.records, state.rows.reader, earlier, state.rows.truncation)
-                if messages.latest:
-                    earlier.update(messages.latest)
+            if run.records and earlier:
+                messages = earlier.read(run.partition, run.records)
                 messages = self._check(messages, state.summary) if self._check else messages
                 yield run.partition, admitted(messages, state.summary)
             elif run.records:

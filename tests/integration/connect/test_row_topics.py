@@ -13,7 +13,7 @@ from streamer._problem import Problem
 from streamer._transport.tether import free_port
 from tests.support.connect import samples
 from tests.support.connect.registry import Registry
-from tests.support.connect.rows import encoded, event
+from tests.support.connect.rows import change, encoded, event, history
 from tests.support.environment import wait_for
 from tests.support.ingest import admin, answerable, ingesting, metas_in, publish, read_topic, rebuild
 from tests.support.service import running, running_service
@@ -21,19 +21,12 @@ from tests.support.service import running, running_service
 PROBLEM = Problem(budgets={"price": 2000}, max_items=10)
 COLUMNS = ReadOptions(id_column="sku", features_column="tags")
 FLAGS = ["--id-column", "sku", "--features-column", "tags"]
-PLACEHOLDER = ["__debezium_unavailable_value"]
 
 
 def reading(kafka, topic, folder, format="debezium", registry=None, columns=COLUMNS):
     return ingesting(
         kafka, topic, folder, problem=PROBLEM, messages=MessageOptions(format, columns, registry)
     )
-
-
-def change(op, pk, sku=None, at=1, **cells):
-    """The primary key is not the id, and of a deleted row only that key is told."""
-    row = {"pk": pk, "sku": ""} if op == "d" else {"pk": pk, "sku": sku, "price": 1.0, "tags": [sku], **cells}
-    return encoded({"pk": pk}), encoded(event(op, row, at))
 
 
 def send(kafka, topic, messages):
@@ -50,25 +43,6 @@ send.clock = 1_700_000_000_000
 def versions(ingest):
     entry = ingest.request_snapshot()
     return {name: meta["version"] for name, meta in metas_in(ingest.snapshots.load(entry).contents).items()}
-
-
-def history(rng, table, start, count):
-    """Change `table`, which maps a primary key to an id and a version, and yield Debezium's messages."""
-    for at in range(start, start + count):
-        pk, free = rng.randrange(8), sorted(set("abcdefghij") - {sku for sku, _ in table.values()})
-        if at % 70 == 45:
-            table.clear()
-            yield rng.randrange(3), None, encoded(event("t", at=at))
-        elif pk not in table or rng.random() < 0.2:
-            op, table[pk] = "u" if pk in table else "c", (rng.choice(free), at)
-            yield pk % 3, *change(op, pk, table[pk][0], at, version=at)
-        elif rng.random() < 0.5:
-            table[pk] = table[pk][0], at
-            yield pk % 3, *change("u", pk, table[pk][0], at, version=at, tags=PLACEHOLDER)
-        else:
-            del table[pk]
-            yield pk % 3, *change("d", pk, at=at)
-            yield pk % 3, encoded({"pk": pk}), None
 
 
 def test_summary_follows_a_table_through_truncations_a_restart_and_a_rebuild(apache_kafka, topic, tmp_path):

@@ -10,6 +10,8 @@ from producers._model.batch import Schema
 from producers._validation.validate import elements_of
 from streamer._ingest.rows.kept_rows import KeptRows
 
+PLACEHOLDER = ["__debezium_unavailable_value"]
+
 
 class Record(NamedTuple):
     key: bytes | None
@@ -28,6 +30,31 @@ def event(op, row=None, at=1, **more):
     """The envelope of a change, with no schema. `at` is when the connector handled it."""
     before, after = (row, None) if op == "d" else (None, row)
     return {"before": before, "after": after, "source": {"lsn": at}, "op": op, "ts_ms": at, **more}
+
+
+def change(op, pk, sku=None, at=1, **cells):
+    """The primary key is not the id, and of a deleted row only that key is told."""
+    row = {"pk": pk, "sku": ""} if op == "d" else {"pk": pk, "sku": sku, "price": 1.0, "tags": [sku], **cells}
+    return encoded({"pk": pk}), encoded(event(op, row, at))
+
+
+def history(rng, table, start, count, truncates=True):
+    """Change `table`, which maps a primary key to an id and a version, and yield Debezium's messages."""
+    for at in range(start, start + count):
+        pk, free = rng.randrange(8), sorted(set("abcdefghij") - {sku for sku, _ in table.values()})
+        if truncates and at % 70 == 45:
+            table.clear()
+            yield rng.randrange(3), None, encoded(event("t", at=at))
+        elif pk not in table or rng.random() < 0.2:
+            op, table[pk] = "u" if pk in table else "c", (rng.choice(free), at)
+            yield pk % 3, *change(op, pk, table[pk][0], at, version=at, tags=[f"label {at}"])
+        elif rng.random() < 0.5:
+            table[pk] = table[pk][0], at
+            yield pk % 3, *change("u", pk, table[pk][0], at, version=at, tags=PLACEHOLDER)
+        else:
+            del table[pk]
+            yield pk % 3, *change("d", pk, at=at)
+            yield pk % 3, encoded({"pk": pk}), None
 
 
 class Table:

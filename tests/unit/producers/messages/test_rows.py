@@ -14,7 +14,7 @@ from producers._model.limits import MAX_MESSAGE_BYTES
 from producers._validation.validate import elements_of
 from producers._wire.decoder import decode_messages
 from tests.support.connect import samples
-from tests.support.connect.rows import Table, event
+from tests.support.connect.rows import PLACEHOLDER, Table, change, event
 
 ROW = {"price": 2.5, "tags": ["x"]}
 
@@ -97,6 +97,16 @@ def test_deletion_finds_its_row_where_the_id_is_not_the_primary_key(one_poll):
     for poll in [messages[:-1], messages[-1:]] if one_poll else [[message] for message in messages]:
         states.append(set(table.read(*poll).elements))
     assert states[-2:] == [{"0", "1"}, {"5", "1"}]
+
+
+@pytest.mark.parametrize("one_poll", [True, False])
+def test_placeholder_never_takes_a_value_that_a_rejected_version_replaced(one_poll):
+    messages = [change("c", 1, "a", tags=["old"]), change("u", 1, "a", tags=["new"], price=None)]
+    messages += [change("u", 1, "a", tags=PLACEHOLDER)] * 2
+    table = Table("debezium", id_column="sku")
+    for poll in [messages] if one_poll else [[message] for message in messages]:
+        table.read(*poll)
+    assert [element["features"] for element in table.elements.values()] == ([["new"]] if one_poll else [])
 
 
 def test_table_with_no_primary_key_deletes_by_the_row_before():
