@@ -117,7 +117,8 @@ class Reserves:
         shape = len(self.tolls), self._rules.formula.saturation
         now, self.past = (DropRecords.from_document(document[name], *shape) for name in ("now", "past"))
         self.direction = array(document, "direction", np.float64, self.tolls.shape).copy()
-        require(within(self.direction, 1e-9, 1) and within(now.tolls, 0, 1e250), "records")
+        # Its parts add up to 1, but rounding may leave a lone one just over.
+        require(within(self.direction, 1e-9, 1.001) and within(now.tolls, 0, 1e250), "records")
         self.tolls, self.levels = now.tolls, table_of(now.levels)
         self.ceilings = self.ceilings and now.ceilings and table_of(now.ceilings)
         bars = [table_of(ByLabel.from_document(document["bars"][k])) for k in range(4)]
