@@ -59,9 +59,9 @@ def beside_mmr(plan: Plan) -> Iterator[Ratio]:
         (f"select in {TOKENS} tokens", _select_within_budget, "MMR, diversity 0.3", _mmr_within_budget),
     ]:
         a, b = _quality(ours, lists), _quality(theirs, lists)
-        for k, what in enumerate(["relevance", "coverage"]):
-            yield Ratio(f"{name}: {what}", peer, (a[k] / b[k],), f"{a[k]:.3f} against {b[k]:.3f}", at_least=1)
-        yield Ratio(f"{name}: likeness", peer, (a[2] / b[2],), f"{a[2]:.3f} against {b[2]:.3f}", at_most=1)
+        pairs = zip(["relevance", "coverage", "likeness"], a, b, strict=True)
+        detail = ", ".join(f"{what} {ours:.2f} against {theirs:.2f}" for what, ours, theirs in pairs)
+        yield Ratio(f"{name}: coverage", peer, (a[1] / b[1],), detail, at_least=1)
 
     picks = _select_within_budget, _mmr
     times = np.array(

@@ -16,7 +16,7 @@ from streamer._elements.budgets import ROUNDING
 from streamer._problem import checked_budgets
 from streamer._recovery.answer import Answer, Item
 from streamer._recovery.request import brief
-from streamer._select.choice import Choice, choose
+from streamer._select.choice import NOTHING, choose
 from streamer._vectors import is_sparse
 
 _HIGHEST_POWER = 16
@@ -48,8 +48,7 @@ def select(
     importance = None if relevance is None else _importance(relevance, diversity, count)
     room = np.array([*(limit * ROUNDING for limit in limits.values()), min(k, count)], np.float64)
     try:
-        nothing = Choice(np.zeros(0, np.int64), np.zeros(0), 0.0)
-        rows, gains, bound = choose(matrix, importance, table, room) if k and count else nothing
+        rows, gains, bound = choose(matrix, importance, table, room) if k and count else NOTHING
     except FloatingPointError:
         raise _not_finite(matrix) from None
     spent, value = table[rows].tolist(), math.fsum(gains.tolist())
@@ -76,7 +75,8 @@ def select(
 
 def _cost_table(costs: Any, budgets: Mapping[str, float], count: int) -> Floats:
     """Return a column for each budget, and one of ones for the count."""
-    table = np.ones((count, len(budgets) + 1))
+    table = np.empty((count, len(budgets) + 1))
+    table[:, -1] = 1
     if costs is not None and not budgets:
         raise InputError('costs limit nothing without budgets. Add them, as in budgets={"tokens": 2000}.')
     columns = cost_columns({} if costs is None else costs, Schema(tuple(budgets)), count)
@@ -108,7 +108,7 @@ def _importance(relevance: Any, diversity: object, count: int) -> Floats | None:
 
 def _binding(budgets: Mapping[str, float], used: list[float], table: Floats, rows: Ints) -> tuple[str, ...]:
     """Name the budgets that have no room for a row of the usual cost."""
-    usual = table[rows].mean(axis=0) if len(rows) else table.max(axis=0, initial=0)
+    usual = [cost / len(rows) for cost in used] if len(rows) else table.max(axis=0, initial=0).tolist()
     return tuple(
         name for sack, name in enumerate(budgets) if used[sack] + usual[sack] > budgets[name] * ROUNDING
     )

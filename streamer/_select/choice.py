@@ -23,6 +23,7 @@ WHOLE_ROWS = 4000
 MOST_ITEMS = 5000
 
 _SHORTLIST = 600
+_FEW_ROWS, _MANY_ROWS = 64, 500
 _CLUSTERS_AN_ITEM = 2
 _LEAST_TARGETS_AN_ITEM = 40
 """With fewer sampled rows than this, the sums of clusters are the better targets."""
@@ -37,19 +38,23 @@ class Choice(NamedTuple):
     bound: float
 
 
+NOTHING = Choice(np.zeros(0, np.int64), np.zeros(0), 0.0)
+
+
 def choose(vectors: Any, importance: Floats | None, costs: Floats, limits: Floats) -> Choice:
     """`costs` and `limits` end with the count of items. Raises FloatingPointError for NaN and infinity."""
     if vectors.shape[0] <= WHOLE_ROWS:
         weights = _all_weights(vectors, importance)
         solver = MatrixSolver(weights, costs, limits)
-        rows = solver.solve()
+        # Reranking has a fraction of a millisecond, which is enough to search only a very short list.
+        rows = solver.solve(brief=importance is not None and _FEW_ROWS < len(weights) <= _MANY_ROWS)
         order, gains = by_falling_gain(weights[rows])
         return Choice(rows[order], gains, solver.bound(rows) * (1 + _MARGIN))
     unit = _checked_unit_rows(vectors, np.float32)
     filled = clusters.filled(unit)
     usable = filled & (costs <= limits).all(axis=1)
     if not usable.any():
-        return Choice(np.zeros(0, np.int64), np.zeros(0), 0.0)
+        return NOTHING
     shares = (costs / limits).sum(axis=1)
     count = _most_items(costs[usable], limits)
     if importance is None:

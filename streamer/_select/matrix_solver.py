@@ -15,6 +15,7 @@ from streamer._optimisation.oracle import DENSE
 from streamer._optimisation.tolls import Tolls
 from streamer._problem import Problem
 from streamer._recovery.solvers.local_search import Search, improve
+from streamer._select.weights import survey
 
 _NO_ELEMENTS = flat_rows(np.zeros(0))._replace(
     layout=DENSE, formula=formula_of(Problem(objective="facility-location"))
@@ -37,26 +38,32 @@ class MatrixSolver:
             state=np.zeros(width),
             steps=np.zeros(1, np.int64),
         )
-        self._singles = weights @ np.ones(width)
-        self._candidates = np.flatnonzero((costs <= limits).all(axis=1))
+        self._survey = survey(weights, costs, limits)
 
-    def solve(self) -> Ints:
-        """Run Greedy+Max, with the count of items as a cost and without, and then swap items."""
-        oracle, candidates, most = self._oracle, self._candidates, int(self._limits[-1])
-        sacks = Knapsacks.of(self._costs, self._limits, self._limits.copy(), self._singles)
-        best = Basket.of(NO_ROWS, 0.0, most)
-        for sacks.units[-1] in (most, np.inf)[: len(self._limits)]:
-            complete(oracle, sacks, Basket.of(NO_ROWS, 0.0, most), candidates, best)
-        if best.size[0]:
+    def solve(self, *, brief: bool = False) -> Ints:
+        """Run Greedy+Max, with the count of items as a cost and without, and then swap items.
+
+        With `brief`, stop after the first run.
+        """
+        oracle, candidates, most = self._oracle, self._survey.fitting, int(self._limits[-1])
+        sacks = Knapsacks.of(self._costs, self._limits, self._limits.copy(), self._survey.singles)
+        best, basket = Basket.of(NO_ROWS, 0.0, most), Basket.of(NO_ROWS, 0.0, most)
+        for sacks.units[-1] in (most, np.inf)[: 1 if brief else len(self._limits)]:
+            basket.size[0] = 0
+            complete(oracle, sacks, basket, candidates, best)
+        if not brief and best.size[0]:
             steps = min(max(_SWAP_STEPS[0], self._weights.size // 2), _SWAP_STEPS[1])
-            improve(oracle, sacks, Search.over(len(self._singles), most), candidates, 0, steps, best)
+            improve(oracle, sacks, Search.over(len(self._weights), most), candidates, 0, steps, best)
         return best.members
 
     def bound(self, chosen: Ints) -> float:
         """Return a value that no set within the limits exceeds. `chosen` is a good one."""
-        rows, highest = self._candidates, self._weights.max(axis=0)
-        market = Market.of(rows, self._costs[rows] / self._limits, self._singles[rows])
+        singles, rows, shares, highest, usual = self._survey
+        market, zeros = Market.of(rows, shares, singles[rows]), np.zeros((5, len(highest)))
+        levels = Levels(
+            self._oracle.emptied(), zeros[0], highest, usual, zeros[1], zeros[2], zeros[3], zeros[4]
+        )
         rounds = min(max(_ROUNDS[0], self._weights.size // _CELLS_A_ROUND), _ROUNDS[1])
         tolls = Tolls.over(np.zeros((1, len(self._limits))))
-        found = descend(Levels.over(self._oracle).anew(), tolls, market, chosen, 0.0, rounds)
+        found = descend(levels, tolls, market, chosen, 0.0, rounds)
         return min(found, float(highest.sum()))

@@ -1,6 +1,6 @@
-"""The two loops of `select` that numpy would make in many passes."""
+"""The loops of `select` that numpy would make in many passes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,38 @@ def weigh(products: Any, ours: Floats, theirs: Floats, squared: bool, weights: F
         for column in range(len(theirs)):
             product = max(0.0, np.float64(products[row, column]))
             weights[row, column] = (product * product if squared else product) * ours[row] * theirs[column]
+
+
+class Survey(NamedTuple):
+    singles: Floats
+    fitting: Ints
+    """The rows that fit the limits."""
+    shares: Floats
+    """Their costs, as parts of the limits."""
+    highest: Floats
+    usual: Floats
+    """Each column's largest weight among them, and its mean weight."""
+
+
+@kernel
+def survey(weights: Floats, costs: Floats, limits: Floats) -> Survey:
+    count, width = weights.shape
+    singles, fitting, shares, size = np.zeros(count), np.empty(count, np.int64), np.empty(costs.shape), 0
+    highest, usual = np.zeros(width), np.zeros(width)
+    for row in range(count):
+        fits, total = True, 0.0
+        for sack in range(len(limits)):
+            fits &= costs[row, sack] <= limits[sack]
+            shares[size, sack] = costs[row, sack] / limits[sack]
+        if fits:
+            for column in range(width):
+                weight = weights[row, column]
+                total = plus(total, weight)
+                usual[column] += weight * (1 / count)
+                highest[column] = weight if weight > highest[column] else highest[column]
+            singles[row], fitting[size] = total, row
+            size += 1
+    return Survey(singles, fitting[:size], shares[:size], highest, usual)
 
 
 @kernel

@@ -8,15 +8,17 @@ import numpy as np
 from producers._model.batch import Batch, Floats
 from producers._validation.structure_checks import pieces
 from streamer._elements.rows import RowMaker
+from streamer._objectives.formula import formula_of
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from streamer._summary.state.contents import Certificate, Contents, Kept
+from streamer._summary.state.drop_records import ByLabel, DropRecords
 from streamer._window import kept_rows
 from streamer._window.skyband import Skyband
 from streamer._window.slices import Slice
 
 
-def union(parts: list[Contents]) -> Contents:
+def _union(parts: list[Contents]) -> Contents:
     certificate = functools.reduce(
         Certificate.merged, [part.certificate for part in parts], parts[0].certificate
     )
@@ -47,10 +49,15 @@ def combined(problem: Problem, slices: list[Slice], skyband: Skyband | None, cut
     known = {id_ for contents, _ in parts for id_ in pieces(contents.kept.ids)}
     new = np.flatnonzero([id_ not in known for id_ in pieces(kept.ids)])
     parts.append((_holding(problem, kept_rows.take(kept, new)), times[new]))
-    whole = union([contents for contents, _ in parts])
+    whole = _union([contents for contents, _ in parts])
+    names = {**(skyband.names(kept) if skyband else {}), **whole.names}
+    # The names of labels that only expired elements had go with them.
+    names = {key: names[key] for key in np.unique(whole.kept.labels).tolist() if key in names}
     # What is missing was dropped both by a slice and by the skyband, so the records of both hold for it.
     certificate = whole.certificate._replace(densities=np.minimum(whole.certificate.densities, densities))
-    return replace(whole, certificate=certificate, times=np.concatenate([times for _, times in parts]))
+    return replace(
+        whole, certificate=certificate, names=names, times=np.concatenate([times for _, times in parts])
+    )
 
 
 def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Problem, Contents]:
@@ -64,14 +71,21 @@ def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Prob
         vectors = {id_: vector for slice_ in slices for id_, vector in slice_.vectors().items()}
         costs = dict(zip(problem.budgets, kept.costs.T, strict=True))
         batch = Batch(kept.ids, costs, np.array([vectors[id_] for id_ in pieces(kept.ids)]), kept.metas)
-        kept = kept_rows.cleaned(kept_rows.join([*map(kept_rows.of, RowMaker(problem)(batch))]), binary=False)
+        kept = kept_rows.cleaned(
+            kept_rows.join([*map(kept_rows.of, RowMaker(problem)(batch))]), binary=formula_of(problem).binary
+        )
     contents = replace(_holding(problem, kept), times=times)
     if not any(part.certificate.densities.any() for part, _ in parts):
         return problem, contents
     # A dropped element was scored against its own slice's targets only. As a unit vector, it gives no
-    # target more than that target's length.
-    ceilings = np.linalg.norm(np.vstack(found), axis=1)
+    # target more than that target's length, and no objective makes more of that than it is, or than 1.
+    ceilings = np.maximum(np.linalg.norm(np.vstack(found), axis=1), 1)
+    by_label = (
+        ByLabel(np.arange(len(ceilings)), ceilings) if problem.objective == "facility-location" else None
+    )
+    tolls = np.full(len(problem.budgets) + 1, np.inf)
+    records = DropRecords(ByLabel.empty(), tolls, by_label, ByLabel.unbounded())
     densities = np.where(contents.certificate.averages[:, -1] == 1, ceilings.sum(), np.inf)
     return problem, replace(
-        contents, certificate=contents.certificate._replace(densities=densities, records=None)
+        contents, certificate=contents.certificate._replace(densities=densities, records=records)
     )

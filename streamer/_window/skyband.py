@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._model.batch import Batch, Floats, Ints, Texts
+from producers._model.batch import Batch, Features, Floats, Ints, Texts
+from producers._validation.structure_checks import pieces
 from streamer._elements.budgets import ROUNDING, limits
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import RowMaker, Rows, frozen_texts
-from streamer._elements.stored_arrays import array, require, within
+from streamer._elements.stored_arrays import array, names_of, require, within
 from streamer._kernels.compile import kernel
 from streamer._objectives.formula import Formula, formula_of, gain
 from streamer._problem import Problem
@@ -28,14 +29,14 @@ _CELLS = 1024
 """The densest dropped element is recorded for this many stretches of a window."""
 _ELEMENTS_A_CUT, _BYTES_A_CUT = 16_384, 16 * 2**20
 _MOST_BLOCKS = 64
-_BYTES_AN_ELEMENT, _BYTES_A_LABEL = 96, 16
+_BYTES_AN_ELEMENT, _BYTES_A_LABEL, _BYTES_A_NAME = 96, 16, 96
 
 _FACTS = np.dtype([("key", "<i8"), ("time", "<f8"), ("value", "<f8"), ("bytes", "<i8")])
 
 
 def wanted_size(problem: Problem, items: float) -> int:
-    """Return the room for answers of this length, and their removals, at some 25 ages."""
-    return int(25 * (max(20, problem.robustness) + items))
+    """Return the room for answers of this length, and for their removals, at some dozens of ages."""
+    return int(20 * max(20, problem.robustness) + 40 * items)
 
 
 class Skyband:
@@ -51,15 +52,40 @@ class Skyband:
         self._arrived = 0
         """The bytes since the last cut, where a small element counts as its share of a cut."""
         self._cells, self._records = np.zeros(0, np.int64), np.zeros((0, len(self._averages)))
+        self._names: dict[int, str] = {}
+        self._unread_names: list[Texts] = []
+        """Those of the latest batches. Few of them will be needed, so they are looked up late."""
         self._view: tuple[Ints, Ints, Floats] | None = None
 
     def add(self, batch: Batch, times: Floats, keys: Ints, ends: Floats) -> None:
         """`ends` has the newest time in the stream at each row."""
         start, self._view = 0, None
+        if isinstance(batch.content, Features) and batch.content.names.size > 0:
+            self._unread_names.append(batch.content.names)
+        blocks = self._blocks
         for rows in self._make_rows(batch):
             block, here = kept_rows.of(rows), slice(start, start + rows.ids.size)
             self._append(block, self._facts(rows, block, times[here], keys[here]), ends[here])
             start = here.stop
+        if self._blocks is not blocks or len(self._unread_names) > _MOST_BLOCKS:  # The first is after a cut.
+            self._names, self._unread_names = self.names(*(block for block, _ in self._blocks)), []
+
+    def names(self, *blocks: Kept) -> dict[int, str]:
+        """Return the text of these elements' labels, by key."""
+        keys = np.unique(np.concatenate([block.labels[block.labels < 0] for block in blocks]))
+        names = {key: self._names[key] for key in keys.tolist() if key in self._names}
+        keys = np.setdiff1d(keys, list(names), assume_unique=True) if names else keys
+        for texts in self._unread_names:
+            if not len(keys):
+                break
+            found = label_keys(frozen_texts(texts))
+            rows = np.flatnonzero(_among(found, keys))
+            distinct, firsts = np.unique(found[rows], return_index=True)
+            names.update(
+                zip(distinct.tolist(), map(bytes.decode, pieces(texts.take(rows[firsts]))), strict=True)
+            )
+            keys = keys[~_among(keys, distinct)]
+        return names
 
     def _facts(self, rows: Rows, block: Kept, times: Floats, keys: Ints) -> NDArray[Any]:
         facts = np.empty(block.size, _FACTS)
@@ -67,6 +93,8 @@ class Skyband:
         facts["key"], facts["time"] = keys, times
         facts["value"] = _values(self._formula, block.indptr, block.weights) * fits
         sizes = _BYTES_A_LABEL * block.indptr + block.ids.offsets + block.metas.offsets
+        if len(block.labels) and block.labels.min() < 0:
+            sizes += _BYTES_A_NAME * np.append(0, (block.labels < 0).cumsum())[block.indptr]
         facts["bytes"] = np.diff(sizes) + _BYTES_AN_ELEMENT + 8 * block.costs.shape[1]
         return facts
 
@@ -165,6 +193,7 @@ class Skyband:
     def clear(self) -> None:
         """Forget all, once all has expired."""
         self._blocks, self._view = [self._take(np.zeros(0, np.int64))], None
+        self._names, self._unread_names = {}, []
         self._cells, self._records = self._cells[:0], self._records[:0]
 
     @property
@@ -175,7 +204,12 @@ class Skyband:
         block, facts = self._take(np.flatnonzero(_is_current(self._all_facts())))
         numbers = {name: facts[name].copy() for name in ("time", "value", "bytes")}
         cells = {"cells": self._cells, "records": self._records, "arrived": self._arrived}
-        return kept_rows.to_document(block) | numbers | cells
+        return (
+            kept_rows.to_document(block)
+            | numbers
+            | cells
+            | {"names": dict(sorted(self.names(block).items()))}
+        )
 
     def restore(self, state: Mapping[str, Any]) -> None:
         block = kept_rows.from_document(state, len(self._problem.budgets))
@@ -183,12 +217,17 @@ class Skyband:
         facts["key"] = label_keys(frozen_texts(block.ids))
         for name in ("time", "value", "bytes"):
             facts[name] = array(state, name, _FACTS[name], (block.size,))
+        self._names = dict(names_of(state, block.labels, needed=False))
         self._cells = array(state, "cells", np.int64, (None,))
         self._records = array(state, "records", np.float64, (len(self._cells), len(self._averages)))
         require(within(facts["time"], -1e11, 1e11) and within(facts["value"], 0, 1e200), "skyband")
         require(within(self._records, 0, np.inf) and type(state["arrived"]) is int, "skyband")
         # A lower --max-memory than before may make a cut due at once.
         self._blocks, self._arrived = [(block, facts)], min(max(0, state["arrived"]), self._bytes_a_cut - 1)
+
+
+def _among(keys: Ints, ordered: Ints) -> Any:
+    return np.searchsorted(ordered, keys) < np.searchsorted(ordered, keys, "right")
 
 
 def _joined(blocks: list[tuple[Kept, NDArray[Any]]]) -> tuple[Kept, NDArray[Any]]:

@@ -1,6 +1,7 @@
 """`--targets auto` and sparse targets, in the library and in `summarize`."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ def elements(vectors, start=0):
 
 def test_a_matrix_is_read_twice_so_its_order_does_not_matter():
     vectors = sorted_by_cluster(2500)
-    summary = streamer.Summary(targets="auto:120", max_items=12, reserve=2500)
+    summary = streamer.Summary(targets="auto:120", max_items=12)
     summary.add_matrix(vectors, ids=range(len(vectors)))
     assert share_of_the_way(vectors, summary.recommend().rows) >= 0.95
     settings = summary.snapshot().settings
@@ -32,7 +33,7 @@ def test_a_matrix_is_read_twice_so_its_order_does_not_matter():
 def test_a_file_is_read_twice_and_a_named_objective_stays(tmp_path, cli):
     vectors, file, saved = sorted_by_cluster(2500), tmp_path / "vectors.jsonl", tmp_path / "saved"
     file.write_text("\n".join(map(json.dumps, elements(vectors))))
-    cli("summarize", file, "--targets", "auto:120", "--max-items", 12, "--reserve", 2500, "-o", saved)
+    cli("summarize", file, "--targets", "auto:120", "--max-items", 12, "-o", saved)
     assert share_of_the_way(vectors, streamer.Snapshot.load(saved).recommend().rows) >= 0.95
     cli("summarize", file, "--targets", "auto:5", "--objective", "coverage", "-o", saved)
     assert streamer.Snapshot.load(saved).settings["objective"] == "coverage"
@@ -91,3 +92,10 @@ def test_sparse_targets_score_sparse_rows_as_their_product_would(width, tmp_path
     found.add_matrix(matrix, ids=range(90))
     filled = narrow.any(axis=1)
     assert share_of_the_way(narrow[filled], (filled.cumsum() - 1)[found.recommend().rows]) >= 0.7
+
+
+def test_the_stored_sample_answers_and_goes_on():
+    summary = streamer.Summary.load(Path(__file__).parents[2] / "samples" / "auto-targets-v1.streamer")
+    assert sorted(summary.recommend().ids) == ["east", "north"]
+    summary.add({"id": "west", "vector": [-1, 0]})
+    assert summary.recommend(remove=["east"]).value == pytest.approx(2)

@@ -2,11 +2,13 @@
 
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import streamer
+from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._window import shares, skyband, window
 from tests.support import plain
 from tests.support.vectors import clustered, coverage
@@ -111,16 +113,34 @@ def test_on_a_stream_that_grows_weaker_the_oldest_unexpired_elements_are_found()
 
 def test_the_caps_hold_for_the_whole_window():
     rng = np.random.default_rng(0)
-    summary = streamer.Summary(max_items=5, window=3000, time_field="t", max_memory=2**20)
+    summary = streamer.Summary(max_items=5, window=3000, time_field="t", max_memory=2**20, max_kept=120)
     for start in range(0, 9000, 1000):
         times = range(start, start + 1000)
         summary.add(
             {"id": t, "features": rng.integers(0, 9999, 30).tolist(), "meta": {"t": t}} for t in times
         )
         assert summary.stats()["bytes"] <= 2**20
+        assert len(summary.snapshot()) <= 120
     assert len(summary.recommend().items) == 5
     with pytest.raises(streamer.InputError, match="at least 524,288"):
         streamer.Summary(window=5, max_memory=2**17)
+    with pytest.raises(streamer.InputError, match="at least 50"):
+        streamer.Summary(window=5, max_items=10, max_kept=49)
+
+
+def test_a_snapshot_has_the_names_of_its_labels_and_of_no_others(cramped, tmp_path):
+    summary = streamer.Summary(
+        objective="facility-location", max_items=2, robustness=0, window=200, time_field="t"
+    )
+    for start in range(0, 470, 47):
+        times = range(start, start + 47)
+        summary.add({"id": t, "features": {f"tag{t}": 0.99**t}, "meta": {"t": t}} for t in times)
+        summary.save(tmp_path / "saved")
+        summary, contents = (
+            streamer.Summary.load(tmp_path / "saved"),
+            StoredSnapshot.load(tmp_path / "saved").contents,
+        )
+        assert set(contents.names.values()) == {f"tag{id_}" for id_ in summary.snapshot().ids}
 
 
 def count_labels(elements):
@@ -143,3 +163,11 @@ def test_automatic_targets_follow_a_stream_that_drifts(tmp_path):
     assert min(answer.rows) >= 1800
     best = streamer.select(vectors[1800:], 5).value
     assert coverage(vectors[1800:], np.array(answer.rows) - 1800) >= 0.97 * best
+    assert answer.value >= 0.6 * answer.upper_bound
+
+
+def test_the_stored_sample_answers_and_goes_on():
+    summary = streamer.Summary.load(Path(__file__).parents[2] / "samples" / "window-v1.streamer")
+    assert sorted(summary.recommend().ids) == ["10", "11", "8", "9"]
+    summary.add({"id": "13", "costs": {"price": 1}, "features": ["new"], "meta": {"t": 13}})
+    assert sorted(summary.recommend().ids) == ["10", "11", "13"]
