@@ -67,7 +67,7 @@ def _sentences(answer: Answer) -> Iterator[str]:
     guarantee = "holds" if answer.guaranteed else "does not apply"
     yield f"Removed from the summary: {answer.removed_from_summary:,}. The worst-case guarantee {guarantee}."
     if not answer.finished:
-        yield f"The {answer.solver} solver reached its time limit; this is the best that it had found."
+        yield f"The {answer.solver} solver stopped early; this is the best that it had found."
 
 
 def _shown_fields(answer: Answer) -> dict[str, list[str]]:

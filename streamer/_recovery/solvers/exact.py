@@ -14,7 +14,6 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from producers._model.errors import OperationalError
 from streamer._objectives.catalogue import traits_of
 from streamer._optimisation.greedy import BETTER, Basket
 from streamer._optimisation.layout import NO_ROWS
@@ -70,7 +69,7 @@ def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, 
 
 
 def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
-    """Yield what `highs_process` reports until it ends, or is ended at the deadline. A crash raises."""
+    """Yield what `highs_process` reports until it ends, or is ended at the deadline. A crash is logged."""
     payload = io.BytesIO()
     np.savez(payload, **arrays)
     command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
@@ -100,7 +99,7 @@ def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
                     finished = message == "finished"
                     yield message
             if not finished and not is_late.is_set():
-                raise OperationalError(_crash_text(process.wait(), last_words))
+                _log.error("%s", _crash_text(process.wait(), last_words))
         finally:
             timer.cancel()
             process.kill()
@@ -109,4 +108,4 @@ def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
 def _crash_text(code: int, last_words: str) -> str:
     how = f"exit code {code}" if code >= 0 else f"signal {-code}"
     cause = last_words or ("the system may have run out of memory" if code == -9 else "it gave no reason")
-    return f"The exact solver failed: HiGHS ended with {how} ({cause}). The other solvers do not use it."
+    return f"HiGHS crashed with {how} ({cause}), so the answer is not proved to be the best."

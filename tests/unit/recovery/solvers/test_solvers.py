@@ -1,4 +1,5 @@
 import random
+import re
 import subprocess
 import sys
 import time
@@ -134,13 +135,13 @@ def test_exact_refuses_a_set_that_is_over_budget_by_less_than_the_tolerance_of_h
         ("import os; os.kill(os.getpid(), 9)", "signal 9"),
     ],
 )
-def test_a_crash_of_highs_is_an_error_and_no_time_limit(weak_start, tmp_path, monkeypatch, source, words):
+def test_a_crash_of_highs_is_told_with_its_cause(weak_start, tmp_path, monkeypatch, caplog, source, words):
     (tmp_path / "highspy.py").write_text(source)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     settings = {"objective": "facility-location", "budgets": {"a": 20, "b": 20}, "max_items": 10}
     snapshot = whole_stream(settings, uniform_elements(random.Random(0), 200, 100, 15, "ab"))
-    with pytest.raises(RuntimeError, match=f"HiGHS ended with {words}"):
-        snapshot.recommend(solver="exact", time_limit=60)
+    assert not snapshot.recommend(solver="exact", time_limit=60).finished
+    assert re.search(f"HiGHS crashed with {words}", caplog.text)
 
 
 @pytest.mark.parametrize("objective", ["feature-sqrt", "feature-log1p"])
