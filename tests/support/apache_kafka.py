@@ -130,6 +130,8 @@ class Cluster(Broker):
         voters = ",".join(f"{n}@{self.nodes[n].controller}" for n in range(1, controllers + 1))
         for number, node in self.nodes.items():
             roles = "broker,controller" if number <= controllers else "broker"
+            # Controllers could not elect a leader while an authorizer waits for the ACLs that they hold.
+            node.settings["authorizer.class.name"] = ""
             node.settings |= {"node.id": number, "process.roles": roles, "controller.quorum.voters": voters}
         super().__init__(",".join(node.address for node in self.nodes.values()), "apache")
 
