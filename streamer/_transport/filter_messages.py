@@ -7,7 +7,7 @@ import msgspec
 from streamer._snapshots.container import DamagedFile, pack, unpack
 from streamer._summary.ladder import Dropped
 
-_VERSION = 1
+_VERSIONS = {"forwarded": 1, "filter-state": 2}
 FORWARDED_RETENTION = "6h"
 """For a new topic of these messages. It holds nothing that the raw topic cannot give again."""
 
@@ -42,7 +42,7 @@ class Forwarded(msgspec.Struct, frozen=True):
     """Kafka's, at the offset before `end`."""
 
     def to_bytes(self) -> bytes:
-        return pack("forwarded", _VERSION, msgspec.structs.asdict(self))
+        return pack("forwarded", _VERSIONS["forwarded"], msgspec.structs.asdict(self))
 
     @property
     def refused(self) -> Dropped:
@@ -70,7 +70,7 @@ class FilterState(msgspec.Struct, frozen=True, kw_only=True):
     """How the service reads a topic of rows."""
 
     def to_bytes(self) -> bytes:
-        return pack("filter-state", _VERSION, msgspec.structs.asdict(self))
+        return pack("filter-state", _VERSIONS["filter-state"], msgspec.structs.asdict(self))
 
 
 def read_forwarded(value: bytes) -> Forwarded:
@@ -84,6 +84,6 @@ def read_filter_state(data: bytes, place: str) -> FilterState:
 def _read(data: bytes, kind: str, shape: type[_Shape], place: str) -> _Shape:
     """Raises DamagedFile, or InputError for a later version."""
     try:
-        return msgspec.convert(unpack(data, kind, _VERSION, place)[1], shape)
+        return msgspec.convert(unpack(data, kind, _VERSIONS[kind], place)[1], shape)
     except msgspec.ValidationError as error:
         raise DamagedFile(f"{place} is damaged: {error}.") from None

@@ -19,6 +19,7 @@ from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from streamer._transport.tether import free_port
 from tests.support.offers import metric_offers, released
+from tests.support.rare_labels import BEST, rare_label_elements
 from tests.support.service import run_streamer, running, running_service
 
 TOKEN = "a-token-for-these-tests"
@@ -133,6 +134,47 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
     described = apache_kafka.tool("consumer-groups", "--describe", "--group", named.group)
     lags = [line.split()[5] for line in described.splitlines() if named.raw in line]
     assert lags == ["0"] * 4
+
+
+def test_rare_labels_outlast_a_worker_a_restart_a_rebuild_and_a_sell_out(apache_kafka, tmp_path):
+    named, listen, elements = names(), f"127.0.0.1:{free_port()}", rare_label_elements()
+    flags = [*topic_flags(apache_kafka, named), "--listen", listen, "--no-auto-rebuild"]
+
+    def proves_the_best(server):
+        answer = server.recommend()
+        return (answer["value"], answer["upper_bound"]) == (BEST, pytest.approx(BEST))
+
+    def publish(service, part):
+        producer.send_batch(part)
+        producer.flush()
+        service.snapshot(timeout=200)
+
+    with ExitStack() as stack:
+        filtering = stack.enter_context(worker(apache_kafka, named, listen, wait=False))
+        producer = stack.enter_context(Producer(apache_kafka.address, named.raw))
+        with running_service(tmp_path, *flags, token=TOKEN) as service:
+            publish(service, elements[:1500])
+            assert service.terminate() == 0
+        # The restart makes the worker fetch a ladder that has seen the first half.
+        service = stack.enter_context(running_service(tmp_path, *flags, token=TOKEN))
+        publish(service, elements[1500:])
+        filtering.wait_listening()
+        assert metric(filtering, "forwarded_elements_total") < metric(filtering, "elements_total")
+        assert proves_the_best(service)
+        with running("serve", "--follow", service.url, token=TOKEN) as replica:
+            assert proves_the_best(replica)
+
+        service.http.post("/v1/rebuilds").raise_for_status()
+        service.wait_for(lambda: service.status()["rebuild"]["completed"], "the rebuild")
+        service.snapshot(timeout=200)
+        assert proves_the_best(service)
+
+        # The worker meets these together with the deletions, under a ladder that would refuse them.
+        weaker = [{"id": f"weak{n}", "features": [n, n + 100]} for n in range(100)]
+        for sold in elements:
+            producer.delete(sold["id"])
+        publish(service, weaker)
+        assert service.recommend()["value"] == 200
 
 
 @pytest.fixture(scope="module")

@@ -106,6 +106,16 @@ class Session:
         return latest.asked_at - self._heard_at[partition] < _PATIENCE_SECONDS
 
     def _screen(self, part: PartitionFilter, run: RecordRun) -> None:
+        # Deletions may make the ladder renew itself. The service can then refuse what was screened after
+        # them only if that is in a message of its own.
+        if cut := _end_of_most_tombstones(run.records):
+            self._screen_run(part, RecordRun(run.partition, run.records[:cut], run.records[cut].offset))
+            self._send([part])
+        self._screen_run(part, run._replace(records=run.records[cut:]))
+        if run.records and run.records[-1].value is None:
+            self._send([part])
+
+    def _screen_run(self, part: PartitionFilter, run: RecordRun) -> None:
         for records, size, next_offset in _slices(run, self._outbox.usual_bytes):
             if part.waiting_bytes and part.waiting_bytes + size > 2 * self._outbox.usual_bytes:
                 self._send([part])
@@ -123,6 +133,17 @@ def _may_start(partition: int, wait: _Wait, latest: ServiceLadder) -> bool:
     # What was sent in another epoch, or has not arrived in all this time, never will.
     on_its_way = wait.epoch == latest.epoch and latest.asked_at - wait.since < _PATIENCE_SECONDS
     return latest.offsets[partition] >= wait.offset or not on_its_way
+
+
+def _end_of_most_tombstones(records: list[Any]) -> int:
+    """Return the position of the element that follows the longest row of tombstones, or 0."""
+    most = cut = row = 0
+    for position, record in enumerate(records):
+        if record.value is None:
+            row += 1
+        elif row:
+            most, cut, row = max(most, row), position if row > most else cut, 0
+    return cut
 
 
 def _slices(run: RecordRun, most_bytes: int) -> Iterator[tuple[list[Any], int, int]]:

@@ -2,7 +2,6 @@
 
 import logging
 import secrets
-from collections.abc import Iterable
 
 from msgspec.structs import replace
 
@@ -26,8 +25,8 @@ def ladder_of(state: ConsumerState) -> Ladder:
 class Epochs:
     """A refusal is final only for the ladder that made it, and for what that ladder grows into.
 
-    A restart or a rebuild gives another ladder, and so begins a new epoch. What was screened in an earlier
-    one is ignored, and the workers go back to the service's offsets. A gap is mended in the same way.
+    A restart, a rebuild or a renewal begins a new epoch. What was screened in an earlier one is ignored,
+    and the workers go back to the service's offsets. A gap is mended in the same way.
     """
 
     def __init__(self, settings: IngestSettings) -> None:
@@ -35,6 +34,7 @@ class Epochs:
         self._settings = settings
         self._epoch = ""
         self._ladder: Ladder | None = None
+        self._renewals = 0
         self._shown: FilterState | None = None
         self._pace = Pace(_LEAST_STATE_SECONDS)
 
@@ -45,27 +45,27 @@ class Epochs:
         """Make the next worker get a new copy of the ladder, as the last may hold a deleted element."""
         self._shown = None
 
-    def admit(self, state: ConsumerState, arrived: Iterable[Forwarded]) -> list[Forwarded]:
-        """Return those that continue the state's offsets, in order."""
-        offsets, admitted = dict(state.offsets), []
-        for message in arrived:
-            at = offsets.get(message.partition)
-            if message.epoch != self.epoch_of(state):
-                self.outdated += 1
-            elif at is not None and message.end <= at:
-                self.repeats += 1
-            elif message.start == at:
-                offsets[message.partition] = message.end
-                admitted.append(message)
-            else:
-                # Part of a message cannot be taken: its counts are of the whole range.
-                log.info(
-                    "A filter worker sent partition %d from offset %d, and %s is next. The workers go back.",
-                    *(message.partition, message.start, at),
-                )
-                self.outdated += 1
-                self.end_epoch()
-        return admitted
+    def admits(self, state: ConsumerState, message: Forwarded) -> bool:
+        """Say whether the message continues the state's offsets. All before it must have been applied."""
+        if message.refused.count:
+            # Had those elements arrived, a worn ladder would have renewed itself first.
+            ladder_of(state).renew_if_worn()
+        at = state.offsets.get(message.partition)
+        if message.epoch != self.epoch_of(state):
+            self.outdated += 1
+        elif at is not None and message.end <= at:
+            self.repeats += 1
+        elif message.start == at:
+            return True
+        else:
+            # Part of a message cannot be taken: its counts are of the whole range.
+            log.info(
+                "A filter worker sent partition %d from offset %d, and %s is next. The workers go back.",
+                *(message.partition, message.start, at),
+            )
+            self.outdated += 1
+            self.end_epoch()
+        return False
 
     def show(self, state: ConsumerState, known: str) -> FilterState:
         """Return the state for workers. Copying a large ladder is paced, so it may be a little behind."""
@@ -95,7 +95,9 @@ class Epochs:
         )
 
     def epoch_of(self, state: ConsumerState) -> str:
-        if state.summary is not self._ladder:
-            self._epoch, self._ladder, self._shown = secrets.token_hex(8), ladder_of(state), None
+        ladder = ladder_of(state)
+        if ladder is not self._ladder or ladder.renewals != self._renewals:
+            self._epoch, self._shown = secrets.token_hex(8), None
+            self._ladder, self._renewals = ladder, ladder.renewals
             self.begun += 1
         return self._epoch

@@ -1,5 +1,6 @@
 """Reads the workers' topic, and gives what it finds as runs of the raw topic."""
 
+from collections import deque
 from typing import Any
 
 from kafka.errors import LogTruncationError
@@ -35,24 +36,24 @@ class ForwardedReader:
         self._settings, self._epochs, self._rejections = settings, epochs, rejections
         self._densities = len(rules_of(settings.problem).averages)
         self._reader = Reader(settings.kafka, settings.filtered_topic or "", view.published)
+        self._arrived = deque[KafkaRecord]()
         epochs.end_epoch()
 
     def poll(self, seconds: float) -> list[RecordRun]:
-        """The ladder takes in the counts of the dropped elements here, so every run must be applied."""
+        """Give the runs of one message, whose dropped elements are counted here. They must all be applied."""
         try:
-            records = [record for run in self._reader.poll(seconds) for record in run.records]
-            admitted = self._epochs.admit(self.state, filter(None, map(self._decode, records)))
-            runs = [
-                run._replace(leader_epoch=message.leader_epoch)
-                for message in admitted
-                for run in self._runs(message)
-            ]
+            if not self._arrived:
+                self._arrived.extend(record for run in self._reader.poll(seconds) for record in run.records)
+            while self._arrived:
+                message = self._decode(self._arrived.popleft())
+                if message and self._epochs.admits(self.state, message):
+                    runs = [run._replace(leader_epoch=message.leader_epoch) for run in self._runs(message)]
+                    ladder_of(self.state).absorb(message.refused)
+                    return runs
         except LogTruncationError as error:
             # The supply would take its offsets for the raw topic's.
             raise BrokerError(f"the broker lost messages of the filter workers ({error})") from None
-        for message in admitted:
-            ladder_of(self.state).absorb(message.refused)
-        return runs
+        return []
 
     def close(self) -> None:
         self._reader.close()

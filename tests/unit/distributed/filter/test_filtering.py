@@ -50,7 +50,8 @@ class Service:
         )
 
     def take(self, *sent):
-        for message in self.epochs.admit(self.state, [read_forwarded(m.to_bytes()) for m in sent]):
+        arrived = (read_forwarded(message.to_bytes()) for message in sent)
+        for message in (message for message in arrived if self.epochs.admits(self.state, message)):
             self.state.summary.absorb(message.refused)
             self.read([KafkaRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
@@ -179,12 +180,10 @@ def test_what_was_screened_before_a_rebuild_is_screened_again(warm):
 def test_a_repeat_is_dropped_and_a_gap_sends_the_workers_back(warm):
     records, part = after_warm_up(*[single("weak", 1)] * 3), PartitionFilter(0, warm.latest())
     first, _, third = (sifted(part, records, end) for end in (41, 42, 43))
+    seen = warm.state.summary.elements_seen
     warm.take(first, first)
-    assert (warm.state.summary.elements_seen, warm.epochs.repeats, part.follow(warm.latest())) == (
-        41,
-        1,
-        True,
-    )
+    assert (warm.state.summary.elements_seen, warm.epochs.repeats) == (seen + 1, 1)
+    assert part.follow(warm.latest())
     warm.take(third)
     assert (warm.state.offsets, part.follow(warm.latest())) == ({0: 41}, False)
 

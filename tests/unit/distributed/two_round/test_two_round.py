@@ -25,6 +25,7 @@ from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support import plain
 from tests.support.ladders import kept_ids, random_element, random_settings, random_stream, summarise
+from tests.support.rare_labels import BEST, rare_label_elements
 from tests.support.shared import CASES
 
 OPTIONS = ReadOptions()
@@ -138,6 +139,21 @@ def test_the_later_of_two_versions_wins_wherever_they_fall(client, tmp_path, old
     outcome = run(client, plan.parts_of(list(map(str, files)), OPTIONS), SMALL)
     assert outcome.sampled[0] == 0 < outcome.sampled[1]
     assert recovery_of(outcome.ladder).recommend(Request()).value == value
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_kept": 600}, {"champions": 2, "group_by": ["suite"]}])
+def test_rare_labels_get_past_the_workers(client, tmp_path, monkeypatch, settings):
+    monkeypatch.setattr(plan, "CHUNK_BYTES", 2000)
+    monkeypatch.setattr(plan, "LARGEST_SHARE", 0.5)  # So that the workers' ladder already refuses.
+    elements = rare_label_elements()
+    parts = cut(written(tmp_path / "in.jsonl", elements), 4)
+    outcome = run(client, parts, settings)
+    answer = recovery_of(outcome.ladder).recommend(Request())
+    assert (answer.value, answer.upper_bound) == (BEST, pytest.approx(BEST))
+    assert outcome.returned + sum(outcome.sampled) < len(elements)
+    assert fingerprint(outcome.ladder) == fingerprint(
+        summarise(settings, sample_first(elements, parts, outcome))
+    )
 
 
 def test_exact_repeats_spend_no_robustness(client, tmp_path):
