@@ -25,6 +25,10 @@ VERSION = 2
 ID_PATTERN = re.compile(r"[0-9]{8}T[0-9]{12}Z-[0-9a-f]{6}")
 """An id is its time, to the microsecond, and a random tail. So ids sort by time."""
 
+_FIRST_SETTINGS = (
+    *("objective", "budgets", "max_items", "robustness", "epsilon", "algorithm", "buckets", "reserve"),
+    *("prune", "removal_cost", "max_memory", "targets", "label_weights", "saturation"),
+)
 _TIME = "%Y%m%dT%H%M%S%fZ"
 
 
@@ -68,14 +72,18 @@ class StoredSnapshot:
         return len(self.to_bytes())
 
     def to_bytes(self) -> bytes:
+        settings = self.problem.to_document()
+        # Where version 1 can hold all but the tighter records, an older replica or library still reads it.
+        later = any(settings[name] for name in settings.keys() - _FIRST_SETTINGS)
+        is_plain = not (later or self.ladder_state or isinstance(settings["targets"], Mapping))
         document = {
             "id": self.id,
-            "problem": self.problem.to_document(),
+            "problem": {name: settings[name] for name in _FIRST_SETTINGS} if is_plain else settings,
             "contents": to_document(self.contents),
             "offsets": dict(self.offsets),
             "ladder": self.ladder_state,
         }
-        data = container.pack(KIND, VERSION, document)
+        data = container.pack(KIND, 1 if is_plain else VERSION, document)
         vars(self)["_file_size"] = len(data)
         return data
 
