@@ -217,8 +217,9 @@ def test_the_sample_of_a_workers_message_opens():
     ]
 
 
-def test_the_sample_of_a_filter_state_opens():
-    state = read_filter_state((SAMPLES / "filter-state-v1.bin").read_bytes(), "the sample")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_sample_of_a_filter_state_opens(version):
+    state = read_filter_state((SAMPLES / f"filter-state-v{version}.bin").read_bytes(), "the sample")
     ladder = Ladder.restore(Problem(**state.problem), state.ladder)
     assert (state.raw_topic, state.offsets, ladder.elements_seen) == ("raw", {0: 40}, 40)
 
