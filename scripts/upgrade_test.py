@@ -1,7 +1,7 @@
 """Run an older release beside this one on Apache Kafka: its state folder, its replica and its filter worker.
 
-    git worktree add ../released bbbf7c6
-    python -m scripts.upgrade_test ../released
+git worktree add ../released bbbf7c6
+python -m scripts.upgrade_test ../released
 """
 
 import argparse
