@@ -1,5 +1,6 @@
 """The HTTP client."""
 
+import json
 import os
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +9,8 @@ from urllib.parse import quote
 from streamer._connection import Connection, ServiceError
 from streamer._declarations import takes
 from streamer._recovery.answer import Answer
-from streamer._recovery.request import DEFAULT_TIME_LIMIT, ServiceRequest, id_texts
+from streamer._recovery.checks import RequestError, id_texts
+from streamer._recovery.request import DEFAULT_TIME_LIMIT, ServiceRequest
 
 __all__ = ["Client", "ServiceError"]
 
@@ -37,7 +39,7 @@ class Client:
         """Return the best set without the ids in `remove`."""
         request = ServiceRequest(*remove, **fields)
         wait = request.time_limit or DEFAULT_TIME_LIMIT
-        return Answer.from_dict(self._ask("POST", "/v1/recommendations", json=request.given(), wait=wait))
+        return Answer.from_dict(self._ask("POST", "/v1/recommendations", json=_body(request), wait=wait))
 
     def snapshot(self, timeout: float = 60.0) -> dict[str, Any]:
         """Take a snapshot of all that is published by now, and return its description."""
@@ -73,6 +75,23 @@ class Client:
 
     def _ask(self, method: str, path: str, **options: Any) -> dict[str, Any]:
         return dict(self._connection.document(self._connection.send(method, path, **options)))
+
+
+def _body(request: ServiceRequest) -> object:
+    """Whole elements may hold numpy's arrays and numbers, as they may in the library."""
+    body = request.given()
+    try:
+        if "include" in body:
+            body["include"] = json.loads(json.dumps(body["include"], default=_plain, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise RequestError("include", f"an element cannot be sent as JSON: {error}.") from None
+    return body
+
+
+def _plain(value: Any) -> object:
+    return (
+        value.tolist() if hasattr(value, "tolist") else dict(value) if hasattr(value, "keys") else list(value)
+    )
 
 
 def _segment(text: str) -> str:

@@ -6,7 +6,7 @@ A new setting is one field of `Problem`. `--help` imports this module, so it loa
 import hashlib
 import json
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
@@ -36,7 +36,7 @@ USUAL_AUTO_TARGETS, MAX_AUTO_TARGETS = 1000, 10_000
 AUTO = re.compile(r"\s*auto\s*(?::(.*))?", re.IGNORECASE)
 _DURATION = re.compile(r"\s*([0-9]{1,12}(?:\.[0-9]+)?)\s*([smhd]?)\s*")
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
-_MAY_CHANGE = ("max_memory", "prune")
+_MAY_CHANGE = ("max_memory", "prune", "target_names")
 
 
 def _choice(choices: Collection[str], name: str, value: str) -> str:
@@ -97,6 +97,10 @@ def _auto_count(text: str) -> int:
     return _whole(1, MAX_AUTO_TARGETS, "The N of targets auto:N", count)
 
 
+def _is_stored_sparse(rows: object) -> bool:
+    return isinstance(rows, dict) and "indptr" in rows and isinstance(rows.get("width"), int)
+
+
 def _sparse_targets(rows: Any) -> "SparseTargets":
     from streamer._vectors import SparseTargets
 
@@ -123,7 +127,7 @@ def _targets(_: str, rows: Any) -> "Floats | SparseTargets":
 
     from streamer._vectors import SparseTargets, is_sparse
 
-    if is_sparse(rows) or isinstance(rows, SparseTargets) or (isinstance(rows, dict) and "indptr" in rows):
+    if is_sparse(rows) or isinstance(rows, SparseTargets) or _is_stored_sparse(rows):
         return _sparse_targets(rows)
     try:
         targets = np.array(rows, np.float64, order="C")
@@ -138,6 +142,13 @@ def _targets(_: str, rows: Any) -> "Floats | SparseTargets":
         )
     targets.flags.writeable = False
     return targets
+
+
+def _names(setting: str, names: Any) -> tuple[str, ...]:
+    texts = tuple(map(str, names)) if isinstance(names, Iterable) and not isinstance(names, str) else ()
+    if not texts or len(set(texts)) < len(texts):
+        raise InputError(f"{setting} must be a list of names, with none repeated.")
+    return texts
 
 
 def _label_weights(_: str, weights: object) -> dict[str, float]:
@@ -214,6 +225,9 @@ class Problem:
         "Floats | Any | None",
         About("Rows that elements' vectors are scored against; auto or auto:N finds them.", "FILE", _targets),
     ] = field(default=None, repr=False)
+    target_names: Annotated[
+        Collection[str] | None, About("A name for each target, by which requests know it.", "NAME", _names)
+    ] = field(default=None, repr=False)
     label_weights: Annotated[
         Mapping[Any, float] | None, About("Labels and how much each counts.", "FILE", _label_weights)
     ] = field(default=None, repr=False)
@@ -239,6 +253,7 @@ class Problem:
             object.__setattr__(self, "targets", None)
         if isinstance(self.objective, _Unnamed):
             object.__setattr__(self, "objective", "facility-location" if self.auto_targets else "coverage")
+        self._name_targets()
         check_fields(self)
         if self.time_field and not self.window:
             raise InputError("time_field goes with a window. Give one, such as 24h.")
@@ -246,6 +261,7 @@ class Problem:
             _whole(1, MAX_AUTO_TARGETS, "auto_targets", self.auto_targets)
             if self.label_weights is not None:
                 raise InputError("label_weights cannot go with automatic targets, which have no names.")
+        self._check_target_names()
         self._unless_given("buckets", "capped" if self.algorithm == "algmult" else "paper")
         self._unless_given("reserve", max(200, 10 * self.robustness) if self.buckets == "capped" else 0)
         self._unless_given("saturation", 1.0 if self.objective == "saturated-coverage" else None)
@@ -263,6 +279,23 @@ class Problem:
     def _unless_given(self, name: str, value: object) -> None:
         if getattr(self, name) is None:
             object.__setattr__(self, name, value)
+
+    def _name_targets(self) -> None:
+        """Targets may come as a map from names to rows, or as a pandas table with names in its index."""
+        given: Any = self.targets
+        # Sparse targets are maps too, as scipy's `dok` and in a stored file.
+        if isinstance(given, Mapping) and not hasattr(given, "tocsr") and not _is_stored_sparse(given):
+            self._unless_given("target_names", list(given))
+            object.__setattr__(self, "targets", list(given.values()))
+        elif (
+            hasattr(given, "iloc") and given.index.is_unique and list(given.index) != list(range(len(given)))
+        ):
+            self._unless_given("target_names", given.index)
+
+    def _check_target_names(self) -> None:
+        count = 0 if self.targets is None else len(self.targets)
+        if self.target_names is not None and len(self.target_names) != count:
+            raise InputError(f"target_names has {len(self.target_names):,} names, for {count:,} targets.")
 
     def _check_objective(self) -> None:
         for setting in "saturation", "label_weights", "function":
@@ -322,6 +355,8 @@ class Problem:
         elif self.targets is not None:
             rows, columns = self.targets.shape
             settings["targets"] = f"{rows} rows of {columns}, digest {_digest(self.targets.tobytes())}"
+        if self.target_names is not None:
+            settings["target_names"] = f"{len(self.target_names)} names"
         if self.label_weights is not None:
             text = json.dumps(self.label_weights, sort_keys=True)
             settings["label_weights"] = f"{len(self.label_weights)} labels, digest {_digest(text.encode())}"
@@ -340,9 +375,8 @@ class Problem:
         """Return all settings but the function: a stored file never names code to load."""
         targets: Any = self.targets
         large = {"targets": targets.to_document() if hasattr(targets, "to_document") else targets}
-        return (
-            self.describe() | large | {"label_weights": self.label_weights, "auto_targets": self.auto_targets}
-        )
+        whole = {name: getattr(self, name) for name in ("target_names", "label_weights", "auto_targets")}
+        return self.describe() | large | whole
 
 
 def _digest(data: bytes) -> str:

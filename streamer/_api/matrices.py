@@ -17,7 +17,7 @@ from producers._validation.normalize import normalize_meta
 from producers._validation.validate import check_batch
 from streamer._api.elements import CHUNK_SIZE, CheckedChunk, is_table
 from streamer._api.tables import plain_rows
-from streamer._recovery.request import id_texts
+from streamer._recovery.checks import id_texts
 from streamer._vectors import is_sparse
 
 WIDEST_MADE_DENSE = 4096

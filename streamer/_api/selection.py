@@ -15,7 +15,7 @@ from streamer._api.matrices import as_matrix, as_numbers, cost_columns
 from streamer._elements.budgets import ROUNDING
 from streamer._problem import checked_budgets
 from streamer._recovery.answer import Answer, Item
-from streamer._recovery.request import brief
+from streamer._recovery.checks import brief
 from streamer._select.choice import NOTHING, choose
 from streamer._vectors import is_sparse
 

@@ -17,7 +17,8 @@ from streamer._api.tables import TableOptions
 from streamer._declarations import declared, takes
 from streamer._problem import Problem
 from streamer._recovery.answer import Answer
-from streamer._recovery.request import Request, id_texts
+from streamer._recovery.checks import id_texts
+from streamer._recovery.request import Request
 from streamer._select.auto_targets import AutoTargets
 from streamer._select.targets import sample_matrix
 from streamer._snapshots.snapshot import StoredSnapshot

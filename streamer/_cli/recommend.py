@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,10 +13,11 @@ import typer
 from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import quoted
-from streamer._cli.frame.groups import DeclaredOptions, option
+from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import print_json, warn
 from streamer._cli.frame.verdicts import warn_of_rejections
-from streamer._cli.options.problem import WRITTEN, importable
+from streamer._cli.options.problem import importable
+from streamer._cli.options.request import RequestOptions
 from streamer._cli.options.service import Token
 from streamer._recovery.request import ServiceRequest
 
@@ -25,41 +26,45 @@ if TYPE_CHECKING:
 
 _URL = re.compile(r"\w+://.*|(\[[0-9a-fA-F:]+\]|[\w.-]+):\d+/?")
 
-_option = partial(option, panel="Removals")
-
-
-class RequestOptions(
-    DeclaredOptions, of=ServiceRequest, panel="Request", written={"budgets": WRITTEN["budgets"]}
-):
-    pass
+_option = partial(option, panel="Lists of ids")
 
 
 @dataclass(frozen=True, kw_only=True)
-class RemovalOptions:
+class IdListOptions:
     remove_file: Annotated[
         list[Path] | None,
         _option("Ids, one to a line, or a table, a JSON list or an earlier answer. Repeatable.", "FILE"),
+    ] = None
+    previous_file: Annotated[
+        Path | None, _option("An earlier answer, or any list of ids, as --previous.", "FILE")
     ] = None
     id_column: Annotated[str, _option("The column of ids, in a file that has several.", "NAME")] = "id"
     whole_lines: Annotated[bool, _option("Each line of the file is one id, whatever it holds.")] = False
     encoding: Annotated[str | None, _option("The file's code page, such as cp1251.", "NAME")] = None
 
-    def ids(self) -> list[str]:
-        ids = []
-        for path in self.remove_file or ():
-            from producers._files.side_files.ids import read_ids, with_other_accents
+    def ids(self, paths: Iterable[Path]) -> list[str]:
+        ids: list[str] = []
+        for path in paths:
+            from producers._files.side_files.ids import read_ids
 
             settings: dict[str, Any] = {"column": self.id_column, "encoding": self.encoding}
-            ids += with_other_accents(
-                read_ids(str(path), Report(warn), whole_lines=self.whole_lines, **settings)
-            )
+            ids += read_ids(str(path), Report(warn), whole_lines=self.whole_lines, **settings)
         return ids
+
+    def added_to(self, fields: dict[str, Any]) -> dict[str, Any]:
+        if self.remove_file:
+            from producers._files.side_files.ids import with_other_accents
+
+            fields["remove"] = [*fields.get("remove", ()), *with_other_accents(self.ids(self.remove_file))]
+        if self.previous_file:
+            fields["previous"] = [*fields.get("previous", ()), *self.ids([self.previous_file])]
+        return fields
 
 
 def recommend(
     source: Annotated[str, typer.Argument(help="A snapshot file, or a service's URL.", metavar="SOURCE")],
     asked: RequestOptions,
-    removals: RemovalOptions,
+    lists: IdListOptions,
     function: Annotated[str | None, option("The objective of a custom snapshot file.", "MODULE:NAME")] = None,
     token: Token = None,
     as_json: Annotated[bool, option("Print the answer as JSON.", None, "--json")] = False,
@@ -67,9 +72,8 @@ def recommend(
     """Print the best set that is left after removals, from a snapshot file or a service."""
     from streamer._cli.frame.answers import print_answer
 
-    fields = asked.values()
-    request = ServiceRequest([*fields.pop("remove", ()), *removals.ids()], **fields)
     is_void = False
+    request = ServiceRequest(**lists.added_to(asked.values()))
     if _URL.fullmatch(source) and not os.path.exists(source):
         from streamer._client import Client
 
@@ -85,7 +89,7 @@ def recommend(
     if as_json:
         print_json(answer.to_dict())
     elif not is_void:
-        print_answer(answer)
+        print_answer(answer, request.min_value)
 
 
 def _from_file(path: str, function: str | None, request: ServiceRequest) -> "Answer":

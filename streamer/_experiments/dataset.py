@@ -47,7 +47,7 @@ class Dataset:
         parts = [rows for batch in batches if len(batch) for rows in make_rows(batch)]
         weighted = "coverage" if problem.label_weights is None else "facility-location"
         objective = weighted if problem.objective == "coverage" else problem.objective
-        problem = replace(problem, objective=objective, targets=None, label_weights=None)
+        problem = replace(problem, objective=objective, targets=None, target_names=None, label_weights=None)
 
         costs = np.concatenate([np.zeros((0, len(problem.budgets))), *(part.costs.T for part in parts)])
         usable = (costs <= limits(problem) * ROUNDING).all(axis=1) & _last_versions(parts)

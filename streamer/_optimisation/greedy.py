@@ -11,6 +11,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.heap import Heap, heapify, pop, sink
+from streamer._optimisation.caps import NO_CAPS, Caps, has_room, occupy
 from streamer._optimisation.oracle import Oracle, add, clear, gain
 
 BETTER = 1 + 1e-12
@@ -53,13 +54,14 @@ class Knapsacks(NamedTuple):
     room: Floats
     widest: Floats
     heap: Heap
+    caps: Caps
 
     @classmethod
-    def of(cls, costs: Floats, limits: Floats, units: Floats, singles: Floats) -> Self:
+    def of(cls, costs: Floats, limits: Floats, units: Floats, singles: Floats, caps: Caps = NO_CAPS) -> Self:
         count, knapsacks = costs.shape
         by_row = np.empty(count), np.empty(count)
         by_knapsack = np.empty(knapsacks), np.empty(knapsacks)
-        return cls(costs, limits, units, singles, *by_row, *by_knapsack, Heap.for_up_to(count))
+        return cls(costs, limits, units, singles, *by_row, *by_knapsack, Heap.for_up_to(count), caps)
 
 
 @lean_kernel
@@ -74,6 +76,9 @@ def complete(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints,
     count = _queue(oracle, sacks, basket, candidates)
     while count > 0:
         row = heap.rows[0]
+        if not has_room(sacks.caps, row):
+            count = pop(heap, count)
+            continue
         sacks.gains[row] = gain(oracle, row)
         heap.keys[0] = sacks.gains[row] / sacks.shares[row]
         sink(heap, count, 0)
@@ -87,11 +92,13 @@ def complete(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints,
         add(oracle, row)
         basket.rows[size] = row
         size += 1
+        occupy(sacks.caps, basket.rows[size - 1 : size], 1)
         value += sacks.gains[row]
     basket.size[0], basket.value[0] = size, value
     if value > best.value[0] * BETTER:
         put(best, basket.rows[:size], value)
     clear(oracle, basket.rows[:size])
+    occupy(sacks.caps, basket.rows[:size], -1)
 
 
 @inlined
@@ -112,6 +119,7 @@ def _load(oracle: Oracle, sacks: Knapsacks, basket: Basket) -> float:
         value += sacks.gains[row]
         add(oracle, row)
         _spend(sacks, row)
+    occupy(sacks.caps, basket.rows[: basket.size[0]], 1)
     return value
 
 
@@ -125,7 +133,7 @@ def _queue(oracle: Oracle, sacks: Knapsacks, basket: Basket, candidates: Ints) -
     count = 0
     for row in candidates:
         share = sacks.shares[row]
-        if share > 0 and _fits(sacks, row):
+        if share > 0 and has_room(sacks.caps, row) and _fits(sacks, row):
             for sack in range(len(sacks.room)):
                 share += sacks.costs[row, sack] / sacks.units[sack]
             sacks.gains[row], sacks.shares[row] = sacks.singles[row], share
@@ -172,7 +180,7 @@ def _evict(oracle: Oracle, sacks: Knapsacks, count: int, prefix: Ints, value: fl
         if _fits(sacks, row):
             heap.keys[left], heap.rows[left] = heap.keys[place], row
             left += 1
-        elif value + sacks.gains[row] > most:
+        elif value + sacks.gains[row] > most and has_room(sacks.caps, row):
             total = value + gain(oracle, row)
             if total > most:
                 last, most = row, total

@@ -9,9 +9,10 @@ from producers._model.batch import Floats, Ints
 from streamer._elements.keys import home, onward
 from streamer._kernels.compile import lean_kernel
 from streamer._objectives.formula import Formula, price
-from streamer._optimisation.oracle import BITS, CALLBACK, DENSE, SPARSE, Oracle
+from streamer._optimisation.oracle import BITS, CALLBACK, DENSE, SPARSE, Oracle, factor_of
 
 NO_ROWS = np.zeros(0, np.int64)
+NO_FACTORS = np.zeros(0)
 
 _MOST_ZEROS_A_WEIGHT = 3
 """Up to this, dense rows are quicker than sparse ones, and not much larger."""
@@ -25,6 +26,7 @@ class Numbered(NamedTuple):
     weights: Floats
     keys: Ints
     shared: int
+    factors: Floats = NO_FACTORS
 
 
 def numbered(indptr: Ints, labels: Ints, weights: Floats) -> Numbered:
@@ -78,7 +80,9 @@ def sparse_rows(formula: Formula, rows: Numbered) -> Oracle:
     indptr, columns, weights = np.zeros_like(rows.indptr), np.empty(count, np.uint32), np.empty(count)
     _copy_shared(rows, indptr, columns, weights)
     own = prices_of(formula, rows, np.zeros(len(rows.keys)), rows.shared)
-    return _sparse(formula, own, indptr, columns, weights, rows.shared)
+    return _sparse(formula, own, indptr, columns, weights, rows.shared)._replace(
+        factors=rows.factors[: rows.shared]
+    )
 
 
 @lean_kernel
@@ -106,7 +110,9 @@ def _add_prices(formula: Formula, rows: Numbered, levels: Floats, first: int, pr
         total = 0.0
         for k in range(rows.indptr[row], rows.indptr[row + 1]):
             if rows.columns[k] >= first:
-                total += price(formula, levels[rows.columns[k]], rows.weights[k])
+                total += factor_of(rows.factors, rows.columns[k]) * price(
+                    formula, levels[rows.columns[k]], rows.weights[k]
+                )
         prices[row] = total
 
 
@@ -147,6 +153,8 @@ def _sparse(
         covered=no_bits,
         callback=0,
         steps=np.zeros(1, np.int64),
+        factors=NO_FACTORS,
+        unusual=no_bits,
     )
 
 
@@ -182,6 +190,15 @@ def _bits(sparse: Oracle) -> Oracle:
         masks=np.bitwise_or.reduceat(np.uint64(1) << (cells % 64).astype(np.uint64), starts),
         state=np.zeros(0),
         covered=np.zeros(groups, np.uint64),
+    )
+
+
+def with_factors(bits: Oracle, factors: Floats, usual: float) -> Oracle:
+    """Return BITS rows under these factors, most of which are `usual`."""
+    unusual = np.zeros(64 * len(bits.covered), bool)
+    unusual[: len(factors)] = factors != usual
+    return bits._replace(
+        factors=np.append(factors, usual), unusual=np.packbits(unusual, bitorder="little").view(np.uint64)
     )
 
 

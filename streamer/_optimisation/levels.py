@@ -10,7 +10,7 @@ from streamer._kernels.simd import plus
 from streamer._objectives import formula
 from streamer._objectives.formula import Formula
 from streamer._optimisation.layout import Numbered
-from streamer._optimisation.oracle import DENSE, Oracle, gain
+from streamer._optimisation.oracle import DENSE, Oracle, factor_of, gain
 
 _INERTIA, _HARDEST_PUSH = 0.2, 2.0
 _FIRST_STRIDE, _LONGER, _SHORTER = 0.2, 1.1, 0.7
@@ -90,10 +90,10 @@ def begin(levels: Levels, members: Ints) -> None:
 
 
 @lean_kernel
-def intercepts(objective: Formula, levels: Floats) -> float:
+def intercepts(objective: Formula, levels: Floats, factors: Floats) -> float:
     total = 0.0
-    for level in levels:
-        total += formula.intercept(objective, level)
+    for label in range(len(levels)):
+        total += factor_of(factors, label) * formula.intercept(objective, levels[label])
     return total
 
 
@@ -117,9 +117,8 @@ def intercept(levels: Levels) -> float:
     total, state = 0.0, levels.rows.state
     for label in range(len(state)):
         level = state[label]
-        total = plus(
-            total, level if levels.rows.formula.maximum else formula.intercept(levels.rows.formula, level)
-        )
+        own = level if levels.rows.formula.maximum else formula.intercept(levels.rows.formula, level)
+        total = plus(total, factor_of(levels.rows.factors, label) * own)
     return total
 
 
@@ -132,7 +131,9 @@ def price(levels: Levels, row: int) -> float:
     columns, weights = rows.columns[start:end], rows.weights[start:end]
     total: float = rows.own[row]
     for k in range(end - start):
-        total += formula.price(rows.formula, rows.state[columns[k]], weights[k])
+        total += factor_of(rows.factors, columns[k]) * formula.price(
+            rows.formula, rows.state[columns[k]], weights[k]
+        )
     return total
 
 

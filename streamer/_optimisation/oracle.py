@@ -45,6 +45,10 @@ class Oracle(NamedTuple):
     covered: NDArray[np.uint64]
     callback: int
     steps: Ints
+    factors: Floats
+    """What a request's weights multiply each label's worth by. Empty if they are all 1."""
+    unusual: NDArray[np.uint64]
+    """For BITS with factors: the labels whose factor is not the usual one, which `factors` ends with."""
 
     def emptied(self) -> "Oracle":
         """Return an oracle for one query: the same rows, and a state of its own."""
@@ -65,11 +69,16 @@ def gain(oracle: Oracle, row: int) -> float:
     start, end = oracle.indptr[row], oracle.indptr[row + 1]
     length, total, state = end - start, 0.0, oracle.state
     columns, weights, masks = oracle.columns[start:end], oracle.weights[start:end], oracle.masks[start:end]
-    if oracle.layout == BITS:
+    if oracle.layout == BITS and len(oracle.factors):
+        total = _weighted_bits(oracle, columns, masks)
+    elif oracle.layout == BITS:
         labels = 0
         for k in range(length):
             labels += count_bits(masks[k] & ~oracle.covered[columns[k]])
         total = float(labels)
+    elif len(oracle.factors):
+        total = _weighted_gain(oracle, columns, weights)
+        length //= _DENSE_ENTRIES_A_STEP if oracle.layout == DENSE else 1
     elif oracle.layout == DENSE:
         for k in range(length):
             total = plus(total, facility_location.gain(state[k], weights[k], 0.0))
@@ -82,6 +91,39 @@ def gain(oracle: Oracle, row: int) -> float:
             total += formula.gain(oracle.formula, state[columns[k]], weights[k])
     oracle.steps[0] += _STEPS_A_ROW + length
     return float(oracle.own[row] + total)
+
+
+@inlined
+def _weighted_bits(oracle: Oracle, columns: NDArray[np.uint32], masks: NDArray[np.uint64]) -> float:
+    total, usual, one = 0.0, 0, np.uint64(1)
+    for k in range(len(masks)):
+        new = masks[k] & ~oracle.covered[columns[k]]
+        marked = new & oracle.unusual[columns[k]]
+        usual += count_bits(new ^ marked)
+        while marked:
+            total += oracle.factors[64 * columns[k] + count_bits(~marked & (marked - one))]
+            marked &= marked - one
+    return float(total + usual * oracle.factors[-1])
+
+
+@inlined
+def _weighted_gain(oracle: Oracle, columns: NDArray[np.uint32], weights: Floats) -> float:
+    total, state, factors = 0.0, oracle.state, oracle.factors
+    if oracle.layout == DENSE:
+        for k in range(len(weights)):
+            total = plus(total, factors[k] * facility_location.gain(state[k], weights[k], 0.0))
+    elif oracle.formula.maximum:
+        for k in range(len(weights)):
+            total += factors[columns[k]] * facility_location.gain(state[columns[k]], weights[k], 0.0)
+    else:
+        for k in range(len(weights)):
+            total += factors[columns[k]] * formula.gain(oracle.formula, state[columns[k]], weights[k])
+    return total
+
+
+@inlined
+def factor_of(factors: Floats, label: int) -> float:
+    return float(factors[label]) if len(factors) else 1.0
 
 
 @inlined

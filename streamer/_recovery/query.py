@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from producers._model.batch import Floats, Ints
+from producers._model.names import spelled_in
 from streamer._elements.budgets import ROUNDING
+from streamer._optimisation.caps import NO_CAPS, Caps
 from streamer._problem import Problem
 from streamer._recovery.catalog import Catalog
-from streamer._recovery.request import Request, RequestError, brief, nearest
+from streamer._recovery.checks import RequestError, brief, nearest
+from streamer._recovery.request import Request
+from streamer._recovery.terms.field_index import Mask
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,12 @@ class Query:
     included: Ints
     removed: Ints
     others: Ints
-    """The rows that are neither included nor removed."""
+    """The rows that are neither included, removed nor filtered out."""
     candidates: Ints
-    """Those of the others that fit the room."""
-    count_may_bind: bool
-    """False if the budgets alone keep every set within `max_items`."""
+    """Those of the others that fit the room and the caps."""
+    caps: Caps
+    """With the room that the included rows leave."""
+    least_sums: Floats
 
     @property
     def capacity(self) -> int:
@@ -41,36 +46,103 @@ class Query:
         """The candidates' costs, as parts of the room."""
         return self.as_shares(self.costs.take(self.candidates, axis=0))
 
+    @functools.cached_property
+    def count_may_bind(self) -> bool:
+        """False if the budgets alone keep every set within `max_items`."""
+        one_too_many = self.least_sums[self.max_items : self.max_items + 1] <= self.limits[:-1] * ROUNDING
+        return not self.budgets or bool(len(one_too_many) and one_too_many.all())
+
     def with_row(self, row: int, rest: Ints) -> "Query":
         """Include one more row, and leave as candidates those of `rest` that still fit."""
-        room = self.room - self.costs[row]
-        fitting = rest[(self.costs[rest] <= room).all(axis=1)]
-        return replace(self, included=np.append(self.included, row), room=room, candidates=fitting)
+        return self._including(np.array([row]))._choosing_from(rest)
+
+    def with_rows(self, rows: Ints) -> "Query":
+        """Include more rows, which fit together."""
+        others = self.others[~np.isin(self.others, rows)]
+        return replace(self._including(rows), others=others)._choosing_from(others)
+
+    def within(self, budgets: dict[str, float], max_items: int) -> "Query":
+        """Take other limits, which the included rows fit."""
+        limits = _limits(budgets, max_items)
+        room = np.maximum(0, limits - self.costs[self.included].sum(axis=0))
+        return replace(self, budgets=budgets, max_items=max_items, limits=limits, room=room)._choosing_from(
+            self.others
+        )
+
+    def whole_caps(self) -> Caps:
+        """Return the caps for a search that adds the included rows itself, with room that it may change."""
+        return self.caps.after(self.included, -1)
+
+    def admits(self, rows: Ints) -> bool:
+        return bool(
+            (self.costs[rows].sum(axis=0) <= self.room).all() and (self.caps.after(rows).room >= 0).all()
+        )
+
+    def _including(self, rows: Ints) -> "Query":
+        room = np.maximum(0, self.room - self.costs[rows].sum(axis=0))
+        return replace(self, included=np.append(self.included, rows), room=room, caps=self.caps.after(rows))
+
+    def _choosing_from(self, rows: Ints) -> "Query":
+        fitting = (self.costs.take(rows, axis=0) <= self.room).all(axis=1) & self.caps.admit(rows)
+        return replace(self, candidates=rows[fitting])
 
     def as_shares(self, costs: Floats) -> Floats:
-        return costs / np.maximum(self.room, 5e-324)
+        with np.errstate(over="ignore"):  # Only of a row that does not fit.
+            return costs / np.maximum(self.room, 5e-324)
 
 
 def resolve(catalog: Catalog, request: Request, deleted: Collection[str]) -> Query:
+    """The request's whole elements, if it has any, are the catalog's last rows."""
     budgets = _budgets(catalog.problem, request.budgets or {})
     max_items = _max_items(catalog.problem, request.max_items)
-    limits = np.array([*(limit * ROUNDING for limit in budgets.values()), max_items], np.float64)
-    free = np.ones(len(catalog.row_of), bool)
+    limits = _limits(budgets, max_items)
+    free = np.ones(len(catalog.costs), bool)
     free[_rows(catalog.row_of, request.remove)] = False
     free[_rows(catalog.row_of, deleted)] = False
     removed = np.flatnonzero(~free)
-    included = np.array([_included(catalog, str(id_), free, deleted) for id_ in request.include], np.int64)
+    included = _included(catalog, request, free, deleted)
     used = catalog.costs[included].sum(axis=0)
     _check_room(budgets, max_items, used, limits)
-    free[included] = False
-    others, room = np.flatnonzero(free), limits - used
-    all_fit = (catalog.widest <= room).all()
-    candidates = others if all_fit else others[(catalog.costs[others] <= room).all(axis=1)]
-    one_too_many = catalog.least_sums[max_items : max_items + 1] <= limits[:-1] * ROUNDING
-    may_bind = not budgets or bool(len(one_too_many) and one_too_many.all())
-    return Query(
-        budgets, max_items, catalog.costs, limits, room, included, removed, others, candidates, may_bind
+    for name, condition in (request.where or {}).items():
+        met = catalog.fields.column("where", name).meeting(condition)
+        for row in included[~met[included]][:1]:
+            cause = f"does not meet the condition on {brief(name)}, as every item must. Drop one of the two."
+            raise RequestError("include", f"{brief(catalog.contents.kept.ids.at(row).decode())} {cause}")
+        free &= met
+    others, room, caps = np.flatnonzero(free), limits - used, _caps(catalog, request.max_per or {}, included)
+    query = Query(
+        budgets,
+        max_items,
+        catalog.costs,
+        limits,
+        room,
+        included,
+        removed,
+        others,
+        others,
+        caps,
+        catalog.least_sums,
     )
+    return query if (catalog.widest <= room).all() and not request.max_per else query._choosing_from(others)
+
+
+def _limits(budgets: Mapping[str, float], max_items: int) -> Floats:
+    return np.array([*(limit * ROUNDING for limit in budgets.values()), max_items], np.float64)
+
+
+def _caps(catalog: Catalog, max_per: Mapping[str, int], included: Ints) -> Caps:
+    fields = []
+    for name, most in max_per.items():
+        column = catalog.fields.column("max_per", name)
+        counts = np.bincount(column.values[np.isin(column.rows, included)], minlength=1)
+        if counts.max() > min(most, len(included)):
+            value = list(column.numbers)[counts.argmax()]
+            cause = (
+                f"{counts.max()} of these have {brief(value)} in {brief(name)}, and max_per allows {most}."
+            )
+            raise RequestError("include", cause)
+        fields.append((column.rows, column.values, most))
+    return Caps.of(len(catalog.costs), fields).after(included) if fields else NO_CAPS
 
 
 def _rows(row_of: Mapping[str, int], ids: Collection[object]) -> list[int]:
@@ -80,6 +152,7 @@ def _rows(row_of: Mapping[str, int], ids: Collection[object]) -> list[int]:
 
 
 def _budgets(problem: Problem, asked: Mapping[str, float]) -> dict[str, float]:
+    asked = {spelled_in(problem.budgets, name) or name: limit for name, limit in asked.items()}
     for name, limit in asked.items():
         if name not in problem.budgets:
             known = ", ".join(map(repr, problem.budgets)) or "none"
@@ -100,16 +173,31 @@ def _too_large(what: str, most: float) -> str:
     return f"{what}, over the {most:.15g} that the summary was made for. A request can only lower it."
 
 
-def _included(catalog: Catalog, id_: str, free: np.typing.NDArray[np.bool_], deleted: Collection[str]) -> int:
-    row = catalog.row_of.get(id_)
-    if id_ in deleted:
-        raise RequestError("include", f"{brief(id_)} was deleted.")
-    if row is None:
-        cause = "it never arrived, was deleted, or was not kept. Only a kept item can be included."
-        raise RequestError("include", f"{brief(id_)} is not in the summary: {cause}")
-    if not free[row]:
-        raise RequestError("include", f"{brief(id_)} is also in remove. Take it out of one of the two.")
-    return row
+def _included(catalog: Catalog, request: Request, free: Mask, deleted: Collection[str]) -> Ints:
+    """Return the included rows, and mark them as not free, with any kept versions of whole elements."""
+    rows, held = [], len(free) - sum(isinstance(entry, Mapping) for entry in request.include)
+    removed = frozenset(request.remove if held < len(free) else ())
+    for entry in request.include:
+        id_ = str(entry["id"] if isinstance(entry, Mapping) else entry)
+        row = catalog.row_of.get(id_)
+        if isinstance(entry, Mapping):
+            is_removed = id_ in removed
+            rows.append(held)
+            held += 1
+        elif id_ in deleted:
+            raise RequestError("include", f"{brief(id_)} was deleted.")
+        elif row is None:
+            cause = (
+                "it never arrived, was deleted, or was not kept. Send the whole element in place of its id."
+            )
+            raise RequestError("include", f"{brief(id_)} is not in the summary: {cause}")
+        else:
+            is_removed = not free[row]
+            rows.append(row)
+        if is_removed:
+            raise RequestError("include", f"{brief(id_)} is also in remove. Take it out of one of the two.")
+        free[[rows[-1]] if row is None else [rows[-1], row]] = False
+    return np.array(rows, np.int64)
 
 
 def _check_room(budgets: Mapping[str, float], max_items: int, used: Floats, limits: Floats) -> None:

@@ -4,10 +4,11 @@ import json
 import math
 import time
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from producers._model.batch import Floats, Texts
+from producers._model.batch import Floats, Ints, Texts
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
 from streamer._objectives.formula import formula_of
 from streamer._optimisation.layout import NO_ROWS, numbered, sparse_rows, weighted_rows
@@ -19,7 +20,8 @@ from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query, resolve
 from streamer._recovery.request import DEFAULT_TIME_LIMIT, Request
 from streamer._recovery.solvers.exact import check_expressible
-from streamer._recovery.solving import solve
+from streamer._recovery.terms.choosing import as_seen_by, choose
+from streamer._recovery.terms.explain import covered_labels
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.state.contents import Certificate, Contents, Kept
 from streamer._summary.state.drop_records import ByLabel, DropRecords
@@ -36,64 +38,78 @@ class Recovery:
     def recommend(self, request: Request, deleted: Collection[str] = ()) -> Answer:
         """`deleted` holds the ids that were deleted since the snapshot. They count as removed."""
         deadline = time.monotonic() + (request.time_limit or DEFAULT_TIME_LIMIT)
-        catalog = self._catalog
         if request.solver == "exact":
-            check_expressible(catalog)
+            check_expressible(self._catalog)
+        catalog, bound = as_seen_by(request, self._catalog, self._bound)
         query = resolve(catalog, request, deleted)
-        rows, gains, bound, finished, at_answer = solve(catalog, self._bound, query, request.solver, deadline)
+        rows, gains, upper_bound, finished, at_answer = choose(request, catalog, bound, query, deadline)
         value = math.fsum(gains)
         used = [math.fsum(column) for column in catalog.costs[rows].T.tolist()]
+        items = [_item(catalog, row, gain) for row, gain in zip(rows.tolist(), gains.tolist(), strict=True)]
+        if request.explain:
+            covers = covered_labels(
+                catalog.contents.kept, catalog.formula, rows, catalog.labels, catalog.weights
+            )
+            items = [replace(item, covers=labels) for item, labels in zip(items, covers, strict=True)]
         return Answer(
             snapshot=self._id,
             solver=request.solver,
-            items=tuple(map(self._item, rows.tolist(), gains.tolist())),
+            items=tuple(items),
             value=value,
-            upper_bound=max(value, bound),
+            upper_bound=max(value, upper_bound),
             used=dict(zip(query.budgets, used, strict=False)),
             budgets=query.budgets,
             max_items=query.max_items,
-            binding=self._binding(query, np.array(used), at_answer),
+            binding=_binding(query, rows, np.array(used), at_answer),
             removed_from_summary=len(query.removed),
-            robustness_left=self._robustness_left(query),
-            guaranteed=self._guaranteed(query),
+            robustness_left=_robustness_left(catalog, query),
+            guaranteed=_guaranteed(catalog, query, request),
             finished=finished,
+            reached=None if request.min_value is None else value >= request.min_value / ROUNDING**2,
+            note=catalog.fields.why_none(request.where) if request.where and not len(rows) else None,
         )
 
-    def _item(self, row: int, gain: float) -> Item:
-        kept = self._catalog.contents.kept
-        costs = dict(zip(self._catalog.problem.budgets, kept.costs[row].tolist(), strict=True))
-        meta = kept.metas.at(row)
-        return Item(kept.ids.at(row).decode(), gain, costs, json.loads(meta) if meta else None)
 
-    def _binding(self, query: Query, used: Floats, at_answer: Anchor) -> tuple[str, ...]:
-        """Name the limits that are used up, and those that keep out the useful items nearest to fitting."""
-        binds = used * ROUNDING**2 >= query.limits
-        useful = query.others[at_answer.gains[query.others] > 0]
-        blocks = self._catalog.costs[useful] > query.limits - used
-        counts = blocks @ np.ones(len(used))
-        nearest = counts == counts.min(where=counts > 0, initial=np.inf)
-        binds |= nearest @ blocks
-        return tuple(name for name, bound in zip([*query.budgets, "max_items"], binds, strict=True) if bound)
+def _item(catalog: Catalog, row: int, gain: float) -> Item:
+    kept = catalog.contents.kept
+    costs = dict(zip(catalog.problem.budgets, kept.costs[row].tolist(), strict=True))
+    meta = kept.metas.at(row)
+    return Item(kept.ids.at(row).decode(), gain, costs, json.loads(meta) if meta else None)
 
-    def _robustness_left(self, query: Query) -> float:
-        problem, contents = self._catalog.problem, self._catalog.contents
-        charge = contents.spent + removal_charge(problem, contents.kept.costs[query.removed])
-        left = max(0.0, allowance(problem) - charge)
-        return int(left) if problem.removal_cost is None else left
 
-    def _guaranteed(self, query: Query) -> bool:
-        problem = self._catalog.problem
-        as_made = query.budgets == problem.budgets and query.max_items == problem.max_items
-        return (
-            as_made and len(query.included) == 0 and self._catalog.contents.withstands(problem, query.removed)
-        )
+def _binding(query: Query, rows: Ints, used: Floats, at_answer: Anchor) -> tuple[str, ...]:
+    """Name the limits that are used up, and those that keep out the useful items nearest to fitting."""
+    binds = used * ROUNDING**2 >= query.limits
+    useful = query.others[at_answer.gains[query.others] > 0]
+    capped = ~query.caps.after(rows[len(query.included) :]).admit(useful)
+    blocks = np.column_stack([query.costs.take(useful, axis=0) > query.limits - used, capped])
+    counts = blocks @ np.ones(blocks.shape[1])
+    nearest = counts == counts.min(where=counts > 0, initial=np.inf)
+    binds = np.append(binds, False) | nearest @ blocks
+    names = [*query.budgets, "max_items", "max_per"]
+    return tuple(name for name, bound in zip(names, binds, strict=True) if bound)
+
+
+def _robustness_left(catalog: Catalog, query: Query) -> float:
+    problem, contents = catalog.problem, catalog.contents
+    charge = contents.spent + removal_charge(problem, contents.kept.costs[query.removed])
+    left = max(0.0, allowance(problem) - charge)
+    return int(left) if problem.removal_cost is None else left
+
+
+def _guaranteed(catalog: Catalog, query: Query, request: Request) -> bool:
+    problem = catalog.problem
+    as_made = query.budgets == problem.budgets and query.max_items == problem.max_items
+    has_terms = request.include or request.is_weighted or request.where or request.max_per or request.previous
+    is_plain = as_made and not has_terms and request.min_value is None
+    return is_plain and catalog.contents.withstands(problem, query.removed)
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them, so that no request waits. Every problem uses the same ones."""
     # A ring of labels, which greedy nearly covers and the bound leaves room in, runs every solver.
     count = 45
-    ids, metas = Texts.of([b"%d" % row for row in range(count)]), Texts.of([b""] * count)
+    ids, metas = Texts.of([b"%d" % row for row in range(count)]), Texts.of([b'{"a": 0}'] * count)
     labels = np.array([(7 * row + step) % count for row in range(count) for step in (0, 1, 3)])
     kept = Kept(ids, metas, np.zeros((count, 0)), 3 * np.arange(count + 1), labels, np.ones(len(labels)))
     records = DropRecords(
@@ -103,7 +119,9 @@ def warm_up() -> None:
         np.ones((1, 1)), np.zeros(1), np.zeros(0), np.zeros(1, np.int64), NO_ROWS, records
     )
     contents = Contents(kept, certificate, names={}, elements_seen=count, spent=0.0, shed=False)
-    Recovery(StoredSnapshot("", Problem(max_items=15), contents, {}, None)).recommend(Request())
+    recovery = Recovery(StoredSnapshot("", Problem(max_items=15), contents, {}, None))
+    recovery.recommend(Request())
+    recovery.recommend(Request(weights={0: 2}, max_per={"a": 1}, explain=True))
     weighted_rows(
         sparse_rows(formula_of(Problem()), numbered(np.arange(3), np.zeros(2, np.int64), np.ones(2)))
     )

@@ -1,107 +1,35 @@
 """What is asked of a snapshot. Clients import this module, so it loads neither numpy nor numba."""
 
-import sys
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
 from msgspec import Meta
 
-from producers._model.errors import InputError
-from producers._model.wording import suggestion
 from streamer._declarations import About, check_fields, declared
+from streamer._recovery import checks
+from streamer._recovery.checks import MAX_TIME_LIMIT
 
 Solver = Literal["fast", "greedy", "enumerate", "exact"]
 SOLVERS = get_args(Solver)
 TIMED_SOLVERS = ("enumerate", "exact")
 DEFAULT_TIME_LIMIT = 10.0
-MAX_TIME_LIMIT = 600.0
 MAX_REMOVALS, MAX_INCLUDED = 1_000_000, 10_000
 """These two hold over HTTP only."""
 
 
-class RequestError(InputError):
-    """A request that cannot be answered. `field` names the part of it to change."""
-
-    def __init__(self, field: str, cause: str) -> None:
-        super().__init__(field, cause)
-        self.field = field
-        self.cause = cause
-
-    def __str__(self) -> str:
-        return f"{self.field}: {self.cause}"
-
-
-def id_texts(field: str, ids: Iterable[object]) -> tuple[str, ...]:
-    """Return ids as text. A lone string is refused, because it would be read as one id a letter."""
-    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        raise RequestError(field, f"{brief(ids)} is not a list of ids. Put a single id in a list.")
-    if getattr(ids, "ndim", 1) > 1:  # A pandas table would be read as the names of its columns.
-        raise RequestError(field, "this is a table, not a list of ids. Give its column of ids.")
-    given = tuple(ids)
-    if not set(map(type, given)) <= {str, int}:
-        for place, id_ in enumerate(given):
-            if not isinstance(id_, str) and not _is_whole(id_):
-                raise RequestError(field, f"entry {place} is {brief(id_)}. An id is text or a whole number.")
-    return tuple(map(str, given))
-
-
-def brief(value: object) -> str:
-    """Quote a user's value in a message, however long the value is."""
-    text = repr(value)
-    return text if len(text) <= 80 else f"{text[:77]}..."
-
-
-def nearest(name: object, choices: Collection[str]) -> str:
-    return suggestion(str(name)[:80], choices)
-
-
-def _distinct_ids(field: str, ids: Iterable[object]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(id_texts(field, ids)))
-
-
-def _solver(field: str, solver: object) -> object:
-    if solver not in SOLVERS:
-        cause = f"{brief(solver)} is not one of {', '.join(SOLVERS)}.{nearest(solver, SOLVERS)}"
-        raise RequestError(field, cause)
-    return solver
-
-
-def _budgets(field: str, budgets: object) -> dict[str, float]:
-    if not isinstance(budgets, Mapping):
-        raise RequestError(field, 'it must map the names of budgets to limits, as in {"price": 20}.')
-    for name, limit in budgets.items():
-        if not _is_within(limit, sys.float_info.max):
-            raise RequestError(field, f"{brief(name)} is {brief(limit)}, not a finite number, 0 or more.")
-    return {name: float(limit) for name, limit in budgets.items()}
-
-
-def _count(field: str, count: Any) -> int:
-    if not _is_whole(count) or count < 0:
-        raise RequestError(field, f"{brief(count)} is not a whole number, 0 or more.")
-    return int(count)
-
-
-def _seconds(field: str, seconds: Any) -> float:
-    if not _is_within(seconds, MAX_TIME_LIMIT) or seconds == 0:
-        cause = f"is not a number of seconds over 0 and up to {MAX_TIME_LIMIT:g}."
-        raise RequestError(field, f"{brief(seconds)} {cause}")
-    return float(seconds)
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def _is_within(value: object, most: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and value <= most and not value < 0
-
-
-# These bounds are only described by the schema. The checks above enforce them, and word errors better.
+# These bounds are only described by the schema. The checks enforce them, and word errors better.
 _NOT_NEGATIVE = Meta(extra_json_schema={"minimum": 0})
 _IDS = "a list of at most {:,} ids, each text or a whole number"
 _BUDGETS = 'a map from the names of budgets to finite numbers, as in {"price": 20}'
+_INCLUDED = f"a list of at most {MAX_INCLUDED:,} ids or whole elements"
+_WEIGHTS = 'a map from labels to finite numbers, 0 or more, as in {"jazz": 2}'
+_WHERE = 'a map from fields to a value, a list of values, or a range such as {"min": 1, "max": 5}'
+_CAPS = 'a map from fields to whole numbers, as in {"brand": 2}'
+
+Value = str | int | float | bool
+Condition = Value | Sequence[Value] | Mapping[str, float | str | None]
 
 
 @dataclass(frozen=True)
@@ -110,33 +38,88 @@ class Request:
 
     remove: Annotated[
         Collection[str | int],
-        About("Ids to leave out.", "ID", id_texts, _IDS.format(MAX_REMOVALS)),
+        About("Ids to leave out.", "ID", checks.id_texts, _IDS.format(MAX_REMOVALS)),
         Meta(max_length=MAX_REMOVALS),
     ] = ()
     _: KW_ONLY
-    solver: Annotated[Solver, About("How to search.", None, _solver, f"one of {', '.join(SOLVERS)}")] = "fast"
+    solver: Annotated[
+        Solver, About("How to search.", None, partial(checks.one_of, SOLVERS), f"one of {', '.join(SOLVERS)}")
+    ] = "fast"
     budgets: Annotated[
         Mapping[str, Annotated[float, _NOT_NEGATIVE]] | None,
-        About("Limits under the summary's.", "NAME=LIMIT", _budgets, _BUDGETS),
+        About("Limits under the summary's.", "NAME=LIMIT", checks.budgets, _BUDGETS),
     ] = None
     max_items: Annotated[
-        int | None, About("Fewer items than the summary's.", "K", _count, "a whole number"), _NOT_NEGATIVE
+        int | None,
+        About("Fewer items than the summary's.", "K", checks.count, "a whole number"),
+        _NOT_NEGATIVE,
     ] = None
     include: Annotated[
-        Collection[str | int],
-        About("Ids that must be in the answer.", "ID", _distinct_ids, _IDS.format(MAX_INCLUDED)),
+        Collection[str | int | Mapping[str, Any]],
+        About("Ids or whole elements that must be in the answer.", "ID", checks.included, _INCLUDED),
         Meta(max_length=MAX_INCLUDED),
     ] = ()
     time_limit: Annotated[
         float | None,
         About(
-            "Seconds for enumerate and exact; 10 unless given.", "SECONDS", _seconds, "a number of seconds"
+            "Seconds for enumerate and exact; 10 unless given.",
+            "SECONDS",
+            checks.seconds,
+            "a number of seconds",
         ),
         Meta(extra_json_schema={"exclusiveMinimum": 0, "maximum": MAX_TIME_LIMIT}),
     ] = None
+    weights: Annotated[
+        Mapping[Any, Annotated[float, _NOT_NEGATIVE]] | None,
+        About("What each label's worth is multiplied by.", "LABEL=WEIGHT", checks.weights, _WEIGHTS),
+    ] = None
+    other_weight: Annotated[
+        float,
+        About("The weight of the other labels.", "WEIGHT", checks.weight, "a finite number"),
+        _NOT_NEGATIVE,
+    ] = 1.0
+    where: Annotated[
+        Mapping[str, Condition] | None,
+        About("What every item's field or cost must be.", "CONDITION", checks.conditions, _WHERE),
+    ] = None
+    max_per: Annotated[
+        Mapping[str, Annotated[int, _NOT_NEGATIVE]] | None,
+        About("The most items that may share one value of a field.", "FIELD=N", checks.caps, _CAPS),
+    ] = None
+    previous: Annotated[
+        Collection[str | int],
+        About(
+            "The ids of an answer to stay close to.", "ID", checks.previous, _IDS.format(checks.MAX_PREVIOUS)
+        ),
+    ] = ()
+    slack: Annotated[
+        float,
+        About("The part of the value that previous may cost.", "PART", partial(checks.number, 1), "a number"),
+        Meta(extra_json_schema={"minimum": 0, "maximum": 1}),
+    ] = 0.05
+    min_value: Annotated[
+        float | None,
+        About(
+            "Reach this value cheaply, and stop.", "VALUE", partial(checks.number, 1e300), "a finite number"
+        ),
+        _NOT_NEGATIVE,
+    ] = None
+    explain: Annotated[
+        bool, About("Name the labels to which each item adds most.", None, checks.truth, "true or false")
+    ] = False
 
     def __post_init__(self) -> None:
         check_fields(self)
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.other_weight != 1 or any(weight != 1 for weight in (self.weights or {}).values())
+
+    @property
+    def is_laborious(self) -> bool:
+        """Whether it may take many times as long as a plain request."""
+        has_elements = any(isinstance(entry, Mapping) for entry in self.include)
+        return has_elements or bool(self.previous) or self.min_value is not None
 
     def given(self) -> dict[str, Any]:
         """Return the fields that differ from their defaults, which are all that an older service may know."""

@@ -4,9 +4,11 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from producers._model.batch import Floats, Ints
 from streamer._optimisation.greedy import BETTER, Basket
-from streamer._optimisation.oracle import Oracle
+from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.bound.bound import Bound
 from streamer._recovery.bound.relaxation import Anchor, anchor
 from streamer._recovery.catalog import Catalog
@@ -46,7 +48,7 @@ def solve(catalog: Catalog, bound: Bound, query: Query, solver: str, deadline: f
             finish = solve_exactly if solver == "exact" else enumerate_seeds
             finished = finish(catalog, query, oracle, best, deadline)
         rows, gains = fast.in_order(catalog, query, oracle, best.members)
-        whole = start.query is query
+        whole = start.query is query or catalog.core is None
         at_answer = anchor(catalog, oracle, rows, None if whole else catalog.core)
     least = bound.by_gains(query, rows, at_answer if whole else None, least)
     return Solved(rows, gains, least, finished, at_answer)
@@ -68,4 +70,18 @@ def _start(catalog: Catalog, bound: Bound, query: Query, oracle: Oracle) -> fast
     if on_core is not None and on_core.value[0] > best.value[0]:
         best = on_core
     wide, tolls = bound.by_levels(query, best.members, best.value[0])
+    if catalog.is_narrowed and len(query.candidates) > 1.5 * catalog.core_size:
+        query = _own_core(catalog, query, oracle, best, run)
     return fast.Start(query, best, run, min(least, wide), tolls)
+
+
+def _own_core(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, run: fast.GreedyRun) -> Query:
+    """Keep as candidates greedy's rows, those that add most to its first half, and those worth most alone."""
+    half = np.append(query.included, run.rows[: len(run.rows) // 2])
+    rows, costs = query.candidates, query.shares.sum(axis=1)
+    chosen = np.isin(rows, np.append(run.rows, best.members))
+    later = np.zeros(len(rows))
+    later[~chosen] = gains_over(oracle, half, rows[~chosen])[1]
+    for gains, count in (later, 2 * catalog.core_size // 3), (catalog.singles[rows], catalog.core_size // 3):
+        chosen[np.argsort(-gains / costs, kind="stable")[:count]] = True
+    return replace(query, candidates=rows[chosen])

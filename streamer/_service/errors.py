@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 
 from producers._model.errors import InputError, OperationalError
 from streamer._ingest.errors import DiskError, LagTimeout, RebuildRefused
-from streamer._recovery.request import RequestError
+from streamer._recovery.checks import RequestError
 from streamer._snapshots.folder import UnknownSnapshot
 
 MEDIA_TYPE = "application/problem+json"

@@ -54,7 +54,7 @@ class Solving:
             request = read_request(body) if small else await asyncio.to_thread(read_request, body)
             solve = partial(self._solve, request, *await self._recoveries.get(request.snapshot))
             if request.solver not in TIMED_SOLVERS:
-                is_brief = small and self._recent_seconds <= _BRIEF_SECONDS
+                is_brief = small and not request.is_laborious and self._recent_seconds <= _BRIEF_SECONDS
                 answer = solve() if is_brief else await asyncio.to_thread(solve)
         if request.solver in TIMED_SOLVERS:
             answer = await self.heavy.run(solve)
@@ -63,7 +63,7 @@ class Solving:
 
     def _solve(self, request: Request, recovery: Recovery, deleted: frozenset[str]) -> bytes:
         started = time.perf_counter()
-        answer = msgspec.json.encode(recovery.recommend(request, deleted))
+        answer = msgspec.json.encode(recovery.recommend(request, deleted).to_dict())
         if request.solver not in TIMED_SOLVERS:
             # The slowest of the last few: one slow query is enough to send the next ones to threads.
             self._recent_seconds = max(time.perf_counter() - started, self._recent_seconds / 2)

@@ -8,8 +8,9 @@ import numpy as np
 
 from producers._validation.structure_checks import pieces
 from streamer._recovery.answer import Answer
+from streamer._recovery.checks import RequestError, brief
 from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request, RequestError, brief
+from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 
 

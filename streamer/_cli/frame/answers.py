@@ -18,12 +18,17 @@ _FIELDS_SEARCHED = 200
 _FIELDS_SHOWN = 3
 
 
-def print_answer(answer: Answer) -> None:
+def print_answer(answer: Answer, min_value: float | None = None) -> None:
     if answer.items:
         _print_items(answer)
     else:
-        say("No items: nothing that is left in the summary fits the budgets and adds value.")
-    for sentence in _sentences(answer):
+        usual = (
+            "none are needed."
+            if answer.reached
+            else "nothing that is left in the summary fits the budgets and adds value."
+        )
+        say(answer.note or f"No items: {usual}")
+    for sentence in _sentences(answer, min_value):
         say(sentence)
 
 
@@ -39,16 +44,28 @@ def _print_items(answer: Answer) -> None:
         table.add_column(Text(encodable(printable(name))), overflow="fold")
     for name in ("gain", *answer.used):
         table.add_column(Text(encodable(printable(name))), justify="right", overflow="fold")
+    if explained := answer.items[0].covers is not None:
+        table.add_column("covers", overflow="fold")
     for row, item in enumerate(answer.items):
+        covers = [", ".join(item.covers or ())] if explained else []
         costs = (amounts[name](item.costs[name]) for name in answer.used)
-        cells = (item.id, *(texts[row] for texts in fields.values()), _number(item.gain), *costs)
+        cells = (item.id, *(texts[row] for texts in fields.values()), _number(item.gain), *costs, *covers)
         table.add_row(*(Text(encodable(printable(cell))) for cell in cells))
     console().print(table)
 
 
-def _sentences(answer: Answer) -> Iterator[str]:
+def _sentences(answer: Answer, min_value: float | None) -> Iterator[str]:
     value, bound = _number(answer.value), _number(answer.upper_bound)
-    if answer.value >= answer.upper_bound * (1 - 1e-9):
+    if min_value is not None and not answer.reached:
+        proved = (
+            "No set in the whole stream reaches"
+            if answer.upper_bound < min_value
+            else "No set was found that reaches"
+        )
+        yield f"{proved} {_number(min_value)} within these limits. This is the best one found."
+    if min_value is not None and answer.reached:
+        yield f"Value {value}, which reaches {_number(min_value)}."
+    elif answer.value >= answer.upper_bound * (1 - 1e-9):
         yield f"Value {value}, which no set in the whole stream beats."
     else:
         percent = int(100 * answer.value / answer.upper_bound)
@@ -64,6 +81,8 @@ def _sentences(answer: Answer) -> Iterator[str]:
         + ", ".join(text + (" (binding)" if name in answer.binding else "") for name, text in limits)
         + "."
     )
+    if "max_per" in answer.binding:
+        yield "The cap of --max-per is binding."
     guarantee = "holds" if answer.guaranteed else "does not apply"
     yield f"Removed from the summary: {answer.removed_from_summary:,}. The worst-case guarantee {guarantee}."
     if not answer.finished:

@@ -1,5 +1,6 @@
 """Options from a TOML file and from variables. A flag beats a variable, and a variable beats the file."""
 
+import json
 import os
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -110,7 +111,9 @@ def _refuse_settings_among_budgets(budgets: object, keys: Mapping[str, set[str]]
 
 def _checked(context: typer.Context, option: TyperOption, value: Any, path: Path, key: str) -> Any:
     """Return `value` as it would be typed after the flag, once the option has accepted it."""
-    if isinstance(value, dict) and option.multiple:
+    if isinstance(value, dict) and key in ("where", "weights"):
+        value = json.dumps(value, default=str)
+    elif isinstance(value, dict) and option.multiple:
         value = [f"{name}={item}" for name, item in value.items()]
     items = value if isinstance(value, list) else [value]
     if any(isinstance(item, dict | list) for item in items):

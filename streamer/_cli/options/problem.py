@@ -24,10 +24,13 @@ def importable(function: str | None) -> str | None:
     return function
 
 
-def _targets(path: Path) -> "Floats | str":
-    from producers._files.side_files.targets import read_targets
+def _targets(path: Path) -> "Floats | dict[str, Floats] | str":
+    from producers._files.side_files.targets import read_named_targets
 
-    return str(path) if AUTO.fullmatch(str(path)) else read_targets(str(path), Report(warn))
+    if AUTO.fullmatch(str(path)):
+        return str(path)
+    rows, names = read_named_targets(str(path), Report(warn))
+    return rows if names is None else dict(zip(names, rows, strict=True))
 
 
 def _label_weights(path: Path) -> dict[str, float]:
@@ -41,6 +44,7 @@ WRITTEN = {
     "budgets": Written(list[str], parse_budgets, "--budget"),
     "max_memory": Written(str, partial(parse_size, flag="--max-memory"), None, size_text(Problem.max_memory)),
     "targets": Written(Path, _targets),
+    "target_names": Written(list[str], list, "--target-name"),
     "label_weights": Written(Path, _label_weights),
     "window": Written(str, str),
     "function": Written(str, importable),

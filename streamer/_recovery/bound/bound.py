@@ -1,12 +1,13 @@
 """The upper bound on the best set in the whole stream. docs/recovery.md shows why it is sound."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
 from producers._model.batch import Floats, Ints
 from streamer._optimisation.layout import NO_ROWS
-from streamer._optimisation.levels import worths
 from streamer._optimisation.oracle import gains_over
 from streamer._recovery.bound.proof import Proof
 from streamer._recovery.bound.relaxation import MARGIN, Anchor, anchor, at_fixed_prices
@@ -17,33 +18,59 @@ from streamer._summary.state.drop_records import ByLabel
 _ROUNDS = 13
 _WITNESSES = 2
 _TIGHT_ENOUGH = 0.95
-"""Once this share is proved, the records of value alone are not tried as well."""
+"""Once this share is proved, the records of value alone are not tried, nor more proofs under weights."""
 
 
 class Bound:
     """A snapshot's certificate, made ready for queries."""
 
     def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
-        certificate, normalising = catalog.contents.certificate, catalog.normalising
-        # An average under which a dropped element cost next to nothing says nothing. The count's always does.
-        telling = certificate.densities < 1e200
-        self._floors = certificate.densities[telling, None] * certificate.averages[telling] * normalising
-        self._witnesses = self._best_witnesses()
+        self._catalog, self._certificate = catalog, catalog.contents.certificate
+        weights, records = catalog.weights, self._certificate.records
+        self._heaviest = 1.0 if weights is None else weights.most
+        """No request's weights multiply a dropped element's value or price by more than this."""
+        self._use_densities()
+        self._witnesses = self._best_witnesses() if weights is None else []
         self._proofs: list[Proof] = []
         self._all_labels = math.inf
-        if catalog.formula.custom:
+        if catalog.formula.custom or records is None:
             return
-        records, saturation = certificate.records, catalog.formula.saturation
-        if records is not None and (records.tolls < 1e200).all():
-            self._proofs.append(Proof(catalog, records.levels, (records.tolls * normalising)[None, :]))
-        if records is not None and (ceilings := records.ceilings) is not None:
-            if not catalog.formula.maximum:
-                ceilings = ceilings._replace(values=np.full(len(ceilings.keys), saturation))
-            self._proofs.append(Proof(catalog, ceilings, np.zeros((1, len(normalising)))))
-            beyond = worths(catalog.formula, catalog.numbered) - ceilings.at(catalog.numbered.keys)
-            self._all_labels = float(ceilings.values.sum() + np.maximum(beyond, 0).sum())
+        tolls = (records.tolls * catalog.normalising)[None, :] if (records.tolls < 1e200).all() else None
+        if tolls is not None:
+            self._proofs.append(Proof(catalog, records.levels, tolls * self._heaviest))
+        if (ceilings := records.ceilings) is None:
+            return
+        if not catalog.formula.maximum:
+            ceilings = ceilings._replace(values=np.full(len(ceilings.keys), catalog.formula.saturation))
+        if np.isinf(ceilings.values).any():
+            return
+        self._proofs.append(Proof(catalog, ceilings, np.zeros((1, len(catalog.normalising)))))
+        beyond = np.maximum(catalog.worths - catalog.at_labels(ceilings), 0)
+        if weights is None:
+            self._all_labels = float(ceilings.values.sum() + beyond.sum())
+            return
+        factors = weights.of(ceilings.keys)
+        self._all_labels = float(ceilings.values @ factors + beyond @ catalog.numbered.factors)
+        if tolls is not None and 0 < weights.other < weights.most:
+            # At their ceilings the heavier labels give a dropped element nothing, which leaves the others.
+            heavy = ByLabel(ceilings.keys[factors > weights.other], ceilings.values[factors > weights.other])
+            self._proofs.append(Proof(catalog, records.levels.highest(heavy), tolls * weights.other))
+        self._proofs.reverse()  # Those that use the ceilings are nearly always the tighter.
+
+    def _use_densities(self) -> None:
+        catalog, certificate = self._catalog, self._certificate
+        # An average under which a dropped element cost next to nothing says nothing. The count's always does.
+        telling = certificate.densities < 1e200
+        floors = certificate.densities[telling, None] * certificate.averages[telling]
+        self._floors = floors * catalog.normalising * self._heaviest
         self._by_value = Proof(catalog, ByLabel.empty(), self._floors)
+
+    def within(self, catalog: Catalog, group_keys: Ints) -> Self:
+        """Return the bound for sets whose every element is in one of these groups."""
+        narrow = copy.copy(self)
+        narrow._catalog, narrow._certificate = catalog, self._certificate.within(group_keys)
+        narrow._use_densities()
+        return narrow
 
     def _best_witnesses(self) -> list[tuple[float, Anchor]]:
         catalog, certificate = self._catalog, self._catalog.contents.certificate
@@ -69,7 +96,8 @@ class Bound:
         least, tolls = self._rounded(self._all_labels), None
         aim = (value + 0.5) / MARGIN if self._catalog.formula.binary else value * MARGIN
         for proof in [] if self._catalog.formula.custom else [*self._proofs, self._by_value]:
-            optional = proof is self._by_value and effort == 1 and value >= _TIGHT_ENOUGH * least
+            is_spare = proof is self._by_value or (tolls is not None and self._catalog.weights is not None)
+            optional = is_spare and effort == 1 and value >= _TIGHT_ENOUGH * least
             if least > aim and not optional and (tolls is None or proof.least_possible(query) < least):
                 found = proof.relax(query, start, aim, _ROUNDS * effort)
                 tolls = found.tolls if tolls is None or found.bound < least else tolls

@@ -5,12 +5,15 @@ import functools
 import numpy as np
 
 from producers._model.batch import Floats, Ints, take_ranges
-from streamer._optimisation.layout import numbered, prices_of, sparse_rows, weighted_rows
+from streamer._optimisation.layout import NO_FACTORS, numbered, prices_of, sparse_rows, weighted_rows
 from streamer._optimisation.levels import Levels, intercepts
+from streamer._recovery.bound.group_tolls import group_tolls
 from streamer._recovery.bound.relaxation import Relaxation, relax
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
 from streamer._summary.state.drop_records import ByLabel
+
+_ROUNDS_OF_CAPS = 2
 
 
 class Proof:
@@ -21,7 +24,8 @@ class Proof:
 
     def __init__(self, catalog: Catalog, levels: ByLabel, floors: Floats) -> None:
         self._catalog, self._by_label, self._floors = catalog, levels, floors
-        self._base = intercepts(catalog.formula, levels.values)
+        factors = NO_FACTORS if catalog.weights is None else catalog.weights.of(levels.keys)
+        self._base = intercepts(catalog.formula, levels.values, factors)
 
     def least_possible(self, query: Query) -> float:
         return float(self._base + (self._floors @ query.room).min())
@@ -34,9 +38,27 @@ class Proof:
         constant += prices[query.included[included < 0]].sum()
         candidates = query.candidates[listed]
         rows = np.append(query.included[included >= 0], candidates)
-        market = places[rows], query.as_shares(query.costs.take(candidates, axis=0)), prices[rows]
-        found = relax(levels, *market, self._floors * query.room, start[start >= 0], aim - constant, rounds)
-        return found._replace(bound=found.bound + constant)
+        shares, floors = query.as_shares(query.costs.take(candidates, axis=0)), self._floors * query.room
+
+        def charging(paid: Floats, income: float) -> Relaxation:
+            """Each candidate pays its groups of `max_per`, whose room is worth `income`."""
+            own, ceilings = levels.rows.own.copy(), prices[rows]
+            own[places[candidates]] -= paid
+            ceilings[len(rows) - len(paid) :] -= paid
+            charged, fixed = levels._replace(rows=levels.rows._replace(own=own)), constant + income
+            found = relax(
+                charged, places[rows], shares, ceilings, floors, start[start >= 0], aim - fixed, rounds
+            )
+            return found._replace(bound=found.bound + fixed, profits=found.profits + paid)
+
+        best = last = charging(np.zeros(len(candidates)), 0.0)
+        for _ in range(_ROUNDS_OF_CAPS if len(query.caps.room) else 0):
+            paid, income = group_tolls(query.caps, candidates, shares, floors, last)
+            if best.bound <= aim or not paid.any():
+                break
+            last = charging(paid, income)
+            best = last if last.bound < best.bound else best
+        return best
 
     @functools.cached_property
     def _laid_out(self) -> tuple[Ints, Levels, Floats, float]:
@@ -58,4 +80,9 @@ class Proof:
                 places[:], places[chosen] = -1, np.arange(len(chosen))
         shared = least[: rows.shared]
         levels = levels.above(shared, prices_of(catalog.formula, rows, least, rows.shared))
-        return places, levels, prices, max(0.0, self._base - intercepts(catalog.formula, shared))
+        return (
+            places,
+            levels,
+            prices,
+            max(0.0, self._base - intercepts(catalog.formula, shared, levels.rows.factors)),
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.heap import Heap, pop, sink
+from streamer._optimisation.caps import Caps, has_room, occupy
 from streamer._optimisation.greedy import BETTER, Basket, put
 from streamer._optimisation.oracle import Oracle, add, clear, gain
 
@@ -103,10 +104,11 @@ class Beam(NamedTuple):
     outlook: Outlook
     heap: Heap
     seen: Ints
+    caps: Caps
 
     @classmethod
-    def of(cls, candidates: Ints, outlook: Outlook, width: int) -> Self:
-        return cls(candidates, outlook, Heap.for_up_to(width), np.zeros(_SEEN_SLOTS, np.int64))
+    def of(cls, candidates: Ints, outlook: Outlook, width: int, caps: Caps) -> Self:
+        return cls(candidates, outlook, Heap.for_up_to(width), np.zeros(_SEEN_SLOTS, np.int64), caps)
 
 
 @lean_kernel
@@ -133,6 +135,7 @@ def _expand(oracle: Oracle, beam: Beam, heap: Heap, tier: Tier, parent: int, siz
     gains, value, members = tier.gains[parent], tier.values[parent], tier.members[parent]
     for row in members[:size]:
         add(oracle, row)
+    occupy(beam.caps, members[:size], 1)
     oracle.steps[0] += len(gains)
     to_enter, to_win = -heap.keys[0] - value, best.value[0] * BETTER - value
     count = shortlist(beam.outlook, tier.rooms[parent], gains, to_enter, to_win)
@@ -142,7 +145,7 @@ def _expand(oracle: Oracle, beam: Beam, heap: Heap, tier: Tier, parent: int, siz
         if not hopeful or beam.seen[digest % _SEEN_SLOTS] == digest:
             continue
         beam.seen[digest % _SEEN_SLOTS] = digest
-        gains[k] = gain(oracle, beam.candidates[k])
+        gains[k] = gain(oracle, beam.candidates[k]) if has_room(beam.caps, beam.candidates[k]) else 0.0
         if gains[k] > to_win:
             members[size] = beam.candidates[k]
             put(best, members[: size + 1], value + gains[k])
@@ -152,6 +155,7 @@ def _expand(oracle: Oracle, beam: Beam, heap: Heap, tier: Tier, parent: int, siz
             sink(heap, len(heap.keys), 0)
             to_enter = -heap.keys[0] - value
     clear(oracle, members[:size])
+    occupy(beam.caps, members[:size], -1)
 
 
 @inlined

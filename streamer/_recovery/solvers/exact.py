@@ -20,8 +20,8 @@ from streamer._optimisation.layout import NO_ROWS
 from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.bound.relaxation import anchor
 from streamer._recovery.catalog import Catalog
+from streamer._recovery.checks import RequestError
 from streamer._recovery.query import Query
-from streamer._recovery.request import RequestError
 from streamer._recovery.solvers.milp import program
 from streamer._recovery.solvers.pruning import narrowed, probed
 

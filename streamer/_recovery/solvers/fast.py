@@ -32,6 +32,7 @@ _WIDE_GAP = 0.05
 _CORE_PASSES = 40
 _FEWEST_WEIGHTED_ITEMS, _MOST_OF_THE_LABELS = 12, 0.8
 _WEIGHTED_STEPS, _MOST_WEIGHTED_ENTRIES = 6_000_000, 300_000
+_PRESSING = 16
 _BALANCE = 0.3
 """The part of the outlook that counts only the fullest knapsack's room."""
 
@@ -55,7 +56,7 @@ class Start(NamedTuple):
 
 def knapsacks(catalog: Catalog, query: Query) -> Knapsacks:
     units = np.maximum(query.room, 1e-300)
-    return Knapsacks.of(catalog.costs, query.limits, units, catalog.singles.copy())
+    return Knapsacks.of(catalog.costs, query.limits, units, catalog.singles.copy(), query.whole_caps())
 
 
 def improved(catalog: Catalog, query: Query, start: Start, oracle: Oracle, effort: int = 1) -> Basket:
@@ -80,7 +81,7 @@ def improved(catalog: Catalog, query: Query, start: Start, oracle: Oracle, effor
     # The bound of a long answer is tight enough to tell how much there is to find.
     share = effort * (min(1.0, (1 - best.value[0] / start.bound) / _WIDE_GAP) if long else 1.0)
     steps = _swap_steps(catalog, len(run.rows), len(narrow.candidates))
-    if _nearly_covers(catalog, best):
+    if _nearly_covers(catalog, best) and not len(query.caps.room):
         _search_by_weighting(catalog, query, start, oracle, share**0.5, best)
         steps //= 2
     if narrow is not query:
@@ -91,11 +92,25 @@ def improved(catalog: Catalog, query: Query, start: Start, oracle: Oracle, effor
     return best
 
 
+def pressed(catalog: Catalog, query: Query, oracle: Oracle, rows: Ints, enough: float) -> Ints:
+    """Search for long from a set that covers most labels, until it is worth `enough`."""
+    best = Basket.of(rows, gains_over(oracle, rows, NO_ROWS)[0], query.capacity)
+    if _nearly_covers(catalog, best) and not len(query.caps.room):
+        start = Start(query, best, GreedyRun(NO_ROWS, np.zeros(0)), enough, _by_budgets(query))
+        _search_by_weighting(catalog, query, start, oracle, _PRESSING, best)
+    return best.members
+
+
+def _by_budgets(query: Query) -> Floats:
+    return np.append(np.ones(len(query.budgets)), 0.0 if query.budgets else 1.0)
+
+
 def _nearly_covers(catalog: Catalog, best: Basket) -> bool:
     if not catalog.all_or_nothing or best.size[0] < _FEWEST_WEIGHTED_ITEMS:
         return False
     covered = best.value[0] - catalog.sparse.own[best.members].sum()
-    return bool(covered >= _MOST_OF_THE_LABELS * catalog.levels.most.sum())
+    most, factors = catalog.levels.most, catalog.sparse.factors
+    return bool(covered >= _MOST_OF_THE_LABELS * (most @ factors if len(factors) else most.sum()))
 
 
 def _search_by_weighting(
@@ -178,7 +193,15 @@ def _enumerate_best_few(
     first.values[0] = gains_over(oracle, query.included, NO_ROWS)[0] if fixed else 0.0
     first.gains[0] = catalog.singles[query.candidates]
     steps = min(width * (count + _GAINS_A_SET * catalog.steps_a_gain), _MOST_STEPS_A_TIER)
-    sweep(oracle, Beam.of(query.candidates, outlook, width), first, spare, fixed, steps, best)
+    sweep(
+        oracle,
+        Beam.of(query.candidates, outlook, width, query.whole_caps()),
+        first,
+        spare,
+        fixed,
+        steps,
+        best,
+    )
 
 
 def _outlook(catalog: Catalog, query: Query, run: GreedyRun) -> Outlook:

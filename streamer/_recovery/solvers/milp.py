@@ -38,26 +38,31 @@ def program(catalog: Catalog, query: Query, rows: Ints) -> dict[str, Floats | In
     """Return the arrays that `highs_process` reads. The objective leaves out the included rows' value."""
     entries, given = _entries(catalog, rows), _entries(catalog, query.included)
     state = np.zeros(catalog.numbered.shared)
+    factors = catalog.sparse.factors if len(catalog.sparse.factors) else np.ones(len(state))
     if not catalog.formula.maximum:
         np.add.at(state, given.labels, given.weights)
-        worths, parts = _saturating(entries, catalog.formula.saturation - state)
+        worths, parts = _saturating(entries, catalog.formula.saturation - state, factors)
     else:
         np.maximum.at(state, given.labels, given.weights)
-        excess = entries._replace(weights=entries.weights - state[entries.labels])
+        excess = entries._replace(weights=(entries.weights - state[entries.labels]) * factors[entries.labels])
         worths, parts = _stepwise(_merged(excess), len(rows))
     earned = np.arange(len(worths))
     shares = query.as_shares(catalog.costs[rows])
     places, sacks = np.nonzero(shares)
     parts.append(Terms(earned, len(rows) + earned, np.ones(len(worths))))
     parts.append(Terms(len(worths) + sacks, places, shares[places, sacks]))
-    constraints, variables, factors = (np.concatenate(column) for column in zip(*parts, strict=True))
-    upper = np.append(np.zeros(len(worths)), np.ones(len(query.room)))
+    if len(query.caps.room):
+        indptr, positions = take_ranges(query.caps.indptr, rows)
+        groups = len(worths) + len(query.room) + query.caps.groups[positions]
+        parts.append(Terms(groups, np.repeat(np.arange(len(rows)), np.diff(indptr)), np.ones(len(groups))))
+    constraints, variables, coefficients = (np.concatenate(column) for column in zip(*parts, strict=True))
+    upper = np.concatenate([np.zeros(len(worths)), np.ones(len(query.room)), query.caps.room])
     order = np.argsort(constraints, kind="stable")
     return {
         "objective": np.append(catalog.sparse.own[rows], worths),
         "starts": np.searchsorted(constraints[order], np.arange(len(upper) + 1)),
         "variables": variables[order],
-        "factors": factors[order],
+        "factors": coefficients[order],
         "upper": upper,
         "costs": catalog.costs[rows],
         "room": query.room,
@@ -97,9 +102,9 @@ def _stepwise(entries: Entries, count: int) -> tuple[Floats, list[Terms]]:
     return worths, [by_row, Terms(lower, count + lower - 1, np.full(len(lower), -1.0))]
 
 
-def _saturating(entries: Entries, lacking: Floats) -> tuple[Floats, list[Terms]]:
+def _saturating(entries: Entries, lacking: Floats, factors: Floats) -> tuple[Floats, list[Terms]]:
     """A label is worth what it still lacks or, if that is less, all that the rows could give it."""
     places, labels, weights = entries.take(np.flatnonzero(lacking[entries.labels] > 0))
     distinct, numbers = np.unique(labels, return_inverse=True)
     worths = np.minimum(lacking[distinct], np.bincount(numbers, weights))
-    return worths, [Terms(numbers, places, -np.minimum(1.0, weights / worths[numbers]))]
+    return worths * factors[distinct], [Terms(numbers, places, -np.minimum(1.0, weights / worths[numbers]))]

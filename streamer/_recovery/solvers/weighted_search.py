@@ -14,7 +14,7 @@ from streamer._kernels.compile import inlined, lean_kernel
 from streamer._kernels.dice import new_dice, roll
 from streamer._kernels.simd import Words
 from streamer._optimisation.greedy import BETTER, Basket, put
-from streamer._optimisation.oracle import Oracle
+from streamer._optimisation.oracle import Oracle, factor_of
 
 _TABU, _GROWTH = 2, 0.02
 """A row stays out for this many steps. A missing label's penalty grows by this part of its worth a step."""
@@ -77,7 +77,9 @@ def _index(cover: Covering, candidates: Ints) -> None:
     for row in candidates:
         for k in range(rows.indptr[row], rows.indptr[row + 1]):
             starts[rows.columns[k] + 2] += 1
-            cover.labels[rows.columns[k]].worth = cover.labels[rows.columns[k]].penalty = rows.weights[k]
+            cover.labels[rows.columns[k]].worth = cover.labels[rows.columns[k]].penalty = rows.weights[
+                k
+            ] * factor_of(rows.factors, rows.columns[k])
     for label in range(len(cover.labels)):
         starts[label + 2] += starts[label + 1]
         _lose(cover, label)

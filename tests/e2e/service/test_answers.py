@@ -2,10 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
+from streamer import Client, Snapshot
 from tests.support import plain
-from tests.support.shop import RECORDS, SETTINGS, ids
+from tests.support.shop import RECORDS, SETTINGS, ids, star
 
 
 @pytest.mark.parametrize("solver", ["fast", "greedy", "enumerate", "exact"])
@@ -74,3 +76,23 @@ def test_concurrent_queries_get_the_answers_that_they_would_get_alone(service):
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(lambda remove: service.recommend(remove=remove + padding), removals))
     assert [ids(answer) for answer in together] == [ids(service.recommend(remove=r)) for r in removals]
+
+
+def test_the_client_and_a_downloaded_file_agree_under_every_term(service, tmp_path):
+    held = star("held", {"year": 2000, "artist": "Nobody"}, labels=3)
+    terms = {
+        "weights": {"jazz": 5, "piano": np.float32(2)},
+        "other_weight": 0.5,
+        "where": {"year": {"min": 1980}},
+        "max_per": {"artist": 1},
+        "include": [held | {"costs": {"price": np.int64(1), "minutes": 1}}],
+        "previous": list(RECORDS)[:200],
+        "min_value": 30,
+        "explain": True,
+    }
+    with Client(service.url) as client:
+        taken = client.snapshot()["id"]
+        client.download(tmp_path / "file", taken)
+        answer = client.recommend(snapshot=taken, **terms)
+    assert answer == Snapshot.load(tmp_path / "file").recommend(**terms)
+    assert (answer.ids[0], answer.reached, sorted(answer.items[0].covers)) == ("held", True, held["features"])

@@ -38,6 +38,16 @@ def problem_in(response, status):
         (b'{"budgets": {"price": 9999}}', 422, "budgets", "250"),
         (b'{"max_items": 100000000000000000000000000}', 422, "max_items", "25"),
         (b'{"include": ["unknown"]}', 422, "include", "unknown"),
+        (b'{"include": [{"id": "a", "features": 5}]}', 422, "include", "entry 0"),
+        pytest.param(
+            b'{"include": [{"meta": ' + b"[" * 100_000, 422, "body", "too deeply", id="deep element"
+        ),
+        (b'{"weights": {"jazz": -1}}', 422, "weights", "'jazz' is -1"),
+        (b'{"weights": {"jazz": 1e999}}', 422, "weights", "finite"),
+        (b'{"where": {"yaer": 1}}', 422, "where", 'Did you mean "year"?'),
+        (b'{"where": {"year": {"min": 2, "max": 1}}}', 422, "where", "upside down"),
+        (b'{"where": {"year": [[1]]}}', 422, "where", "a list of values"),
+        (b'{"max_per": {"artst": 1}}', 422, "max_per", 'Did you mean "artist"?'),
         (b'{"time_limit": 601}', 422, "time_limit", "600"),
         (b'{"snapshot": "../state"}', 404, "snapshot", "not kept"),
     ],
