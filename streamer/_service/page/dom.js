@@ -44,5 +44,11 @@ export function keepingFocus(list, fallback, change) {
   change();
   if (place < 0 || list.contains(document.activeElement)) return;
   const neighbour = list.children[Math.min(place, list.children.length - 1)];
-  (neighbour?.querySelector("button") ?? fallback).focus({ preventScroll: true });
+  (neighbour?.querySelector("button:last-of-type") ?? fallback).focus({ preventScroll: true });
+}
+
+export function saveFile(blob, name) {
+  const href = URL.createObjectURL(blob);
+  make("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -34,12 +34,13 @@ export function shortened(text, length = 120) {
   return letters.length > length ? `${letters.slice(0, length - 1).join("")}…` : text;
 }
 
-const asText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+export const asText = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+
+export const isMap = (meta) => meta !== null && typeof meta === "object" && !Array.isArray(meta);
 
 /** Returns what to call an item, and the rest of its meta as short facts. */
 export function describeItem({ id, meta }) {
-  const isMap = meta !== null && typeof meta === "object" && !Array.isArray(meta);
-  const fields = isMap ? Object.entries(meta) : [[typeof meta === "string" ? "title" : "meta", meta]];
+  const fields = isMap(meta) ? Object.entries(meta) : [[typeof meta === "string" ? "title" : "meta", meta]];
   const filled = fields.filter(([, value]) => value !== null && asText(value).trim() !== "");
   const named = (wanted) => filled.find(([name]) => name.toLowerCase() === wanted);
   const title = named("title") ?? named("name");

@@ -1,7 +1,7 @@
-// The answer's items, those that the user removed, and what the last removal changed.
+// The answer's items, those that the user dismissed, and what the last dismissal changed.
 
 import { byId, keepingFocus, make, setText, syncChildren } from "./dom.js";
-import { counted, describeItem, number } from "./format.js";
+import { counted, describeItem, number, shortened } from "./format.js";
 
 const MOST_NAMED = 3;
 
@@ -9,32 +9,41 @@ const MOST_NAMED = 3;
 const isolated = (text) => make("bdi", {}, text);
 const joined = (nodes, separator) => nodes.flatMap((node, place) => (place ? [separator, node] : [node]));
 
-export function showItems(items, arrivals, remove) {
+export function showItems(items, { arrivals, pinned, pin, dismiss }) {
   const create = (item) => {
     const title = make("p", { className: "title" }, isolated(""), make("span", { className: "pill" }, "new"));
-    const about = make("div", { className: "about" }, title, make("p", { className: "facts" }));
+    const about = make("div", { className: "about" }, title, make("p", { className: "facts" }), make("p", { className: "why" }));
     const gain = make("span", { className: "gain", title: "What it adds to the items above it" });
-    const button = make("button", { type: "button", onclick: () => remove(item) }, "Remove");
-    return make("li", { className: "item" }, about, gain, button);
+    const buttons = [
+      make("button", { type: "button", className: "pin", onclick: () => pin(item) }, "Pin"),
+      make("button", { type: "button", className: "dismiss", onclick: () => dismiss(item) }, "Dismiss"),
+    ];
+    return make("li", { className: "item" }, about, gain, make("div", { className: "actions" }, ...buttons));
   };
   const update = (node, item) => {
     const { title, facts } = describeItem(item);
     const costs = Object.entries(item.costs).map(([name, cost]) => `${name} ${number(cost)}`);
-    const [parts, factsNode] = [[...costs, ...facts], node.querySelector(".facts")];
-    if (factsNode.textContent !== parts.join(" · ")) factsNode.replaceChildren(...joined(parts.map(isolated), " · "));
+    const covers = (item.covers ?? []).map((label) => shortened(label, 40));
+    showParts(node.querySelector(".facts"), "", [...costs, ...facts], " · ");
+    showParts(node.querySelector(".why"), covers.length ? "Adds " : "", covers, ", ");
     setText(node.querySelector(".title bdi"), title);
     setText(node.querySelector(".gain"), `+${number(item.gain)}`);
-    node.querySelector("button").ariaLabel = `Remove ${title}`;
+    Object.assign(node.querySelector(".pin"), { ariaLabel: `Pin ${title}`, ariaPressed: pinned.has(item.id) });
+    node.querySelector(".dismiss").ariaLabel = `Dismiss ${title}`;
     node.querySelector(".pill").hidden = !node.classList.toggle("new", arrivals.has(item.id));
   };
   const list = byId("items");
   keepingFocus(list, byId("answer-title"), () => syncChildren(list, items, { key: ({ id }) => id, create, update }));
 }
 
+function showParts(node, lead, parts, separator) {
+  if (node.textContent !== lead + parts.join(separator)) node.replaceChildren(lead, ...joined(parts.map(isolated), separator));
+}
+
 export function showRemoved(items, restore) {
   const create = (item) => {
     const { title } = describeItem(item);
-    const properties = { type: "button", ariaLabel: `Undo the removal of ${title}`, onclick: () => restore(item) };
+    const properties = { type: "button", ariaLabel: `Undo the dismissal of ${title}`, onclick: () => restore(item) };
     return make("li", {}, make("button", properties, isolated(title), make("span", {}, "Undo")));
   };
   const list = byId("removed-items");
@@ -45,7 +54,7 @@ export function showRemoved(items, restore) {
 export function showChange({ verb, items }, came, before, after) {
   const others = came.filter(({ id }) => !items.some((item) => item.id === id));
   const replaced = others.length ? [" In came ", ...titles(others), "."] : [];
-  const unreplaced = verb === "Removed" && !others.length ? " Nothing takes its place." : "";
+  const unreplaced = verb === "Dismissed" && !others.length ? " Nothing takes its place." : "";
   const [was, is] = [number(before.value), number(after.value)];
   const value = was === is ? ` The value stays ${is}.` : ` The value went from ${was} to ${is}.`;
   byId("change").replaceChildren(`${verb} `, ...titles(items), ".", ...replaced, unreplaced, value);

@@ -3,7 +3,7 @@
 import { byId, make, setShare, setText, syncChildren } from "./dom.js";
 import { number, percent } from "./format.js";
 
-export function showMeters(answer, settings) {
+export function showMeters(answer, settings, isAdjusted) {
   const { value, upper_bound: bound, used, budgets, binding } = answer;
   const share = bound > 0 ? value / bound : 1;
   const proven = `at least ${percent(share)} of the best possible, which is at most ${number(bound)}`;
@@ -22,6 +22,8 @@ export function showMeters(answer, settings) {
   ];
   syncChildren(byId("meters"), meters, { create: makeMeter, update: showMeter });
   setText(byId("guarantee"), answer.guaranteed ? "Guarantee holds" : "Past the guarantee");
+  // The guarantee is for the summary's own terms. Under others, the bound alone says how good an answer is.
+  byId("guarantee").hidden = isAdjusted;
   byId("guarantee").dataset.tone = answer.guaranteed ? "good" : "warn";
 }
 

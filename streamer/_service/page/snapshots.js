@@ -1,7 +1,7 @@
 // Taking, choosing and downloading snapshots.
 
 import { ApiError, snapshotFile, takeSnapshot } from "./api.js";
-import { byId, make, setText, syncChildren } from "./dom.js";
+import { byId, make, saveFile, setText, syncChildren } from "./dom.js";
 import { bytes, moment, number } from "./format.js";
 
 let chosen = "latest";
@@ -47,13 +47,7 @@ function showRow(node, snapshot) {
   setText(node.querySelector(".muted"), facts.join(" · "));
   const button = node.querySelector("button");
   button.ariaLabel = isLatest ? "Download the latest snapshot" : `Download the snapshot of ${when}`;
-  button.onclick = () => whileBusy(button, () => download(snapshot.id));
-}
-
-async function download(id) {
-  const href = URL.createObjectURL(await snapshotFile(id));
-  make("a", { href, download: `${id}.snapshot` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  button.onclick = () => whileBusy(button, async () => saveFile(await snapshotFile(snapshot.id), `${snapshot.id}.snapshot`));
 }
 
 /** The button is marked, not disabled: a disabled one would lose the keyboard's focus. */

@@ -1,5 +1,6 @@
 """The page, in Chromium."""
 
+import csv
 import re
 
 import pytest
@@ -51,33 +52,84 @@ def test_page_shows_the_answer_the_charts_and_the_ladder_from_its_own_files(page
     expect(page.locator("#size .reading")).to_have_text(f"{status['summary']['size']:,}")
     expect(page.locator("#memory .line")).to_have_attribute("d", re.compile(r"^M[\d. ]+L"))
     partitions = [partition for guess in status["ladder"] for partition in guess["partitions"]]
+    expect(page.locator("#guesses")).to_be_hidden()
+    page.get_by_text("How the summary chooses").click()
+    expect(page.locator("#guesses")).to_be_visible()
     expect(page.locator("#guesses tr")).to_have_count(len(status["ladder"]))
     expect(page.locator("#guesses .bucket")).to_have_count(sum(len(p["buckets"]) for p in partitions))
     assert all(url.startswith(service.url) for url in requested)
 
 
-def test_keyboard_removes_an_item_shows_what_replaces_it_and_undoes_that(page, service):
+def test_keyboard_dismisses_an_item_shows_what_replaces_it_and_undoes_that(page, service):
     service.snapshot()
     whole = service.recommend()
-    without = service.recommend(remove=ids(whole)[:1])
+    without = service.recommend(remove=ids(whole)[:1], previous=ids(whole))
     left = service.status()["summary"]["robustness_left"]
     page.goto(service.url)
     expect_answer(page, whole)
 
-    page.keyboard.press("Tab")
+    for _ in "controls", "pin", "dismiss":
+        page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect_answer(page, without)
     expect(page.locator("#items .new")).to_have_count(len(set(ids(without)) - set(ids(whole))))
-    expect(page.locator("#change")).to_contain_text(f"Removed {whole['items'][0]['meta']['title']}. In came")
+    expect(page.locator("#change")).to_contain_text(
+        f"Dismissed {whole['items'][0]['meta']['title']}. In came"
+    )
     robustness = page.get_by_role("meter", name="robustness left")
     expect(robustness).to_have_attribute("aria-valuetext", f"{left - 1:g} of 60")
-    expect(page.locator("#items button").first).to_be_focused()
+    expect(page.locator("#items .dismiss").first).to_be_focused()
 
-    page.keyboard.press("Shift+Tab")
+    page.get_by_role("button", name="Undo").focus()
     page.keyboard.press("Enter")
     expect_answer(page, whole)
     expect(page.locator("#removed")).to_be_hidden()
     expect(robustness).to_have_attribute("aria-valuetext", f"{left:g} of 60")
+
+
+def test_controls_and_pins_give_the_answers_of_the_same_requests(page, service):
+    service.snapshot()
+    page.goto(service.url)
+    first = service.recommend(explain=True)["items"][0]
+    expect(page.locator("#items .why").first).to_have_text(f"Adds {', '.join(first['covers'])}")
+    page.get_by_text("Budgets, filter and cap").click()
+    page.get_by_label("Most price").fill("90")
+    page.get_by_label("Filter by").select_option("year")
+    page.get_by_label("Least value").fill("2019")
+    page.get_by_label("Cap by").select_option("year")
+    terms = {"budgets": {"price": 90}, "where": {"year": {"min": 2019}}, "max_per": {"year": 1}}
+    expect_answer(page, narrow := service.recommend(**terms))
+
+    page.locator("#items .pin").last.click()
+    expect_answer(page, service.recommend(**terms, include=ids(narrow)[-1:], previous=ids(narrow)))
+    page.get_by_label("Value to match").fill("1066")
+    expect(page.locator("#answer-error")).to_contain_text("does not meet the condition on 'year'")
+    page.get_by_role("button", name="Pin", pressed=True).click()
+    expect(page.locator("#no-items")).to_contain_text("No kept element's 'year' is \"1066\"")
+    page.get_by_role("button", name="Reset all").click()
+    expect_answer(page, service.recommend())
+
+
+def test_in_the_export_users_text_stays_text(page, service):
+    titles = {"007": "=1+1", "-2": ' @SUM(A1), "so"\nÉté', "plain": "Blue Hour"}
+    service.publish(*(star(id_, {"title": title, "=x": -5}) for id_, title in titles.items()))
+    page.goto(service.url)
+    expect(page.locator("#items")).to_contain_text("=1+1")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").click()
+    with download.value.path().open(encoding="utf-8-sig", newline="") as file:
+        rows = {row["id"]: row for row in csv.DictReader(file)}
+    assert len(rows) == len(service.recommend()["items"])
+    assert [rows[id_]["title"] for id_ in ("'007", "'-2", "plain")] == [
+        "'=1+1",
+        f"'{titles['-2']}",
+        "Blue Hour",
+    ]
+    assert [rows["plain"][name] for name in ("gain", "price", "'=x")] == ["40", "1", "-5"]
+    with Client(service.url) as client:
+        for element_id in titles:
+            client.delete(element_id)
+    service.snapshot()
 
 
 def test_with_a_token_snapshots_are_taken_chosen_and_downloaded(page, guarded, token):
@@ -122,8 +174,10 @@ def test_ids_and_meta_stay_text_and_fit_a_phone(page, service):
     titles = page.locator("#items .title bdi")
     expect(titles.filter(has_text=markup)).to_have_count(2)
     assert {"list", "Only text", '{"en":"Deep"}'} <= set(titles.all_text_contents())
+    assert titles.first.bounding_box()["y"] < PHONE["height"] * 0.75
+    page.get_by_text("Budgets, filter and cap").click()
     for name in markup, "WWW":
-        page.get_by_role("button", name=f"Remove {name}").first.click()
+        page.get_by_role("button", name=f"Dismiss {name}").first.click()
         expect(page.locator("#change")).to_contain_text(name)
     assert page.locator("main img, main b").count() == 0
     assert page.evaluate("() => document.documentElement.scrollWidth") <= PHONE["width"]
@@ -148,6 +202,7 @@ def test_page_goes_from_empty_through_a_rising_ladder_to_disconnected(page, embe
     with shop(embedded, tmp_path, "--robustness", 2, records=[]) as service:
         page.goto(service.url)
         expect(page.locator("#no-items")).to_contain_text("No elements have arrived yet.")
+        page.get_by_text("How the summary chooses").click()
         expect(page.locator("#no-ladder")).to_be_visible()
 
         service.publish(*list(RECORDS.values())[:50])
