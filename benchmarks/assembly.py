@@ -9,7 +9,7 @@ import numba
 from benchmarks.engine import problem_with, summarise
 from producers._datasets.generated import dense
 from streamer._summary.algorithm import prefilter
-from streamer._summary.gains import bitsets, label_index, quantized
+from streamer._summary.gains import bitsets, dense_states, label_index
 
 _VECTOR = re.compile(
     r"^\s*(v?(?:add|min|max)p[sd]|vpopcntq|v?p(?:minub|shufb|sadbw))\s.*%([xyz]mm)"
@@ -28,8 +28,8 @@ def main() -> int:
         ("coverage gains", bitsets.shared, (lookup.cover, scratch, 0, 0.0)),
         (
             "gains in bytes",
-            quantized.first_within,
-            (lookup.sketch, tally, scratch.cells, scratch.fitting, 0.0),
+            dense_states.steps_lost,
+            (lookup.sketch, tally, scratch.cells, 0),
         ),
         (
             "gains in single precision",

@@ -87,7 +87,7 @@ def _first_bucket(
     guess, i = shelf
     partition, counts = rules.partitions[i], state.rungs.shelves[guess, i]
     threshold = state.rungs.guesses[guess] / partition.divisor
-    refused = shelf_refuses(rules.formula, state.tally[0], lookup, scratch, guess, i, threshold)
+    refused = shelf_refuses(rules.formula, state, lookup, scratch, guess, i, threshold)
     buckets = scratch.fitting[
         : 0 if refused else _with_room(state.rungs, lookup, scratch, guess, i, partition.most)
     ]
@@ -121,8 +121,6 @@ def _open(rungs: Rungs, tally: Record, lookup: Lookup, guess: int, i: int) -> in
         rungs.loads[bucket, knapsack] = 0.0
     lookup.following[bucket] = -1
     _relink(lookup, record, -1, bucket)
-    if len(lookup.sketch.known) > 0:
-        lookup.sketch.known[guess, i] = False
     shelf.opened += 1
     tally.buckets += 1
     return bucket

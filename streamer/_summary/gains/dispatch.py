@@ -9,9 +9,15 @@ from streamer._kernels.compile import inlined
 from streamer._objectives.callback import call
 from streamer._objectives.formula import Formula
 from streamer._summary.gains.bitsets import bytes_to_cover, clear_candidate, cover_with, shared
+from streamer._summary.gains.dense_states import (
+    least_row,
+    most_gain,
+    sketch_candidate,
+    sketch_with,
+    slack,
+    suits,
+)
 from streamer._summary.gains.label_index import exact_gain, insert, measure, shift_of, would_take
-from streamer._summary.gains.least_states import all_refuse, note_miss
-from streamer._summary.gains.quantized import first_within, sketch_candidate, sketch_with, suits
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch, Small
 from streamer._summary.state.rules import Rules
 
@@ -52,33 +58,38 @@ def _by_weights(
 ) -> int:
     tally, candidate = state.tally[0], scratch.candidate[0]
     few = suits(lookup.sketch, tally, candidate.size)
-    if few and not formula.maximum and len(buckets) > 1:
-        note_miss(state, lookup, scratch)
-    spare, rounding = candidate.value - threshold * candidate.cost, _ROUNDING * candidate.value
-    k = 0
-    while k < len(buckets):
-        if few and formula.maximum:
-            if not candidate.sketched:
-                sketch_candidate(lookup.sketch, tally, scratch)
-            most = candidate.steps - (threshold * candidate.cost - rounding) * tally.steps
-            refusing, lost = first_within(lookup.sketch, tally, scratch.cells, buckets[k:], most)
-            k += refusing
-            if k == len(buckets) or lost + candidate.size < (spare - rounding) * tally.steps:
-                break
+    needed, rounding = threshold * candidate.cost, _ROUNDING * candidate.value
+    for k in range(len(buckets)):
+        if few:
+            most = most_gain(formula, lookup.sketch, tally, scratch, buckets[k])
+            if most + rounding < needed:
+                continue
+            if most - slack(formula, tally, scratch) - rounding > needed:
+                return k
         if _by_index(formula, state, lookup, scratch, buckets[k], threshold, few):
-            break
-        k += 1
-    return k
+            return k
+    return len(buckets)
 
 
 @inlined
 def shelf_refuses(
-    formula: Formula, tally: Record, lookup: Lookup, scratch: Scratch, guess: int, i: int, threshold: float
+    formula: Formula,
+    state: LadderState,
+    lookup: Lookup,
+    scratch: Scratch,
+    guess: int,
+    i: int,
+    threshold: float,
 ) -> bool:
-    """True if one test shows that no open bucket of the shelf gains enough."""
-    sketch = lookup.sketch
-    tried = len(sketch.known) > 0 and suits(sketch, tally, scratch.candidate[0].size)
-    return tried and all_refuse(formula, sketch, scratch, guess, i, threshold)
+    """Say whether one test shows that no open bucket of the shelf gains enough. Call it first."""
+    tally, candidate = state.tally[0], scratch.candidate[0]
+    if lookup.first[guess, i] < 0 or not suits(lookup.sketch, tally, candidate.size):
+        return False
+    if not candidate.sketched:
+        sketch_candidate(formula, lookup.sketch, tally, scratch)
+    row = least_row(formula, lookup, tally, guess, i, state.rungs.shelves[guess, i].elements)
+    most = most_gain(formula, lookup.sketch, tally, scratch, row)
+    return bool(most + _ROUNDING * candidate.value < threshold * candidate.cost)
 
 
 @inlined
@@ -143,5 +154,5 @@ def take(
         clear_candidate(scratch)
         return cover_with(lookup.cover, tally, scratch, keys, buckets)
     weights = state.store.weights[element.start :]
-    sketch_with(lookup.sketch, tally, keys, weights, buckets)
+    sketch_with(formula, lookup.sketch, tally, keys, weights, buckets)
     return insert(formula, lookup.by_label, tally, keys, weights, buckets, scratch.positions)

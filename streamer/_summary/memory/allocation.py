@@ -1,5 +1,6 @@
 """Moves a packed state into the room made for it, and works out its lookup."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,14 +11,14 @@ from producers._model.batch import Floats
 from streamer._kernels.compile import lean_kernel
 from streamer._kernels.simd import BYTES, ENTRIES, SINGLES, WORDS
 from streamer._summary.algorithm.algmult import fits
+from streamer._summary.gains.dense_states import FINEST
 from streamer._summary.gains.dispatch import take
-from streamer._summary.gains.quantized import FINEST
 from streamer._summary.memory.capacity import (
     ID_SLOTS,
     SIEVE_WORDS,
     Room,
-    least_labels,
-    sketch_blocks,
+    sketch_slots,
+    sketch_width,
     table_blocks,
     table_size,
 )
@@ -30,7 +31,6 @@ from streamer._summary.state.arrays import (
     Index,
     LadderState,
     Lookup,
-    Records,
     Rungs,
     Scratch,
     Sketch,
@@ -45,9 +45,6 @@ _NO_COVER = Cover(
     0, np.zeros(0, NUMBERED), 0, np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0, np.uint64)
 )
 _NO_INDEX = Index(np.zeros(0, LABEL), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0))
-_NO_SKETCH = Sketch(
-    np.zeros(0, NUMBERED), np.zeros((0, 0), np.uint8), np.zeros((0, 0, 0)), np.zeros((0, 0), np.bool_)
-)
 
 
 def allocate(rules: Rules, packed: LadderState, room: Room, cheapest: Floats) -> tuple[LadderState, Lookup]:
@@ -66,6 +63,7 @@ def allocate(rules: Rules, packed: LadderState, room: Room, cheapest: Floats) ->
         widened(rungs.loads, room.buckets),
         widened(rungs.places, room.places),
     )
+    width = sketch_width(rules, room, rungs.shelves.size)
     lookup = Lookup(
         sieve=np.zeros(SIEVE_WORDS * table_size(room.elements), np.uint64),
         ids=np.full(ID_SLOTS * table_size(room.elements), -1, np.int32),
@@ -77,7 +75,9 @@ def allocate(rules: Rules, packed: LadderState, room: Room, cheapest: Floats) ->
         cheapest=cheapest,
         cover=_cover(room) if binary else _NO_COVER,
         by_label=_NO_INDEX if binary else _index(room),
-        sketch=_NO_SKETCH if binary else _sketch(rules, room, rungs.shelves),
+        sketch=_NO_SKETCH
+        if binary
+        else _sketch(rules.formula.maximum, width, room.buckets, rungs.shelves.shape),
     )
     return LadderState(packed.tally.copy(), packed.densities, store, rungs), lookup
 
@@ -105,13 +105,19 @@ def _index(room: Room) -> Index:
     return Index(labels, np.empty(room.index_blocks, np.int32), blocks.view(np.float32), blocks)
 
 
-def _sketch(rules: Rules, room: Room, shelves: Records) -> Sketch:
-    blocks, least = sketch_blocks(rules, room), least_labels(rules, room, shelves.size)
-    cells = _aligned(blocks * room.buckets * BYTES, np.uint8, np.zeros).reshape(blocks, room.buckets * BYTES)
-    numbered = np.zeros(table_size(max(2, 2 * (blocks * BYTES + least) + 2 * bool(least))), NUMBERED)
-    if least == 0:
-        return _NO_SKETCH._replace(numbered=numbered, cells=cells)
-    return Sketch(numbered, cells, np.zeros((*shelves.shape, least + 1)), np.zeros(shelves.shape, np.bool_))
+def _sketch(maximum: bool, width: int, buckets: int, shelves: tuple[int, ...]) -> Sketch:
+    rows, blocks = buckets + math.prod(shelves), width // BYTES if maximum else 0
+    return Sketch(
+        width=width,
+        numbered=np.zeros(sketch_slots(width), NUMBERED),
+        columns=np.full(width, -1, np.int32),
+        cells=_aligned(blocks * rows * BYTES, np.uint8, np.zeros).reshape(blocks, rows * BYTES),
+        states=np.zeros((rows, 0 if maximum else width)),
+        counts=np.zeros(shelves, np.int64),
+    )
+
+
+_NO_SKETCH = _sketch(False, 0, 0, (0, 0))._replace(numbered=np.zeros(0, NUMBERED))
 
 
 def make_scratch(state: LadderState, lookup: Lookup, width: int) -> Scratch:
@@ -135,8 +141,7 @@ def make_scratch(state: LadderState, lookup: Lookup, width: int) -> Scratch:
         minima=_aligned(buckets, np.float32, np.zeros),
         lost=np.empty(buckets),
         serials=np.zeros(buckets // WORDS, np.int64),
-        column=np.empty(buckets),
-        numbers=np.empty(width if len(lookup.sketch.known) else 0, np.int64),
+        row=np.empty(lookup.sketch.width + 1),
         states=np.empty(width),
         positions=np.zeros(buckets // WORDS, np.int32),
         lengths=np.empty(_SURVEYED_ROWS),
@@ -164,7 +169,7 @@ def _fill(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch) ->
             lookup.following[bucket] = lookup.first[record.guess, record.partition]
             lookup.first[record.guess, record.partition] = bucket
     tally.index_labels = tally.index_blocks = tally.indexed = tally.retired = tally.wasted = 0
-    tally.sketched, tally.steps, tally.misses, tally.refreshed = 0, FINEST, 0, 0
+    tally.sketched, tally.steps = 0, FINEST
     count = 0
     for k in range(tally.places):
         slot, bucket = rungs.places[k].element, rungs.places[k].bucket

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from producers._model.batch import Ints
 from streamer._kernels.compile import lean_kernel
 from streamer._kernels.simd import BITS, BYTES, ENTRIES
+from streamer._summary.gains.dense_states import MOST_BLOCKS
 from streamer._summary.gains.label_index import BLOCK_BYTES
-from streamer._summary.gains.quantized import MOST_BLOCKS
 from streamer._summary.state.arrays import (
     BUCKET,
     ELEMENT,
@@ -27,8 +27,8 @@ ID_SLOTS, SIEVE_WORDS = 2, 4
 _SPARSEST = 4
 """Labels are their own numbers if one in this many, up to the largest, is kept. A bucket's bits then take
 at most this many times the bytes that they would if the labels were numbered."""
-_NUMBERS_BLOCKS = 4 * NUMBERED.itemsize
-"""The most that the sketch's table of numbers takes, for each block of a bucket."""
+_NUMBERS_BYTES = 4 * NUMBERED.itemsize + 4
+"""The most that the sketch's tables of numbers take for a label."""
 
 
 class Room(NamedTuple):
@@ -93,31 +93,26 @@ def table_blocks(room: Room) -> int:
     return math.ceil((room.direct + table_size(room.index_labels)) / (BITS * ENTRIES))
 
 
-def sketch_blocks(rules: Rules, room: Room) -> int:
-    """Return a bucket's blocks in the sketch, which takes at most half the bytes of the index."""
-    if rules.formula.binary or not rules.formula.maximum:
+def sketch_width(rules: Rules, room: Room, shelves: int) -> int:
+    """Return how many labels the sketch has room for, in at most half the bytes of the index."""
+    if rules.formula.binary or rules.formula.custom:
         return 0
-    return min(MOST_BLOCKS, room.index_blocks // (2 * (room.buckets + _NUMBERS_BLOCKS)))
+    each = (room.buckets + shelves) * (1 if rules.formula.maximum else 8) + _NUMBERS_BYTES
+    width = min(MOST_BLOCKS * BYTES, room.index_blocks * BYTES // (2 * each))
+    return width // BYTES * BYTES if rules.formula.maximum else width
 
 
-def least_labels(rules: Rules, room: Room, shelves: int) -> int:
-    """Return for how many labels a shelf has least states, which take at most half the bytes of the index."""
-    if rules.formula.maximum or rules.formula.custom:
-        return 0
-    return min(MOST_BLOCKS * BYTES, room.index_blocks * BYTES // (2 * (8 * shelves + _NUMBERS_BLOCKS)))
+def sketch_slots(width: int) -> int:
+    return table_size(2 * width + 2)
 
 
 def _gain_bytes(rules: Rules, room: Room, shelves: int) -> int:
     slots = 2 * table_size(room.index_labels)
     if rules.formula.binary:
         return slots * NUMBERED.itemsize + room.buckets * 4 + (table_blocks(room) + room.index_blocks) * BYTES
-    sketched = sketch_blocks(rules, room) * BYTES
-    least = least_labels(rules, room, shelves)
-    sketch = (
-        table_size(max(2, 2 * (sketched + least) + 2 * bool(least))) * NUMBERED.itemsize
-        + sketched * room.buckets
-    )
-    sketch += least and shelves * (8 * (least + 1) + 1)
+    width = sketch_width(rules, room, shelves)
+    rows = width * (room.buckets + shelves) * (1 if rules.formula.maximum else 8)
+    sketch = sketch_slots(width) * NUMBERED.itemsize + 4 * width + rows + 8 * shelves
     return slots * LABEL.itemsize + room.index_blocks * BLOCK_BYTES + sketch
 
 

@@ -18,7 +18,10 @@ from streamer._optimisation.levels import Levels
 from streamer._optimisation.tolls import Tolls
 from streamer._summary.state.rules import Rules
 
+ESSENTIAL = 1e300
+
 _ROUNDS, _ROUNDS_A_HALF = 19, 13
+_FEW_LABELS = 4096
 _EVEN_SHARE = 0.1
 """This part of the direction is spread evenly, so that no element is free."""
 
@@ -30,7 +33,7 @@ class Solution(NamedTuple):
     """How much each knapsack matters, with a sum of 1."""
     merits: Floats
     """For each row, its price at the levels that suit these rows best, over its cost. The rows of the answer,
-    and then those of the answer after removals, have more than any other."""
+    those of the answer after removals, and then the last holders of labels have `ESSENTIAL` or more."""
 
 
 def solve(
@@ -69,6 +72,13 @@ def solve(
     if best_tolls.sum() > 0:
         direction = (1 - _EVEN_SHARE) * best_tolls / best_tolls.sum() + _EVEN_SHARE / len(tolls)
     merits = prices_of(formula, rows, np.append(suited, no_levels[rows.shared :])) / (costs @ direction)
-    merits[after.members] = np.finfo(np.float64).max
+    if len(rows.keys) <= _FEW_LABELS:
+        # A label at a high level attracts no new holder, so it must not lose its last one.
+        merits[answer] = merits[after.members] = np.inf
+        order, best = np.argsort(-merits, kind="stable"), np.full(len(rows.keys), count)
+        np.minimum.at(best, rows.columns, np.repeat(np.argsort(order), np.diff(rows.indptr)))
+        if len(holders := order[np.unique(best)]) <= count // 4:
+            merits[holders] = ESSENTIAL
+    merits[after.members] = 2 * ESSENTIAL
     merits[answer] = np.inf
     return Solution(levels, direction, merits)

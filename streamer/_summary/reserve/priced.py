@@ -10,7 +10,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._optimisation.layout import NO_ROWS, Numbered, numbered, prices_of, sparse_rows
 from streamer._optimisation.oracle import gains_over
-from streamer._summary.reserve.levels import solve
+from streamer._summary.reserve.levels import ESSENTIAL, solve
 from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import LadderState
 from streamer._summary.state.compaction import features_of
@@ -45,7 +45,7 @@ def cut(rules: Rules, state: LadderState, reserves: Reserves, *, solving: bool =
             excess = _excess(state, reserves, slots, costs)
     merits = elements["merit"][slots]
     by_price = np.argsort(-excess, kind="stable")[: int(_BY_PRICE * size)]
-    ranks = np.where(merits >= np.finfo(np.float64).max, 0, 2)
+    ranks = np.where(merits >= ESSENTIAL, 0, 2)
     ranks[by_price] = np.minimum(ranks[by_price], np.where(excess[by_price] > 0, 1, 2))
     leaving = np.lexsort((-elements["density"][slots], -merits, ranks))[size:]
     reserves.tolls[:] += max(0.0, excess[leaving].max()) * reserves.direction

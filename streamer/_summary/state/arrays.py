@@ -65,8 +65,6 @@ TALLY = _record(
     indexed=np.int64,  # labels put into the index, once for each bucket
     sketched=np.int64,  # labels that the sketch has met
     steps=np.float64,  # of the sketch, in a weight of 1
-    misses=np.int64,  # of the test on least states, since those were worked out
-    refreshed=np.int64,  # the count of places then
     retired=np.int64,  # buckets that are in the index, and take nothing any more
     wasted=np.float64,  # blocks read for their sake
 )
@@ -123,7 +121,7 @@ CANDIDATE = _record(
     pages=np.int64,
     fresh=np.int64,
     sketched=np.bool_,
-    steps=np.float64,  # its weights in the sketch's steps, each rounded up
+    sketch_total=np.float64,  # its weights in whole steps or, for a row of doubles, its gain on new labels
     measured=np.bool_,
     serial=np.int64,
     doubt=np.float64,  # the most that a measured gain is off by
@@ -188,14 +186,17 @@ class Cover(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """Quick refusals where there are few labels. See gains/quantized.py and gains/least_states.py."""
+    """A row of states for each bucket, and then one for each shelf. See gains/dense_states.py."""
 
+    width: int
     numbered: Records
+    columns: Small
+    """The number of each label under `width`, or -1, which saves the search."""
     cells: NDArray[np.uint8]
-    """A row for each run of 64 labels, with a block for each bucket."""
-    least: Floats
-    known: NDArray[np.bool_]
-    """For each shelf, whether `least` holds the least state of each label in its buckets."""
+    """For each run of 64 labels, a block for each row."""
+    states: Floats
+    counts: NDArray[np.int64]
+    """How many elements each shelf had when its row was made."""
 
 
 class Lookup(NamedTuple):
@@ -241,8 +242,7 @@ class Scratch(NamedTuple):
     lost: Floats
     serials: NDArray[np.int64]
     """For each tile, the last candidate that was measured on it alone."""
-    column: Floats
-    numbers: NDArray[np.int64]
+    row: Floats
     states: Floats
     positions: Small
     lengths: Floats

@@ -1,6 +1,6 @@
 """The text of the kept elements' labels, which the arrays hold only as keys."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -32,14 +32,12 @@ class LabelNames:
         used = np.zeros(features.names.size, np.bool_)
         used[-1 - labels[labels < 0]] = True
         texts = features.names.take(np.flatnonzero(used))
-        for key, text in zip(label_keys(frozen_texts(texts)).tolist(), pieces(texts), strict=True):
-            if (
-                key < 0
-                and key not in self.by_key
-                and self.bytes + _BYTES_A_NAME + len(text) <= self._most_bytes
-            ):
-                self.by_key[key] = text.decode()
-                self.bytes += _BYTES_A_NAME + len(text)
+        keys = label_keys(frozen_texts(texts))
+        named = np.flatnonzero(keys < 0)
+        keys, firsts = np.unique(keys[named], return_index=True)
+        new = np.flatnonzero([key not in self.by_key for key in keys.tolist()])
+        names = map(bytes.decode, pieces(texts.take(named[firsts[new]])))
+        self._add(zip(keys[new].tolist(), names, strict=True))
 
     def among(self, labels: Ints) -> dict[int, str]:
         if not self.by_key:
@@ -55,8 +53,11 @@ class LabelNames:
     def _hold(self, names: Mapping[int, str]) -> None:
         self.by_key.clear()  # A custom objective shares the dictionary.
         self.bytes = 0
-        for key, name in names.items():
+        self._add(names.items())
+        self._held = len(self.by_key)
+
+    def _add(self, names: Iterable[tuple[int, str]]) -> None:
+        for key, name in names:
             if self.bytes + _BYTES_A_NAME + len(name) <= self._most_bytes:
                 self.by_key[key] = name
                 self.bytes += _BYTES_A_NAME + len(name)
-        self._held = len(self.by_key)

@@ -73,7 +73,7 @@ def rules_of(problem: "Problem") -> Rules:
         priced=priced,
         priced_at=priced_at,
         label_places=problem.champions,
-        group_places=max(50, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
+        group_places=max(200, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
         max_kept=problem.max_kept or UNCAPPED,
         most_labels=min(MOST_LABELS, problem.max_memory // 4096),
         most_groups=min(MOST_GROUPS, problem.max_memory // 8192),

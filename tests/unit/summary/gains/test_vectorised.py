@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamer._kernels.simd import BYTES, sum_minima
-from streamer._summary.gains.quantized import MOST_BLOCKS
+from streamer._summary.gains.dense_states import MOST_BLOCKS
 from tests.support.environment import CHECKOUT
 
 
