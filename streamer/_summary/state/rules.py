@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 UNCAPPED = 2**40
 MOST_LABELS, MOST_GROUPS = 100_000, 1000
+_GROUP_PLACES = 200
 
 
 class Rules(NamedTuple):
@@ -73,7 +74,7 @@ def rules_of(problem: "Problem") -> Rules:
         priced=priced,
         priced_at=priced_at,
         label_places=problem.champions,
-        group_places=max(200, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
+        group_places=max(_GROUP_PLACES, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
         max_kept=problem.max_kept or UNCAPPED,
         most_labels=min(MOST_LABELS, problem.max_memory // 4096),
         most_groups=min(MOST_GROUPS, problem.max_memory // 8192),

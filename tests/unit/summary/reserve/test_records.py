@@ -1,0 +1,130 @@
+"""What the reserves record is true of every dropped element, and depends on the stream alone."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+from producers._model.batch import Texts
+from streamer._elements.groups import group_key
+from streamer._elements.keys import label_keys
+from streamer._elements.rows import frozen_texts
+from streamer._recovery import catalog
+from streamer._recovery.recovery import Recovery
+from streamer._recovery.request import Request
+from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._summary.state import rules
+from tests.support import plain
+from tests.support.answers import check, optimum
+from tests.support.churn import churning_settings, live_after, play, random_events
+from tests.support.ladders import OBJECTIVES, kept_ids
+
+
+def plain_price(settings, level, weight):
+    """The table in docs/recovery.md."""
+    match settings["objective"]:
+        case "saturated-coverage":
+            return (1 - level / settings["saturation"]) * min(weight, settings["saturation"])
+        case "feature-sqrt":
+            return weight / (2 * math.sqrt(level)) if weight < level else weight**0.5 - level**0.5 / 2
+        case "feature-log1p":
+            intercept = math.log1p(level) - level / (1 + level)
+            return weight / (1 + level) if weight < level else math.log1p(weight) - intercept
+    return max(0, weight - level)
+
+
+def keys_and_weights(settings, element):
+    features = plain.features(settings, element)
+    factors = {str(label): factor for label, factor in settings.get("label_weights", {}).items()}
+    weights = [
+        factors.get(x, 1) * (1 if settings["objective"] == "coverage" else w) for x, w in features.items()
+    ]
+    return label_keys(frozen_texts(Texts.of([label.encode() for label in features]))), np.array(weights)
+
+
+@pytest.mark.parametrize("extra", [{}, {"prune": True}, {"max_memory": 2**16}], ids=str)
+def test_the_records_are_true_of_every_dropped_element(extra, monkeypatch):
+    monkeypatch.setattr(rules, "_GROUP_PLACES", 2)
+    priced = topped = grouped = renewed = 0
+    for seed in range(30):
+        rng = random.Random(seed)
+        settings = churning_settings(rng, **extra)
+        events = random_events(rng, settings, 250, labels=rng.choice([6, 30]), changes=rng.choice([0, 0.4]))
+        ladder, live = play(settings, events), live_after(events)
+        records, most = ladder.contents().certificate.records, settings["max_items"]
+        renewed += ladder.renewals
+        for element in map(live.get, live.keys() - set(kept_ids(ladder))):
+            if not plain.fits(settings, [element]):
+                continue
+            keys, weights = keys_and_weights(settings, element)
+            costs = [element["costs"][name] * most / limit for name, limit in settings["budgets"].items()] + [
+                1
+            ]
+            if np.isfinite(records.tolls).all():
+                levels = records.levels.at(keys)
+                price = sum(plain_price(settings, *pair) for pair in zip(levels, weights, strict=True))
+                assert price <= records.tolls @ costs * (1 + 1e-9) + 1e-12, seed
+                priced += levels.any()
+            if records.ceilings is not None:
+                assert (weights <= records.ceilings.at(keys)).all(), seed
+                topped += 1
+            for record in records.groups.at(
+                np.array([group_key("kind", x) for x in element["meta"]["kind"]], int)
+            ):
+                assert plain.value(settings, [element]) <= record * max(costs) * (1 + 1e-9), seed
+                grouped += record < np.inf
+    assert min(priced, topped, grouped) > 100
+    assert renewed > 0
+
+
+def fingerprint(ladder):
+    contents = ladder.contents()
+    levels, tolls, ceilings, groups = contents.certificate.records
+    numbers = [*levels, tolls, *(ceilings or ()), *groups, contents.certificate.densities]
+    return (
+        kept_ids(ladder),
+        [part.tolist() for part in numbers],
+        contents.names,
+        contents.shed,
+        ladder.renewals,
+    )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_summary_is_the_same_however_the_stream_is_cut_or_interrupted(seed):
+    rng = random.Random(seed)
+    settings = churning_settings(rng)
+    events = random_events(rng, settings, 200, changes=rng.choice([0.1, 0.5]))
+    assert fingerprint(play(settings, events, rng)) == fingerprint(play(settings, events))
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_bound_is_sound_while_cuts_and_renewals_come_often(objective, monkeypatch):
+    # A core of a few rows sends these small summaries down the path of large ones.
+    for name, value in {"_LEAST_CORE": 2, "_CORE_ANSWERS": 0, "_DENSEST": 1}.items():
+        monkeypatch.setattr(catalog, name, value)
+    lost = tighter = narrowed = 0
+    for seed in range(50):
+        rng = random.Random(f"{objective} {seed}")
+        fixed = {"max_items": rng.choice([2, 3]), "robustness": seed % 2, "reserve": rng.choice([2, 4, 8])}
+        settings = churning_settings(rng, objective=objective, **fixed)
+        events = random_events(rng, settings, 24, labels=rng.choice([4, 10]), changes=rng.choice([0, 0.4]))
+        ladder, live = play(settings, events), live_after(events)
+        snapshot, kept = StoredSnapshot.take(ladder), kept_ids(ladder)
+        request = {"remove": rng.sample(kept, min(len(kept), rng.choice([0, 1, 4])))}
+        if rng.random() < 0.4:
+            request["budgets"] = {name: limit / 2 for name, limit in settings["budgets"].items()}
+        elif left := [id_ for id_ in kept if id_ not in request["remove"] and seed % 3 == 0]:
+            request["include"] = [rng.choice(left)]
+        recovery = Recovery(StoredSnapshot.from_bytes(snapshot.to_bytes(), "the snapshot"))
+        answer, best = recovery.recommend(Request(**request)), optimum(settings, list(live.values()), request)
+        check(settings, list(live.values()), request, answer)
+        assert answer.upper_bound >= best, seed
+        lost += answer.value < best * 0.999
+        narrowed += recovery._catalog.core is not None
+        object.__setattr__(
+            snapshot.contents, "certificate", snapshot.contents.certificate._replace(records=None)
+        )
+        tighter += answer.upper_bound < Recovery(snapshot).recommend(Request(**request)).upper_bound * 0.99
+    assert min(lost, tighter, narrowed) > 0
