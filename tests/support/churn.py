@@ -39,7 +39,7 @@ def live_after(events):
 
 
 def play(settings, events, rng=None):
-    """With `rng`, the stream is cut at random places, where the ladder may be looked at, stored and opened."""
+    """With `rng`, the stream is cut at random places, where the ladder may be stored and opened."""
     ladder = Ladder(Problem(**settings))
     for deleting, run in itertools.groupby(events, lambda event: isinstance(event, str)):
         if deleting:

@@ -28,7 +28,7 @@ def test_weak_elements_with_rare_labels_are_kept_and_the_answer_is_proved_the_be
 def test_the_bound_is_never_over_the_worth_of_all_labels(objective):
     rng = np.random.default_rng(0)
     matrix = (rng.random((5000, 300)) < 0.05) * 1.0
-    summary = Summary(objective=objective, max_items=25, robustness=1, reserve=5)
+    summary = Summary(objective=objective, max_items=18, robustness=1, reserve=5)
     summary.add_matrix(matrix, ids=range(5000))
     answer = summary.recommend()
     assert answer.value < answer.upper_bound <= 300 * (1 + 1e-8)
