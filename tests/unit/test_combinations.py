@@ -1,0 +1,108 @@
+"""One summary through adds, updates, deletions, saving and loading, and requests with random terms.
+
+The model is a dict of the live elements. FUZZ_SEEDS makes it a long run.
+"""
+
+import os
+import random
+import re
+
+import pytest
+
+from streamer import InputError, Snapshot, Summary
+from tests.support import terms
+from tests.support.ladders import random_settings
+
+SEEDS = int(os.environ.get("FUZZ_SEEDS", 60))
+STEPS = 40
+MOST_LIVE = 13
+"""Brute force stays quick up to this. Deletions make room, so many more than these pass through."""
+
+
+def summary_of(rng):
+    settings = random_settings(rng, max_items=rng.choice([1, 2, 3, 4]), reserve=rng.choice([0, 1, 2, 12]))
+    options = {
+        "window": rng.choice([6.5, 20.5]),
+        "champions": rng.choice([1, 2]),
+        "group_by": rng.sample(["genres", "brand", "year"], rng.choice([1, 2])),
+        "prune": True,
+    }
+    settings |= {
+        name: value for name, value in options.items() if rng.random() < (0.15 if name == "prune" else 0.4)
+    }
+    settings |= {"time_field": "at"} if "window" in settings else {}
+    if rng.random() < 0.4:
+        settings["max_kept"] = rng.randint(1, 9)
+        try:
+            Summary(**settings)
+        except InputError as refusal:  # It names the least cap that would do.
+            settings["max_kept"] = int(re.search(r"at least (\d+)", str(refusal))[1])
+    return settings, Summary(**settings)
+
+
+class Session:
+    def __init__(self, seed, folder):
+        self.rng, self.path = random.Random(seed), folder / "summary"
+        self.settings, self.summary = summary_of(self.rng)
+        self.labels = self.rng.choice([4, 12])
+        self.live, self.clock, self.arrived = {}, 1_700_000_000, 0
+
+    def _send(self, ids):
+        batch = []
+        for id_ in ids:
+            element = terms.described(self.rng, self.settings, id_, self.labels)
+            if id_ in self.live and self.rng.random() < 0.5:  # Only its fields change, or its time.
+                element = self.live[id_] | {"meta": element["meta"]}
+            element["meta"]["at"] = self.clock + self.rng.choice([0, 0, 1, 1, 2, -1, -3])
+            self.clock = max(self.clock, element["meta"]["at"]) if self.arrived else element["meta"]["at"]
+            self.arrived += 1
+            self.live[id_] = element
+            batch.append(element)
+        self.summary.add(batch)
+        start = self.clock - self.settings.get("window", float("inf"))
+        self.live = {id_: element for id_, element in self.live.items() if element["meta"]["at"] > start}
+
+    def add(self):
+        self._send([f"e{self.arrived + n}" for n in range(self.rng.randint(1, 5))])
+        self._delete(len(self.live) - MOST_LIVE)
+
+    def update(self):
+        self._send(self.rng.choices(list(self.live), k=2) if self.live else [])
+
+    def delete(self):
+        self._delete(min(len(self.live), self.rng.randint(1, 2)))
+
+    def _delete(self, count):
+        ids = self.rng.sample(list(self.live), max(0, count))
+        self.summary.delete(ids)
+        self.live = {id_: element for id_, element in self.live.items() if id_ not in ids}
+
+    def reload(self):
+        before = self.summary.recommend()
+        self.summary.save(self.path)
+        self.summary = Summary.load(self.path)
+        for after in self.summary.recommend(), Snapshot.load(self.path).recommend():
+            assert (after.items, after.upper_bound) == (before.items, before.upper_bound)
+
+    def ask(self):
+        snapshot, elements = self.summary.snapshot(), list(self.live.values())
+        assert len(snapshot) <= self.settings.get("max_kept", len(snapshot))
+        chosen = self.rng.sample(terms.TERMS, self.rng.choice([0, 1, 2, 4]))
+        request = terms.random_request(self.rng, self.settings, elements, snapshot.ids, chosen)
+        answer = snapshot.recommend(
+            solver=self.rng.choice(["fast", "fast", "greedy", "enumerate"]), **request
+        )
+        terms.check(self.settings, elements, request, answer)
+
+
+@pytest.mark.parametrize("part", range(4))
+def test_every_answer_is_allowed_valued_rightly_and_under_a_sound_bound(part, tmp_path):
+    for seed in range(part, SEEDS, 4):
+        session = Session(seed, tmp_path)
+        steps = [session.add, session.update, session.delete, session.reload, session.ask]
+        for number, step in enumerate(session.rng.choices(steps, [5, 2, 1, 1, 4], k=STEPS)):
+            try:
+                step()
+            except Exception as error:
+                error.add_note(f"Seed {seed}, step {number} ({step.__name__}), with {session.settings}.")
+                raise
