@@ -267,7 +267,8 @@ class Problem:
         self._unless_given("saturation", 1.0 if self.objective == "saturated-coverage" else None)
         self._check_objective()
         self._check_algorithm()
-        if self.max_kept is not None and self.max_kept < self.max_items:
+        # A window needs more, and says how many itself.
+        if self.max_kept is not None and self.max_kept < self.max_items and not self.window:
             raise InputError(
                 f"max_kept is {self.max_kept:,}, too few for one answer of {self.max_items:,} items. "
                 f"Give at least {self.max_items:,}, or lower max_items. About "

@@ -21,14 +21,17 @@ def run(example, *arguments, needs):
     return done.stdout
 
 
-def test_the_movie_example_recommends_ten_different_movies_that_the_user_has_not_rated(shared):
+def test_the_movie_example_gives_each_user_their_own_ten_movies_that_they_have_not_rated(shared):
     folder = shared / "data" / "movielens"
-    output = run("movies.py", folder, "--user", "7", needs=["pandas", "scipy"])
+    output = run("movies.py", folder, "--user", "7", "--user", "9", needs=["pandas", "scipy"])
     with open(folder / "ratings.csv", encoding="utf-8") as file:
-        watched = {row["movieId"] for row in csv.DictReader(file) if row["userId"] == "7"}
-    recommended = set(re.findall(r"^ +(\d+)  .+\(\d{4}\)", output, re.MULTILINE))
-    assert len(recommended) == 10
-    assert not recommended & watched
+        watched = {(row["userId"], row["movieId"]) for row in csv.DictReader(file)}
+    lists = [
+        set(re.findall(r"^ +(\d+)  .+, like ", part, re.MULTILINE)) for part in output.split("\nUser ")[1:]
+    ]
+    assert (list(map(len, lists)), output.count("<Summary")) == ([10, 10], 1)
+    assert lists[0] != lists[1]
+    assert not watched & {(user, movie) for user, movies in zip("79", lists, strict=True) for movie in movies}
 
 
 def test_the_suite_example_keeps_to_its_time_and_leaves_the_flaky_tests_out():

@@ -14,6 +14,7 @@ from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import quoted, suggestion
 from streamer._cli.frame.terminal import warn
+from streamer._problem import AUTO
 
 _ALIASES = {"budgets": "budget"}
 
@@ -119,7 +120,10 @@ def _checked(context: typer.Context, option: TyperOption, value: Any, path: Path
     if any(isinstance(item, dict | list) for item in items):
         raise InputError(f"{path}: {quoted(key)} takes plain values, not a table or nested lists.")
     texts = [str(item).lower() if isinstance(item, bool) else str(item) for item in items]
-    if option.type_descriptor.is_path:
+    names_file = key == "weights" and all(os.path.isfile(path.parent / text) for text in texts)
+    if names_file or (
+        option.type_descriptor.is_path and not (key == "targets" and AUTO.fullmatch(str(value)))
+    ):
         texts = [text if text == "-" else str(path.parent / os.path.expanduser(text)) for text in texts]
     if key == "bootstrap-servers":
         texts = [",".join(texts)]

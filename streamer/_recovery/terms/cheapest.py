@@ -32,7 +32,9 @@ def cheapest_set(search: Searcher, query: Query, reaching: Ints, least: float) -
             too_little, found = part, search.greedily(query.with_rows(found[len(query.included) :]))
         if search.value(found) >= least:
             best = min(best, _shrunk(search, query, found, least), key=lambda rows: part_used(query, rows))
-    while (part := part_used(query, best) * _JUST_UNDER) > floor:
+    for _ in range(_MOST_PROBES):
+        if (part := part_used(query, best) * _JUST_UNDER) <= floor:
+            break
         found = search.pressed(less := scaled(query, part), _cut_to_fit(search, less, best), least)
         if search.value(found) < least:
             found = search.thoroughly(less)

@@ -69,6 +69,17 @@ def test_a_path_in_a_settings_file_starts_from_that_file(cli):
     assert problem_of(cli, "--config", "settings/s.toml").label_weights == {"x": 3}
 
 
+def test_auto_in_a_settings_file_is_no_path_and_a_file_of_targets_gives_their_names(cli):
+    Path("settings").mkdir()
+    Path("settings/s.toml").write_text('targets = "auto:2"')
+    Path("v.jsonl").write_text('{"id": "a", "vector": [1, 2]}')
+    Path("t.csv").write_text("name,x,y\neast,1,0\nnorth,0,1\n")
+    assert cli("summarize", "v.jsonl", "-o", "s", "--config", "settings/s.toml").code == 0
+    assert StoredSnapshot.load("s").problem.auto_targets == 2
+    assert cli("summarize", "v.jsonl", "-o", "s", "--targets", "t.csv").code == 0
+    assert StoredSnapshot.load("s").problem.target_names == ("east", "north")
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
