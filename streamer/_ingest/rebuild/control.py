@@ -27,7 +27,7 @@ _REST_AFTER_FAILURE_SECONDS = 60.0
 # Slight wear may be only a looser bound, which is not worth reading the topic often.
 _SLIGHT_SHARE = 1 / 3
 _SLIGHT_REST_SECONDS = 60.0
-_REPUBLISH = "Publish the live catalogue again to mend a worn summary."
+_REPUBLISH = "Publish the live catalogue again to mend worn answers; their upper bound stays loose."
 
 
 class Rebuilds:
@@ -101,7 +101,7 @@ class Rebuilds:
                 warning = f"The topic {live.topic} drops messages {retention}, maybe within the window."
         elif not settings.auto_rebuild:
             if (lost := self.meter.status.lost or 0) >= settings.max_wear:
-                remedy = "" if _lost_history(live, view) else " `streamer rebuild` also does."
+                remedy = "" if _lost_history(live, view) else " `streamer rebuild` mends both."
                 kind, warning = "worn", f"Answers prove {lost:.0%} less than when fresh. {_REPUBLISH}{remedy}"
         elif cause := _lost_history(live, view):
             kind, warning = "lost", f"Automatic rebuilds are on, but will be refused: {cause}. {_REPUBLISH}"
@@ -115,7 +115,9 @@ class Rebuilds:
         # Retention moves the topic's start again and again, which is no news.
         if warning and kind != self._warned_of:
             log.warning("%s", warning)
-        self._warning, self._warned_of = warning, kind
+        # Nor is wear that hovers about its limit.
+        hovers = not kind and (self.meter.status.lost or 0) > _SLIGHT_SHARE * settings.max_wear
+        self._warning, self._warned_of = warning, self._warned_of if hovers else kind
 
     def start_over(self, live: ConsumerState, view: TopicView) -> None:
         """The summary is about to be emptied, so what a running rebuild has read no longer counts."""

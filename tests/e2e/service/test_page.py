@@ -50,6 +50,7 @@ def test_page_shows_the_answer_the_charts_and_the_ladder_from_its_own_files(page
     expect(page.locator("#state")).to_have_text("Live")
     expect(page.get_by_role("meter", name="price")).to_have_attribute("aria-valuetext", re.compile("of 250$"))
     expect(page.locator("#size .reading")).to_have_text(f"{status['summary']['size']:,}")
+    expect(page.locator("#size")).to_contain_text(re.compile(r"; wear \d+\.\d%"), timeout=60_000)
     expect(page.locator("#memory .line")).to_have_attribute("d", re.compile(r"^M[\d. ]+L"))
     partitions = [partition for guess in status["ladder"] for partition in guess["partitions"]]
     expect(page.locator("#guesses")).to_be_hidden()

@@ -80,6 +80,15 @@ def test_rejected_element_shows_in_status_and_metrics(service):
     assert "price" in service.status()["recent_rejections"][-1]["detail"]
 
 
+def test_measured_wear_is_that_of_a_plain_request(service):
+    service.snapshot()
+    answer = service.recommend()
+    share = pytest.approx(answer["value"] / answer["upper_bound"])
+    service.wait_for(lambda: service.metrics()["streamer_proved_share"] == share, "the measurement")
+    wear = service.status()["wear"]
+    assert wear["lost"] == pytest.approx(1 - wear["proved"] / wear["proved_fresh"])
+
+
 def test_metrics_agree_with_the_snapshot_the_ladder_and_the_queries_made(service):
     snapshot, before = service.snapshot(), service.metrics()
     service.recommend(solver="greedy")
