@@ -13,7 +13,7 @@ from streamer._experiments.pool import Choice
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import resolve
 from streamer._recovery.request import Request
-from streamer._recovery.solvers import fast
+from streamer._recovery.solvers.greedy_runs import greedy_runs, in_order
 from streamer._summary.state.contents import Certificate, Contents, Kept
 
 _NO_ROWS = np.zeros(0, np.int64)
@@ -30,8 +30,8 @@ def service_solver(data: Dataset, rows: Ints) -> Solver:
     def solve(removed: Ints) -> Choice:
         query = resolve(catalog, Request(), frozenset(map(str, removed.tolist())))
         with catalog.oracle() as oracle:
-            members = fast.greedy_runs(catalog, query, oracle)[0].members
-            useful, gains = fast.in_order(catalog, query, oracle, members)
+            members = greedy_runs(catalog, query, oracle)[0].members
+            useful, gains = in_order(catalog, query, oracle, members)
         return Choice(rows[useful], float(gains.sum()))
 
     return solve

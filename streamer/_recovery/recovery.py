@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from producers._model.batch import Floats, Ints, Texts
+from producers._validation.structure_checks import pieces
 from streamer._elements.budgets import ROUNDING, allowance, removal_charge
 from streamer._objectives.formula import formula_of
 from streamer._optimisation.layout import NO_ROWS, numbered, sparse_rows, weighted_rows
@@ -45,7 +46,7 @@ class Recovery:
         rows, gains, upper_bound, finished, at_answer = choose(request, catalog, bound, query, deadline)
         value = math.fsum(gains)
         used = [math.fsum(column) for column in catalog.costs[rows].T.tolist()]
-        items = [_item(catalog, row, gain) for row, gain in zip(rows.tolist(), gains.tolist(), strict=True)]
+        items = _items(catalog, rows, gains)
         if request.explain:
             covers = covered_labels(
                 catalog.contents.kept, catalog.formula, rows, catalog.labels, catalog.weights
@@ -70,11 +71,18 @@ class Recovery:
         )
 
 
-def _item(catalog: Catalog, row: int, gain: float) -> Item:
-    kept = catalog.contents.kept
-    costs = dict(zip(catalog.problem.budgets, kept.costs[row].tolist(), strict=True))
-    meta = kept.metas.at(row)
-    return Item(kept.ids.at(row).decode(), gain, costs, json.loads(meta) if meta else None)
+def _items(catalog: Catalog, rows: Ints, gains: Floats) -> list[Item]:
+    kept, names = catalog.contents.kept, list(catalog.problem.budgets)
+    columns = (
+        pieces(kept.ids.take(rows)),
+        gains.tolist(),
+        kept.costs[rows].tolist(),
+        pieces(kept.metas.take(rows)),
+    )
+    return [
+        Item(id_.decode(), gain, dict(zip(names, costs, strict=True)), json.loads(meta) if meta else None)
+        for id_, gain, costs, meta in zip(*columns, strict=True)
+    ]
 
 
 def _binding(query: Query, rows: Ints, used: Floats, at_answer: Anchor) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from streamer._recovery.request import TIMED_SOLVERS
 from streamer._recovery.solvers import fast
 from streamer._recovery.solvers.enumeration import enumerate_seeds
 from streamer._recovery.solvers.exact import solve_exactly
+from streamer._recovery.solvers.greedy_runs import GreedyRun, Start, greedy_runs, guided, in_order, top_up
 
 _MORE_EFFORT = 8
 _CORE_WILL_DO = 0.8
@@ -47,35 +48,35 @@ def solve(catalog: Catalog, bound: Bound, query: Query, solver: str, deadline: f
                 best = other if other.value[0] > best.value[0] * BETTER else best
             finish = solve_exactly if solver == "exact" else enumerate_seeds
             finished = finish(catalog, query, oracle, best, deadline)
-        rows, gains = fast.in_order(catalog, query, oracle, best.members)
+        rows, gains = in_order(catalog, query, oracle, best.members)
         whole = start.query is query or catalog.core is None
         at_answer = anchor(catalog, oracle, rows, None if whole else catalog.core)
     least = bound.by_gains(query, rows, at_answer if whole else None, least)
     return Solved(rows, gains, least, finished, at_answer)
 
 
-def _start(catalog: Catalog, bound: Bound, query: Query, oracle: Oracle) -> fast.Start:
+def _start(catalog: Catalog, bound: Bound, query: Query, oracle: Oracle) -> Start:
     """Run greedy on the core, and on all kept elements if that is not shown to be enough."""
     on_core: Basket | None = None
     least = float("inf")
     if catalog.core is not None:
         narrow = replace(query, candidates=query.candidates[catalog.core[query.candidates]])
-        on_core, run = fast.guided(catalog, narrow, oracle, catalog.direction * query.room)
+        on_core, run = guided(catalog, narrow, oracle, catalog.direction * query.room)
         least, tolls = bound.by_levels(query, on_core.members, on_core.value[0])
         if on_core.value[0] >= _CORE_WILL_DO * least:
             if on_core.value[0] < least:
-                fast.top_up(catalog, query, oracle, on_core)
-            return fast.Start(narrow, on_core, run, least, tolls)
-    best, run = fast.greedy_runs(catalog, query, oracle)
+                top_up(catalog, query, oracle, on_core)
+            return Start(narrow, on_core, run, least, tolls)
+    best, run = greedy_runs(catalog, query, oracle)
     if on_core is not None and on_core.value[0] > best.value[0]:
         best = on_core
     wide, tolls = bound.by_levels(query, best.members, best.value[0])
     if catalog.is_narrowed and len(query.candidates) > 1.5 * catalog.core_size:
         query = _own_core(catalog, query, oracle, best, run)
-    return fast.Start(query, best, run, min(least, wide), tolls)
+    return Start(query, best, run, min(least, wide), tolls)
 
 
-def _own_core(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, run: fast.GreedyRun) -> Query:
+def _own_core(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, run: GreedyRun) -> Query:
     """Keep as candidates greedy's rows, those that add most to its first half, and those worth most alone."""
     half = np.append(query.included, run.rows[: len(run.rows) // 2])
     rows, costs = query.candidates, query.shares.sum(axis=1)

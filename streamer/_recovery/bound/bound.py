@@ -17,7 +17,9 @@ from streamer._summary.state.drop_records import ByLabel
 
 _ROUNDS = 13
 _WITNESSES = 2
-_TIGHT_ENOUGH = 0.95
+_CLOSE_ENOUGH = 0.99
+"""On a large summary, the steps stop once this share is proved."""
+_TIGHT_ENOUGH, _TIGHTER = 0.95, 0.98
 """Once this share is proved, the records of value alone are not tried, nor more proofs under weights."""
 
 
@@ -95,9 +97,15 @@ class Bound:
             return self._rounded(value), None
         least, tolls = self._rounded(self._all_labels), None
         aim = (value + 0.5) / MARGIN if self._catalog.formula.binary else value * MARGIN
+        if self._catalog.core is not None and effort == 1:
+            aim = max(aim, value / _CLOSE_ENOUGH)
         for proof in [] if self._catalog.formula.custom else [*self._proofs, self._by_value]:
             is_spare = proof is self._by_value or (tolls is not None and self._catalog.weights is not None)
-            optional = is_spare and effort == 1 and value >= _TIGHT_ENOUGH * least
+            optional = (
+                effort == 1
+                and (is_spare or tolls is not None)
+                and value >= (_TIGHT_ENOUGH if is_spare else _TIGHTER) * least
+            )
             if least > aim and not optional and (tolls is None or proof.least_possible(query) < least):
                 found = proof.relax(query, start, aim, _ROUNDS * effort)
                 tolls = found.tolls if tolls is None or found.bound < least else tolls

@@ -14,7 +14,7 @@ from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.bound.relaxation import Anchor
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
-from streamer._recovery.solvers.fast import knapsacks
+from streamer._recovery.solvers.greedy_runs import knapsacks
 from streamer._recovery.solvers.pruning import narrowed
 
 _SEED = 3

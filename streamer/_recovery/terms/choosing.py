@@ -13,7 +13,7 @@ from streamer._recovery.catalog import Catalog
 from streamer._recovery.checks import RequestError
 from streamer._recovery.query import Query
 from streamer._recovery.request import TIMED_SOLVERS, Request
-from streamer._recovery.solvers import fast
+from streamer._recovery.solvers.greedy_runs import in_order
 from streamer._recovery.solving import Solved, solve
 from streamer._recovery.terms.cheapest import cheapest_set, part_used, scaled
 from streamer._recovery.terms.held_elements import with_elements
@@ -72,5 +72,5 @@ def choose(request: Request, catalog: Catalog, bound: Bound, query: Query, deadl
             chosen = steady_set(search, within, previous, len({*request.previous, *included}), chosen, least)
             query = query.with_rows(previous[np.isin(previous, chosen)])
             chosen = np.append(query.included, chosen[~np.isin(chosen, query.included)])
-        chosen, gains = fast.in_order(catalog, query, oracle, chosen)
+        chosen, gains = in_order(catalog, query, oracle, chosen)
         return Solved(chosen, gains, best.upper_bound, search.finished, anchor(catalog, oracle, chosen))

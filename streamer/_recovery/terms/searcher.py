@@ -11,7 +11,8 @@ from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.bound.bound import Bound
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
-from streamer._recovery.solvers import fast
+from streamer._recovery.solvers.greedy_runs import greedy_runs
+from streamer._recovery.solvers.near_cover import pressed
 from streamer._recovery.solving import Solved, solve
 
 
@@ -30,7 +31,7 @@ class Searcher:
         return solved
 
     def greedily(self, query: Query) -> Ints:
-        return fast.greedy_runs(self._catalog, query, self._oracle)[0].members
+        return greedy_runs(self._catalog, query, self._oracle)[0].members
 
     def quickly(self, query: Query) -> Ints:
         return self.solved(query, quickly=True).rows
@@ -43,7 +44,7 @@ class Searcher:
         """Search on from a set that fits and falls just short of `goal`."""
         if self._solver == "greedy" or self.value(rows) >= goal:
             return rows
-        return fast.pressed(self._catalog, query, self._oracle, rows, goal)
+        return pressed(self._catalog, query, self._oracle, rows, goal)
 
     def value(self, rows: Ints) -> float:
         return gains_over(self._oracle, rows, NO_ROWS)[0]
