@@ -110,9 +110,9 @@ def main() -> int:
     targets = {
         "fast reaches 0.99": all(min(row["fast"]) >= 0.99 for row in rows),
         "robustness 0 reaches 0.98": all(min(row.get("robustness 0", [1])) >= 0.98 for row in rows),
-        "at most 750 elements": all(row["size"] <= 750 for row in rows),
-        "the bound proves 0.75 at the median, and 0.55": statistics.median(proved) >= 0.75
-        and min(proved) >= 0.55,
+        "at most 850 elements": all(row["size"] <= 850 for row in rows),
+        "the bound proves 0.95 at the median, and 0.8": statistics.median(proved) >= 0.95
+        and min(proved) >= 0.8,
     }
     for target in (target for target, met in targets.items() if not met):
         print(f"missed: {target}")

@@ -13,8 +13,8 @@ TRAITS = Traits()
 
 @inlined
 def gain(total: float, weight: float, _: float) -> float:
-    """Return √(total + weight) - √total, in a form that does not cancel."""
-    return weight / (math.sqrt(total + weight) + math.sqrt(total)) if weight > 0 else 0.0
+    """Return √(total + weight) - √total, in a form that neither cancels nor branches."""
+    return weight / max(math.sqrt(total + weight) + math.sqrt(total), 1e-300)
 
 
 @inlined

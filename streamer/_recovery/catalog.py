@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from producers._model.batch import Floats
 from streamer._elements.budgets import limits
 from streamer._objectives.formula import formula_of
+from streamer._optimisation.greedy import Basket, Knapsacks, complete
 from streamer._optimisation.layout import (
     NO_ROWS,
     numbered,
@@ -30,7 +31,7 @@ from streamer._recovery.terms.labels import LabelNames, LabelWeights, without_wo
 from streamer._summary.state.contents import Contents
 from streamer._summary.state.drop_records import ByLabel
 
-_LEAST_CORE, _CORE_ANSWERS, _DENSEST = 600, 4, 200
+_LEAST_CORE, _CORE_ANSWERS, _DENSEST, _GREEDY_SETS = 600, 4, 200, 2
 
 
 class Catalog:
@@ -110,19 +111,25 @@ class Catalog:
         return worths(self.formula, self.numbered)
 
     def _core(self) -> NDArray[np.bool_] | None:
-        """Take the rows of highest price for their cost, and the densest, which smaller limits want."""
+        """Take the rows of highest price for their cost, the densest, and greedy's sets on all rows."""
         records, size = self.contents.certificate.records, self.core_size
         if records is None or not 0 < records.tolls.sum() < 1e200 or len(self.singles) < 2 * size:
             return None
-        self.direction = (
-            0.9 * records.tolls / records.tolls.sum() + 0.1 / len(records.tolls)
-        ) * self.normalising
+        mixed = 0.9 * records.tolls / records.tolls.sum() + 0.1 / len(records.tolls)
+        self.direction = mixed * self.normalising
         prices, costs = self.priced_at(records.levels)[1], self.costs @ self.direction
         core: NDArray[np.bool_] = prices > self.costs @ (records.tolls * self.normalising)
         core[np.lexsort((-self.singles / costs, -prices / costs))[:size]] = True
-        core[
-            np.argsort(-self.singles / (self.costs * self.normalising).max(axis=1), kind="stable")[:_DENSEST]
-        ] = True
+        # Smaller limits want the densest.
+        densities = self.singles / (self.costs * self.normalising).max(axis=1)
+        core[np.argsort(-densities, kind="stable")[:_DENSEST]] = True
+        # A row that alone meets a high level has a low price, and is needed all the same.
+        most, rows = self.problem.max_items, np.arange(len(core))
+        sacks = Knapsacks.of(self.costs, most / self.normalising, 1 / self.direction, self.singles)
+        for _ in range(_GREEDY_SETS):
+            basket = Basket.of(NO_ROWS, 0.0, most)
+            complete(self._quickest.emptied(), sacks, basket, rows, Basket.of(NO_ROWS, np.inf, 0))
+            core[basket.members], rows = True, np.setdiff1d(rows, basket.members, assume_unique=True)
         return core
 
     def at_labels(self, levels: ByLabel) -> Floats:

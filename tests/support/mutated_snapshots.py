@@ -10,7 +10,8 @@ from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
 from streamer._summary.ladder import Ladder
-from tests.support.ladders import feed, random_settings, random_stream, summarise
+from tests.support.churn import churning_settings
+from tests.support.ladders import feed, random_stream, summarise
 
 _HEADER = struct.Struct("<8s16sIQ")
 
@@ -24,8 +25,10 @@ def seeds():
     bodies = []
     for seed in range(8):
         rng = random.Random(seed)
-        settings = random_settings(rng)
-        stream = [e | {"meta": {"n": e["id"]}} for e in random_stream(rng, settings, 3 * seed, labels=8)]
+        settings = churning_settings(rng)
+        stream = [
+            e | {"meta": {"kind": e["id"][-1]}} for e in random_stream(rng, settings, 3 * seed, labels=8)
+        ]
         bodies.append(
             body_of(StoredSnapshot.take(summarise(settings, stream), {0: 1}, resumable=True).to_bytes())
         )

@@ -19,8 +19,8 @@ _ROUNDS = 13
 _WITNESSES = 2
 _CLOSE_ENOUGH = 0.99
 """On a large summary, the steps stop once this share is proved."""
-_TIGHT_ENOUGH, _TIGHTER = 0.95, 0.98
-"""Once this share is proved, the records of value alone are not tried, nor more proofs under weights."""
+_TIGHT_ENOUGH = 0.95
+"""Once this share is proved, no further proof is tried."""
 
 
 class Bound:
@@ -100,12 +100,8 @@ class Bound:
         if self._catalog.core is not None and effort == 1:
             aim = max(aim, value / _CLOSE_ENOUGH)
         for proof in [] if self._catalog.formula.custom else [*self._proofs, self._by_value]:
-            is_spare = proof is self._by_value or (tolls is not None and self._catalog.weights is not None)
-            optional = (
-                effort == 1
-                and (is_spare or tolls is not None)
-                and value >= (_TIGHT_ENOUGH if is_spare else _TIGHTER) * least
-            )
+            is_spare = proof is self._by_value or tolls is not None
+            optional = is_spare and effort == 1 and value >= _TIGHT_ENOUGH * least
             if least > aim and not optional and (tolls is None or proof.least_possible(query) < least):
                 found = proof.relax(query, start, aim, _ROUNDS * effort)
                 tolls = found.tolls if tolls is None or found.bound < least else tolls

@@ -22,9 +22,11 @@ _SWAPS_AN_ITEM = 10
 _GAINS_A_SWAP = 8
 """A swap works out about this many gains for each item of the set."""
 _MOST_SWAP_STEPS = 30_000_000
-_NEAR_ENOUGH, _WIDE_GAP = 0.985, 0.08
+_MOST_SWAPPED_ITEMS = 200
+"""A swap in a larger set costs more and changes less, so there are fewer."""
+_NEAR_ENOUGH, _WIDE_GAP = 0.98, 0.08
 """A long answer gets the whole effort while this much is unproved, and less as the gap closes."""
-_CORE_PASSES = 150
+_CORE_PASSES = 120
 """On a core, the swaps cost at most this many passes over it."""
 _MORE_SWAPS = 6
 """The beam finds the best of a few items, but from `FEWEST_ITEMS` on swaps get this factor more."""
@@ -46,9 +48,14 @@ def improved(catalog: Catalog, query: Query, start: Start, oracle: Oracle, effor
     # The bound of a long answer is tight enough to tell how much there is to find.
     share = effort * (min(1.0, (1 - best.value[0] / start.bound) / _WIDE_GAP) if long else 1.0)
     steps = _swap_steps(catalog, len(run.rows), len(narrow.candidates))
-    if nearly_covers(catalog, best) and not len(query.caps.room):
-        search_by_weighting(catalog, query, start, oracle, share**0.5, best)
+    if (
+        (not long or best.value[0] < _NEAR_ENOUGH * start.bound)
+        and nearly_covers(catalog, best)
+        and not len(query.caps.room)
+    ):
+        search_by_weighting(catalog, query, start, oracle, share, best)
         steps //= 2
+    steps = steps * min(len(run.rows), _MOST_SWAPPED_ITEMS) // len(run.rows)
     if narrow is not query:
         steps = min(steps, _CORE_PASSES * len(narrow.candidates) * catalog.steps_a_gain)
     if best.value[0] < start.bound:

@@ -28,6 +28,9 @@ that all may take. With less than a quarter spare, layouts would come too often.
 index beside a large store: full buckets leave the index, but a layout copies their elements too."""
 _OPENING_GROWTHS = (*_GROWTHS, (1, 0, 1))
 """A stored summary may have used up its spare room, and must open whole all the same."""
+_WIDE, _BYTES_A_WIDE_LABEL = 1 << 14, 32
+"""Elements with more labels than this fill the cap with little else, and snapshots and answers copy their
+labels several times. So the cap counts this much for each."""
 _COST_STEPS = 8
 """The cheapest cost falls from 1 to 0 in this many steps at most, since each means a new layout."""
 
@@ -91,7 +94,8 @@ class Workspace:
 
     def lay_out(self, packed: LadderState, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
         """Move into arrays with room for `need` and more, shedding what the cap does not allow."""
-        self.__dict__.pop("_lookup", None)  # The index is the bulk, and two need not exist at once.
+        for name in ("state", "_lookup"):  # The old arrays and the new need not exist at once.
+            self.__dict__.pop(name, None)
         self._expect(packed.store.costs.min(axis=0, initial=np.inf) * self._rules.scales)
         while True:
             room = self._affordable(packed, need, growths)
@@ -125,8 +129,11 @@ class Workspace:
 
     def _affordable(self, packed: LadderState, need: Room, growths: _Growths) -> Room | None:
         used = room_in_use(packed)
+        wide = used.labels > _WIDE * max(used.elements, 4) and growths is not _OPENING_GROWTHS
         for growth, index, share in growths:
             room = room_for(used, need, with_index(self._least, int(index * used.labels)), growth)
+            if wide and room.labels * _BYTES_A_WIDE_LABEL > self._problem.max_memory:
+                continue
             if bytes_of(self._rules, packed, room) <= share * (self._problem.max_memory - self._table_bytes):
                 return room
         return None

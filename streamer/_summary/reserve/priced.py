@@ -18,10 +18,10 @@ from streamer._summary.state.kept_elements import release
 from streamer._summary.state.label_values import raised, values_of
 from streamer._summary.state.rules import Rules, normalised_costs
 
-_BY_PRICE = 0.55
+_BY_PRICE = 0.5
 """This part of the reserve is kept for its prices, which tightens the bound, and the rest for its merits."""
 _AHEAD = 1.25
-_EVERY_CUT = 16
+_EVERY_CUT = 64
 """The first cuts each solve. Later ones do when their count has grown by a quarter, as on a rising stream."""
 _FEWEST_LEVELS = 4096
 _BYTES_AN_ENTRY = 128
@@ -38,9 +38,8 @@ def cut(rules: Rules, state: LadderState, reserves: Reserves, *, solving: bool =
     excess = _excess(state, reserves, slots, costs)
     if solving and tally["cuts"] >= tally["next_solve"]:
         tally["next_solve"] = tally["cuts"] + max(1, (tally["cuts"] - _EVERY_CUT) // 4)
-        if _affordable(rules, state, slots) and _overlap_matters(
-            rules, state, reserves, slots, costs, excess
-        ):
+        needed = reserves.levels.size > 0 or _overlap_matters(rules, state, reserves, slots, costs, excess)
+        if needed and _affordable(rules, state, slots):
             _raise_levels(rules, state, reserves, slots, costs)
             excess = _excess(state, reserves, slots, costs)
     merits = elements["merit"][slots]

@@ -40,8 +40,10 @@ class Rules(NamedTuple):
     """The most bytes that one element may add to the index."""
     priced: int
     priced_at: int
+    """What a cut leaves of the priced reserve, and the count at which it is cut."""
     label_places: int
     group_places: int
+    """How many champions each label and each group has."""
     max_kept: int
     most_labels: int
     """Of each table of levels, ceilings or champions."""
@@ -94,7 +96,7 @@ def _priced_sizes(problem: "Problem", removals: int) -> tuple[int, int]:
     size = math.ceil(4 * max(25, problem.max_items + removals) * min(scale, 1)) + int(100 * max(0, scale - 1))
     if problem.max_kept is None:
         return size, 2 * size
-    share = problem.max_kept * (4 if problem.champions or problem.group_by else 7) // 8
+    share = problem.max_kept * (8 if problem.champions or problem.group_by else 15) // 16
     size = min(size, max(share * 3 // 4, problem.max_items))
     return size, max(min(2 * size, share), size + 1)
 

@@ -14,10 +14,12 @@ from streamer._recovery.request import Request
 from streamer._snapshots import container
 from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
 from streamer._summary.ladder import Ladder
+from tests.support.answers import optimum
 from tests.support.ladders import feed, kept_ids, random_settings, random_stream, summarise
 from tests.support.mutated_snapshots import body_of, exercise, mutate, seeds
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "snapshot-v1.streamer"
+SAMPLE_2 = SAMPLE.with_name("snapshot-v2.streamer")
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -58,6 +60,37 @@ def test_the_version_1_sample_opens_whole_and_its_labels_keep_their_keys():
         ladder, [{"id": "sku-17", "costs": {"price": 12.5}, "features": ["a label of many bytes", "jazz", 7]}]
     )
     assert ladder.stats().spent == 0
+
+
+def test_the_version_2_sample_opens_whole_with_its_records():
+    snapshot = StoredSnapshot.load(SAMPLE_2)
+    assert (snapshot.problem.max_kept, snapshot.problem.champions, snapshot.problem.group_by) == (
+        40,
+        1,
+        ("kind",),
+    )
+    answer = Recovery(snapshot).recommend(Request(explain=True))
+    assert answer.value == answer.upper_bound == 12
+    records = snapshot.contents.certificate.records
+    assert records.levels.values.max() == records.ceilings.values.max() == 1
+    assert "common-0" in snapshot.contents.names.values()
+    ladder = Ladder.restore(snapshot.problem, snapshot.ladder_state)
+    feed(ladder, [{"id": "late", "features": ["new-0", "new-1"], "meta": {"kind": "c"}}])
+    assert Recovery(StoredSnapshot.take(ladder)).recommend(Request()).value == 13
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_ladder_without_reserves_carries_on_as_version_1_did_with_a_sound_bound(seed):
+    rng = random.Random(seed)
+    settings = random_settings(rng, max_items=2, robustness=0, reserve=rng.choice([2, 6]))
+    stream = random_stream(rng, settings, 40, labels=8)
+    ladder = summarise(settings, stream[:25])
+    old = {name: part for name, part in ladder.state().items() if name != "reserves"} | {"version": 1}
+    opened = Ladder.restore(ladder.problem, old)
+    assert kept_ids(opened) == kept_ids(ladder)
+    removed = kept_ids(feed(opened, stream[25:]))[::2]
+    answer = Recovery(StoredSnapshot.take(opened)).recommend(Request(removed))
+    assert answer.upper_bound >= optimum(settings, stream, {"remove": removed})
 
 
 def test_every_cut_and_every_changed_byte_is_refused():
@@ -120,8 +153,9 @@ def parts(document):
 @pytest.mark.parametrize(
     "other", [np.zeros(3), np.zeros((), np.int64), None, "text", [], {}, -1, 1e300], ids=repr
 )
-def test_any_part_replaced_by_another_kind_of_value_is_refused_or_answers(other):
-    _, document = container.unpack(SAMPLE.read_bytes(), KIND, VERSION, "sample")
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_2], ids=["1", "2"])
+def test_any_part_replaced_by_another_kind_of_value_is_refused_or_answers(other, sample):
+    _, document = container.unpack(sample.read_bytes(), KIND, VERSION, "sample")
     accepted = []
     for parent, name in list(parts(document)):
         original, parent[name] = parent[name], other

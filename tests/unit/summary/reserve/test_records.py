@@ -102,7 +102,7 @@ def test_the_summary_is_the_same_however_the_stream_is_cut_or_interrupted(seed):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_bound_is_sound_while_cuts_and_renewals_come_often(objective, monkeypatch):
     # A core of a few rows sends these small summaries down the path of large ones.
-    for name, value in {"_LEAST_CORE": 2, "_CORE_ANSWERS": 0, "_DENSEST": 1}.items():
+    for name, value in {"_LEAST_CORE": 2, "_CORE_ANSWERS": 0, "_DENSEST": 1, "_GREEDY_SETS": 0}.items():
         monkeypatch.setattr(catalog, name, value)
     lost = tighter = narrowed = 0
     for seed in range(50):
