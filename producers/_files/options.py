@@ -2,10 +2,11 @@
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from producers._model.errors import InputError
+from producers._model.names import spelled_in
 from producers._model.wording import quoted
 
 if TYPE_CHECKING:
@@ -55,6 +56,11 @@ class ReadOptions:
     def wants_vectors(self, schema: "Schema") -> bool:
         """Say whether there are targets. Automatic ones have no dimension before the first vector."""
         return bool(schema.dimension) or (schema.for_producer and not self.publishing)
+
+    def keeping(self, fields: Sequence[str]) -> "ReadOptions":
+        """Keep in the meta each named column of labels that is also one of these fields."""
+        kept = [name for name in self.features_column if spelled_in(fields, name)]
+        return replace(self, keep_column=(*self.keep_column, *kept))
 
     def names(self, *options: str) -> bool:
         """Say whether any of these options differs from its default."""

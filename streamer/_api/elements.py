@@ -65,7 +65,7 @@ def is_table(value: object) -> bool:
 
 
 def table_chunks(table: Any, problem: Problem, options: Mapping[str, Any]) -> Iterator[CheckedChunk]:
-    rows = table_elements(table, problem.schema, options, CHUNK_SIZE)
+    rows = table_elements(table, problem, options, CHUNK_SIZE)
     checks_weights = problem.objective == "coverage"
     while chunk := list(islice(rows, CHUNK_SIZE)):
         positions, items = zip(*chunk, strict=True)

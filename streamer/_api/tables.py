@@ -19,10 +19,10 @@ from producers._files.rows.layout import Layout
 from producers._files.rows.likely_mistakes import warn_of_likely_mistakes
 from producers._files.rows.row_ids import RepeatedIds
 from producers._files.text import Places
-from producers._model.batch import Schema
 from producers._model.errors import InputError
 from producers._model.names import spelled_in
 from producers._model.wording import quoted
+from streamer._problem import Problem
 
 _SAMPLE_ROWS = 1000
 
@@ -53,11 +53,12 @@ _FLAG = re.compile(
 
 
 def table_elements(
-    table: Any, schema: Schema, given: Mapping[str, Any], step: int
+    table: Any, problem: Problem, given: Mapping[str, Any], step: int
 ) -> Iterator[tuple[int, object]]:
     """Yield each row's position, and its element or a `BadRow`."""
     try:
-        reading = Reading(ReadOptions(**given), schema, Report(warn), Places("The table", "position"))
+        options = ReadOptions(**given).keeping(problem.group_by)
+        reading = Reading(options, problem.schema, Report(warn), Places("The table", "position"))
         table, ids = _with_ids(table, reading.options)
         layout, by_vector = _layouts(table, reading)
     except InputError as error:

@@ -43,6 +43,7 @@ def summarize(
     """Summarize files in one pass, with no broker, and save a snapshot."""
     built, options, report = problem.build(), reading.build(), Report(warn)
     _check_paths([*files, *map(str, filter(None, (problem.targets, problem.label_weights)))], output)
+    options = options.keeping(built.group_by)
     built = _with_clock(built, problem.budgets or (), options.clock)
     if not cluster.given:
         _finish(_one_pass(files, built, options, report), report.skipped, output, as_json)

@@ -42,7 +42,7 @@ class Answer:
     reached: bool | None = None
     """With `min_value`, whether the items are worth that much."""
     note: str | None = None
-    """Why `where` left nothing to choose from."""
+    """Why `where` left nothing to choose from, or how HiGHS crashed."""
 
     @property
     def ids(self) -> list[str]:

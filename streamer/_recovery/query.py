@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Query:
     caps: Caps
     """With the room that the included rows leave."""
     least_sums: Floats
+    failures: list[str] = field(default_factory=list)
+    """Why a solver failed, which it adds here for the answer's note."""
 
     @property
     def capacity(self) -> int:

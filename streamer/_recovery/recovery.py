@@ -52,6 +52,7 @@ class Recovery:
                 catalog.contents.kept, catalog.formula, rows, catalog.labels, catalog.weights
             )
             items = [replace(item, covers=labels) for item, labels in zip(items, covers, strict=True)]
+        why_none = catalog.fields.why_none(request.where) if request.where and not len(rows) else None
         return Answer(
             snapshot=self._id,
             solver=request.solver,
@@ -67,7 +68,7 @@ class Recovery:
             guaranteed=_guaranteed(catalog, query, request),
             finished=finished,
             reached=None if request.min_value is None else value >= request.min_value / ROUNDING**2,
-            note=catalog.fields.why_none(request.where) if request.where and not len(rows) else None,
+            note=next(iter(query.failures), why_none),
         )
 
 

@@ -86,7 +86,7 @@ def _sentences(answer: Answer, min_value: float | None) -> Iterator[str]:
     guarantee = "holds" if answer.guaranteed else "does not apply"
     yield f"Removed from the summary: {answer.removed_from_summary:,}. The worst-case guarantee {guarantee}."
     if not answer.finished:
-        yield f"The {answer.solver} solver stopped early; this is the best that it had found."
+        yield answer.note or f"The {answer.solver} solver stopped early; this is the best that it had found."
 
 
 def _shown_fields(answer: Answer) -> dict[str, list[str]]:

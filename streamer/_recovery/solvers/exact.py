@@ -57,7 +57,7 @@ def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, 
     arrays["start"] = (np.arange(len(rows)) < len(chosen)).astype(np.float64)
     arrays["gap"] = 0.99 * scale if catalog.formula.binary else 0.0
     finished = False
-    for message in _run_highs(arrays, deadline):
+    for message in _run_highs(arrays, deadline, query.failures):
         if message == "finished":
             finished = True
             continue
@@ -68,8 +68,8 @@ def solve_exactly(catalog: Catalog, query: Query, oracle: Oracle, best: Basket, 
     return finished and len(taken) == len(others)
 
 
-def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
-    """Yield what `highs_process` reports until it ends, or is ended at the deadline. A crash is logged."""
+def _run_highs(arrays: Mapping[str, Any], deadline: float, failures: list[str]) -> Iterator[Any]:
+    """Yield what `highs_process` reports until it ends, or is ended at the deadline."""
     payload = io.BytesIO()
     np.savez(payload, **arrays)
     command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
@@ -99,7 +99,8 @@ def _run_highs(arrays: Mapping[str, Any], deadline: float) -> Iterator[Any]:
                     finished = message == "finished"
                     yield message
             if not finished and not is_late.is_set():
-                _log.error("%s", _crash_text(process.wait(), last_words))
+                failures.append(_crash_text(process.wait(), last_words))
+                _log.error("%s", failures[-1])
         finally:
             timer.cancel()
             process.kill()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from streamer import InputError, Summary
+from streamer import InputError, Snapshot, Summary
 from streamer._transport.tether import free_port
 
 
@@ -130,3 +130,11 @@ def test_automatic_targets_take_a_sparse_matrix_and_nothing_is_said_of_publishin
     made = cli("summarize", "m.npz", "--targets", "auto", "--max-items", 2, "-o", "s")
     assert (made.code, "second file" in made.err) == (0, False)
     assert "2" in [item["id"] for item in cli("recommend", "s", "--json").json()["items"]]
+
+
+def test_a_column_of_labels_that_is_grouped_by_can_be_filtered_by(cli):
+    summarize(cli, "id,genres\na,x|y\nb,z\n", "--features-column", "genres", "--group-by", "genres")
+    assert Snapshot.load("s").recommend(where={"genres": "z"}).ids == ["b"]
+    summary = Summary(group_by=["genres"])
+    summary.add(pd.read_csv("my file"), features_column="genres")
+    assert summary.recommend(where={"genres": "y"}).ids == ["a"]

@@ -140,8 +140,10 @@ def test_a_crash_of_highs_is_told_with_its_cause(weak_start, tmp_path, monkeypat
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     settings = {"objective": "facility-location", "budgets": {"a": 20, "b": 20}, "max_items": 10}
     snapshot = whole_stream(settings, uniform_elements(random.Random(0), 200, 100, 15, "ab"))
-    assert not snapshot.recommend(solver="exact", time_limit=60).finished
-    assert re.search(f"HiGHS crashed with {words}", caplog.text)
+    answer = snapshot.recommend(solver="exact", time_limit=60)
+    assert not answer.finished
+    assert re.search(f"HiGHS crashed with {words}", answer.note)
+    assert answer.note in caplog.text
 
 
 @pytest.mark.parametrize("objective", ["feature-sqrt", "feature-log1p"])
