@@ -122,9 +122,13 @@ def where() -> Iterator[Ratio]:
 def max_per() -> Iterator[Ratio]:
     """Small random parts of the movies, with few targets, so that HiGHS proves each optimum."""
     movies, rng, shares, proved = _movies(False), np.random.default_rng(0), [], []
-    for case in range(24):
+    for case in range(48):
         rows, targets = rng.choice(movies.targets, 80, False), rng.choice(len(movies.targets), 30, False)
-        summary = Summary(objective="facility-location", max_items=8, budgets={"c": 12} if case % 2 else {})
+        summary = Summary(
+            objective="facility-location",
+            max_items=8 if case < 24 else 100,
+            budgets={"c": 12} if case % 2 else {},
+        )
         meta = movies.table.iloc[rows][["genres"]].assign(brand=rng.integers(0, 6, 80))
         summary.add_matrix(
             movies.similar[rows][:, targets], ids=rows, costs={"c": rng.uniform(1, 3, 80)}, meta=meta

@@ -7,7 +7,7 @@ from streamer._optimisation.oracle import Oracle, gains_over
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import Query
 from streamer._recovery.solvers.beam import Beam, Outlook, Tier, sweep
-from streamer._recovery.solvers.greedy_runs import GreedyRun, Start, balanced, knapsacks
+from streamer._recovery.solvers.greedy_runs import GreedyRun, Start, balanced, knapsacks, sparing_places
 from streamer._recovery.solvers.local_search import Search, improve
 from streamer._recovery.solvers.near_cover import FEWEST_ITEMS, nearly_covers, search_by_weighting
 
@@ -43,6 +43,8 @@ def improved(catalog: Catalog, query: Query, start: Start, oracle: Oracle, effor
     long = len(run.rows) > _MOST_BEAM_ITEMS
     if query.budgets and len(run.rows) >= FEWEST_ITEMS and best.value[0] < _NEAR_ENOUGH * start.bound:
         balanced(catalog, narrow, oracle, start.weights, best)
+    if query.budgets and len(query.caps.room):
+        sparing_places(catalog, query, oracle, len(run.rows), best)
     if not long:
         _enumerate_best_few(catalog, narrow, oracle, run, effort, best)
     # The bound of a long answer is tight enough to tell how much there is to find.

@@ -14,6 +14,7 @@ from streamer._recovery.query import Query
 _MOST_TRIMMED_ITEMS = 512
 """The time that it takes to find the items that later ones made needless grows with the square."""
 _BALANCING_RUNS, _BALANCING_POWER, _IDLE_SHARE = 5, 6.0, 0.005
+_PLACE_TOLLS = (0.25, 0.5, 1.0, 2.0, 4.0, 16.0)
 
 
 class GreedyRun(NamedTuple):
@@ -67,6 +68,13 @@ def balanced(catalog: Catalog, query: Query, oracle: Oracle, tolls: Floats, best
             return
         power /= 2 if tightest not in (-1, used.argmax()) else 1
         tolls, tightest = tolls * used**power, int(used.argmax())
+
+
+def sparing_places(catalog: Catalog, query: Query, oracle: Oracle, places: int, best: Basket) -> None:
+    """Run greedy with a toll on each of about so many places. Under caps, cheap items would use them up."""
+    for weight in _PLACE_TOLLS:
+        tolls = np.append(np.ones(len(query.budgets)), weight * query.room[-1] / places)
+        guided(catalog, query, oracle, tolls, best)
 
 
 def top_up(catalog: Catalog, query: Query, oracle: Oracle, best: Basket) -> None:
