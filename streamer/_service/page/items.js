@@ -4,6 +4,9 @@ import { byId, keepingFocus, make, setText, syncChildren } from "./dom.js";
 import { counted, describeItem, number, shortened } from "./format.js";
 
 const MOST_NAMED = 3;
+const RECENT_MILLISECONDS = 5000;
+
+let fading;
 
 // <bdi> keeps right-to-left text from reordering what stands beside it.
 const isolated = (text) => make("bdi", {}, text);
@@ -58,6 +61,10 @@ export function showChange({ verb, items }, came, before, after) {
   const [was, is] = [number(before.value), number(after.value)];
   const value = was === is ? ` The value stays ${is}.` : ` The value went from ${was} to ${is}.`;
   byId("change").replaceChildren(`${verb} `, ...titles(items), ".", ...replaced, unreplaced, value);
+  // It floats over the list for a moment, since its own place may be out of view.
+  byId("change").classList.add("recent");
+  clearTimeout(fading);
+  fading = setTimeout(() => byId("change").classList.remove("recent"), RECENT_MILLISECONDS);
 }
 
 function titles(items) {
