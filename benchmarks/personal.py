@@ -134,7 +134,9 @@ def max_per() -> Iterator[Ratio]:
             movies.similar[rows][:, targets], ids=rows, costs={"c": rng.uniform(1, 3, 80)}, meta=meta
         )
         caps = [{"brand": 1}, {"genres": 2}, {"brand": 2, "genres": 1}][case % 3]
-        answer, best = (summary.recommend(max_per=caps, solver=solver) for solver in ("fast", "exact"))
+        answer, best = (
+            summary.recommend(max_per=caps, solver=solver, time_limit=600) for solver in ("fast", "exact")
+        )
         assert best.finished
         shares.append(answer.value / best.value)
         proved.append(answer.value / answer.upper_bound)
