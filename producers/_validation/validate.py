@@ -75,7 +75,7 @@ def _convert(element: object, schema: Schema) -> Record:
     if type(element) is dict:
         try:
             return msgspec.convert(element, record_type(schema.costs))
-        except ValueError:
+        except (ValueError, AttributeError):  # msgspec 0.21 takes a numpy number for a map
             pass
     return normalize(element, schema)
 
