@@ -25,6 +25,8 @@ GROUPS = {
     "two-round": "two_round:two_round",
     "filters": "filters:filters",
     "memory": "memory:memory",
+    "endurance": "endurance:library",
+    "service-endurance": "endurance:service",
     "representatives": "selection.representatives:beside_peers",
     "auto-targets": "selection.representatives:long_files",
     "reranking": "selection.reranking:beside_mmr",
