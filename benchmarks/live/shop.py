@@ -2,7 +2,7 @@
 
     python -m benchmarks.live.shop docs/figures/shop.png
 
-Each round, a tenth of the catalogue is new or restocked, a tenth of the prices move by up to 10%, and a tenth
+Each round, a fifth of the catalogue is new or restocked, a fifth of the prices move by up to 10%, and a fifth
 sells out, beginning with five pages of what each service shows.
 """
 
@@ -25,7 +25,7 @@ from tests.support.shop import ids, problem_flags
 
 SETTINGS = {"objective": "coverage", "budgets": {"price": 200}, "max_items": 20}
 SIDES = {"rebuilds off": ["--no-auto-rebuild"], "rebuilds on": []}
-ROUNDS, PAGES, SECONDS_A_ROUND, RESTOCKED = 100, 5, 2.0, 0.2
+ROUNDS, PAGES, SECONDS_A_ROUND, RESTOCKED = 50, 5, 2.0, 0.2
 
 
 class Point(NamedTuple):
@@ -79,7 +79,7 @@ def _pages(service: Service) -> list[str]:
 
 
 def run(plan: Plan) -> dict[str, list[Point]]:
-    size, topic, points = plan.of(30_000), brokers.unique_topic(), {side: [] for side in SIDES}
+    size, topic, points = plan.of(10_000), brokers.unique_topic(), {side: [] for side in SIDES}
     with ExitStack() as stack:
         broker, folder = (
             stack.enter_context(brokers.embedded()),
@@ -99,9 +99,10 @@ def run(plan: Plan) -> dict[str, list[Point]]:
                 shares = answer["value"] / best, answer["value"] / (answer["upper_bound"] or 1)
                 points[side].append(Point(*shares, kept, service.status()["rebuild"]["completed"]))
                 shown += _pages(service)
-            shop.stock(size // 10)
-            shop.move_prices(size // 10)
-            shop.sell(shown, size // 10)
+            print(*(some[-1] for some in points.values()), file=sys.stderr)
+            shop.stock(size // 5)
+            shop.move_prices(size // 5)
+            shop.sell(shown, size // 5)
             time.sleep(max(0, began + SECONDS_A_ROUND - time.monotonic()))
     return points
 
@@ -127,7 +128,7 @@ def plot(points: dict[str, list[Point]], path: Path) -> None:
         zip(panels, ["value over greedy", "proved share", "kept"], strict=True)
     ):
         for side, some in points.items():
-            axes.plot([k / 10 for k in range(len(some))], [point[column] for point in some], label=side)
+            axes.plot([k / 5 for k in range(len(some))], [point[column] for point in some], label=side)
         axes.set_ylabel(name)
         axes.grid(alpha=0.25)
     panels[0].legend(loc="lower left", ncols=2)

@@ -23,10 +23,15 @@ def _weights(element: dict) -> dict:
 
 
 def greedy(settings: dict, elements: list[dict]) -> float:
-    """Return the value of lazy greedy by gain over cost, under coverage or facility location."""
+    """Return the better of lazy greedy by gain over cost with the count of items as a cost, and without."""
+    item_costs = [1 / settings["max_items"], 0] if settings.get("budgets") else [1]
+    return max(_greedy(settings, elements, item_cost) for item_cost in item_costs)
+
+
+def _greedy(settings: dict, elements: list[dict], item_cost: float) -> float:
     budgets, best, value, count = settings.get("budgets", {}), {}, 0.0, 0
     room = dict(budgets)
-    costs = [sum(e["costs"][name] / budgets[name] for name in budgets) or 1 for e in elements]
+    costs = [sum(e["costs"][name] / budgets[name] for name in budgets) + item_cost for e in elements]
     heap = [(-sum(_weights(e).values()) / costs[row], row) for row, e in enumerate(elements)]
     heapq.heapify(heap)
     while heap and count < settings["max_items"]:
