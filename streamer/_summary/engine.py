@@ -10,7 +10,7 @@ from streamer._elements.budgets import removal_charge
 from streamer._elements.rows import NO_TEXTS, Rows, frozen_texts, make_rows, with_groups
 from streamer._problem import Problem
 from streamer._summary.algorithm import main_loop
-from streamer._summary.algorithm.renewal import afresh, in_a_reserve, is_worn
+from streamer._summary.algorithm.renewal import afresh, in_a_reserve, note_if_worn
 from streamer._summary.algorithm.updates import remove, replace_meta, same_content
 from streamer._summary.gains.custom import CustomGains
 from streamer._summary.memory.capacity import Room
@@ -89,6 +89,10 @@ class Engine(Workspace):
         return slots
 
     def delete(self, slots: Ints) -> None:
+        self._take_out(slots)
+        note_if_worn(self._rules, self.state)
+
+    def _take_out(self, slots: Ints) -> None:
         tally = self.state.tally
         tally["spent"] += removal_charge(self._problem, self.state.store.costs[slots])
         tally["gone"] += len(slots)
@@ -97,7 +101,7 @@ class Engine(Workspace):
         list_leaders(self.state, self._lookup)
 
     def renew_if_worn(self) -> None:
-        if not is_worn(self._rules, self.state.tally[0]):
+        if self.state.tally[0]["wear"] < np.inf:
             return
         worn, reserves = self.packed(), self.reserves
         fresh = afresh(self._rules, worn)
@@ -182,12 +186,13 @@ class Engine(Workspace):
                 self.run(rows, row, row + 1)
                 return
         old = self.state.store.elements[slots]
-        self.delete(slots)
+        self._take_out(slots)
         self.run(rows, row, row + 1, main_loop.PIN)
         # A new version wears the reserves only by as much as it is weaker.
         if (slot := self.find(id_only)[0]) >= 0 and in_a_reserve(old)[0]:
             left = min(1.0, self.state.store.elements[slot]["density"] / old["density"][0])
             self.state.tally["wear"] = max(0.0, self.state.tally[0]["wear"] - left)
+        note_if_worn(self._rules, self.state)
         self.renew_if_worn()
 
 

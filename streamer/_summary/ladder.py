@@ -119,7 +119,9 @@ class Ladder:
             and of_all == self._rules.formula.custom
         ):
             rows = np.arange(len(batch)) if of_all else np.flatnonzero(self._engine.find(batch.ids) >= 0)
-            self._engine.names.learn(features, rows)
+            if not self._engine.names.learn(features, rows):
+                self._engine.forget_names_of_dropped()
+                self._engine.names.learn(features, rows)
 
     def keeps(self, ids: Iterable[str] | Texts) -> NDArray[np.bool_]:
         return self._slots(ids) >= 0
@@ -188,7 +190,7 @@ class Ladder:
         live.reserves.note_dropped(state)
         slots = live_slots(state)
         costs = normalised_costs(self._rules, state.store.costs[slots]).max(axis=1)
-        engine = Engine(self.problem, self._rules, again, live.reserves.copy(), live.names.by_key)
+        engine = Engine(self.problem, self._rules, again, live.reserves.renewed(), live.names.by_key)
         engine.run(rows_of(kept_of(state.store, slots[np.argsort(costs, kind="stable")])), 0, len(slots))
         return engine
 

@@ -93,6 +93,7 @@ class PlainLadder:
         self.room = 0 if self.fixed else settings.get("reserve", usual)
         self.reserve, self.bar = [], 0
         self.spent = self.gone = self.wear = 0
+        self.worn = False
 
     def f(self, elements):
         return plain.value(self.settings, elements)
@@ -121,12 +122,16 @@ class PlainLadder:
         if self.spent > spent:
             if was_reserved and e["id"] in self.kept():
                 self.wear = max(0, self.wear - min(1, self.density(e) / self.density(old)))
+            self.note_if_worn()
             self.renew_if_worn()
 
+    def note_if_worn(self):
+        if not self.fixed and self.low is not None and self.spent > self.m:
+            size = sum(1 - any(x is e for x in self.pinned) / 2 for e in self.kept().values())
+            self.worn |= self.wear > max(self.room / 4, self.hold) or self.gone > max(size, self.hold)
+
     def renew_if_worn(self):
-        if self.fixed or self.low is None or self.spent <= self.m:
-            return
-        if 4 * self.wear > max(self.room, 4 * self.hold) or self.gone > max(len(self.kept()), self.hold):
+        if self.worn:
             kept, spent = list(self.kept().values()), self.spent
             self.__init__(self.settings)
             self.spent = spent
@@ -142,7 +147,7 @@ class PlainLadder:
             if same_costs and plain.features(self.settings, old) == plain.features(self.settings, e):
                 old["meta"] = e.get("meta")
                 return
-            self.delete(e["id"])
+            self.take_out(e["id"])
         if not plain.fits(self.settings, [e]) or self.f([e]) == 0:
             return
         if old is not None:
@@ -158,6 +163,11 @@ class PlainLadder:
                 self.offer(x, held=True)
 
     def delete(self, id_):
+        if id_ in self.kept():
+            self.take_out(id_)
+            self.note_if_worn()
+
+    def take_out(self, id_):
         """A bucket that loses a member still counts it, for good, but takes nothing more."""
         e = self.kept().get(id_)
         if e is not None:

@@ -212,7 +212,7 @@ def search_with_weights(
         if row >= 0:
             _add(cover, row)
             cover.moved[row] = move
-        while _overfull(cover):
+        while chosen.size[0] > fixed and _overfull(cover):
             cover.moved[_remove(cover, _least_needed(cover, fixed, row))] = move
         if chosen.value[0] > best.value[0] * BETTER:
             put(best, chosen.rows[: chosen.size[0]], chosen.value[0])

@@ -5,8 +5,10 @@ are still refused. A renewal lets them in. It carries the records over, so the b
 only after the guarantee is spent.
 """
 
+import numpy as np
+
 from streamer._elements.budgets import ROUNDING
-from streamer._summary.state.arrays import LadderState, Record, Records
+from streamer._summary.state.arrays import LadderState, Records
 from streamer._summary.state.compaction import empty_state
 from streamer._summary.state.rules import Rules
 
@@ -28,12 +30,17 @@ def in_a_reserve(elements: Records) -> Records:
     return elements["reserved"] | elements["priced"] | elements["champion"]  # type: ignore[no-any-return]
 
 
-def is_worn(rules: Rules, tally: Record) -> bool:
-    """`wear` is how many of the reserves' elements are lost, and `gone` counts all deletions and updates."""
+def note_if_worn(rules: Rules, state: LadderState) -> None:
+    """After a deletion or an update, mark a renewal as due, by an infinite `wear`.
+
+    `wear` is how many of the reserves' elements are lost, and `gone` counts all deletions and updates.
+    """
+    tally = state.tally[0]
     if not tally["started"] or tally["spent"] <= rules.allowance * ROUNDING:
-        return False
+        return
+    elements = state.store.elements[: tally["elements"]]
+    # Updated elements are pinned, and so add to the size. Counted in full, they would put it off for ever.
+    size = tally["size"] - np.count_nonzero(elements["pinned"] & elements["alive"]) / 2
     leaders = tally["most_priced"] or tally["most_reserved"]
-    return bool(
-        4 * tally["wear"] > max(leaders, 4 * rules.top_size)
-        or tally["gone"] > max(tally["size"], rules.top_size)
-    )
+    if tally["wear"] > max(leaders / 4, rules.top_size) or tally["gone"] > max(size, rules.top_size):
+        tally["wear"] = np.inf

@@ -46,4 +46,5 @@ def _without_ladder(rules: Rules, state: LadderState) -> None:
     elements["ranked"] = False
     if tally["most_priced"] == 0:
         elements["reserved"] = elements["alive"]
+        tally["bar"] = tally["bar"] if tally["most_reserved"] else 0  # With no reserve, it was infinite.
         smaller_reserve(state, rules.max_kept)

@@ -89,8 +89,11 @@ class Workspace:
         if tally["elements"] > max(4 * tally["size"], self._least.elements):
             self.lay_out(self.packed())
         if self.names.stale:
-            self.names.forget_all_but(features_of(self.state.store, live_slots(self.state))[1])
+            self.forget_names_of_dropped()
         self.keep_under_memory_cap()
+
+    def forget_names_of_dropped(self) -> None:
+        self.names.forget_all_but(features_of(self.state.store, live_slots(self.state))[1])
 
     def lay_out(self, packed: LadderState, need: Room = _NO_NEED, growths: _Growths = _GROWTHS) -> None:
         """Move into arrays with room for `need` and more, shedding what the cap does not allow."""

@@ -18,7 +18,7 @@ from streamer._optimisation.levels import Levels
 from streamer._optimisation.tolls import Tolls
 from streamer._summary.state.rules import Rules
 
-ESSENTIAL = 1e300
+_ESSENTIAL = 1e300
 
 _ROUNDS, _ROUNDS_A_HALF = 19, 13
 _FEW_LABELS = 4096
@@ -33,7 +33,7 @@ class Solution(NamedTuple):
     """How much each knapsack matters, with a sum of 1."""
     merits: Floats
     """For each row, its price at the levels that suit these rows best, over its cost. The rows of the answer,
-    those of the answer after removals, and then the last holders of labels have `ESSENTIAL` or more."""
+    those of the answer after removals, and then the last holders of labels have `_ESSENTIAL` or more."""
 
 
 def solve(
@@ -78,7 +78,7 @@ def solve(
         order, best = np.argsort(-merits, kind="stable"), np.full(len(rows.keys), count)
         np.minimum.at(best, rows.columns, np.repeat(np.argsort(order), np.diff(rows.indptr)))
         if len(holders := order[np.unique(best)]) <= count // 4:
-            merits[holders] = ESSENTIAL
-    merits[after.members] = 2 * ESSENTIAL
-    merits[answer] = np.inf
+            merits[holders] = _ESSENTIAL
+    merits[after.members] = 2 * _ESSENTIAL
+    merits[answer] = 3 * _ESSENTIAL
     return Solution(levels, direction, merits)

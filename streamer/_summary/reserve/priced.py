@@ -10,7 +10,7 @@ import numpy as np
 from producers._model.batch import Floats, Ints
 from streamer._optimisation.layout import NO_ROWS, Numbered, numbered, prices_of, sparse_rows
 from streamer._optimisation.oracle import gains_over
-from streamer._summary.reserve.levels import ESSENTIAL, solve
+from streamer._summary.reserve.levels import solve
 from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import LadderState
 from streamer._summary.state.compaction import features_of
@@ -19,7 +19,7 @@ from streamer._summary.state.label_values import raised, values_of
 from streamer._summary.state.rules import Rules, normalised_costs
 
 _BY_PRICE = 0.5
-"""This part of the reserve is kept for its prices, which tightens the bound, and the rest for its merits."""
+"""This part of the reserve, and at least one answer, is kept for its prices, and the rest for its merits."""
 _AHEAD = 1.25
 _EVERY_CUT = 64
 """The first cuts each solve. Later ones do when their count has grown by a quarter, as on a rising stream."""
@@ -43,10 +43,10 @@ def cut(rules: Rules, state: LadderState, reserves: Reserves, *, solving: bool =
             _raise_levels(rules, state, reserves, slots, costs)
             excess = _excess(state, reserves, slots, costs)
     merits = elements["merit"][slots]
-    by_price = np.argsort(-excess, kind="stable")[: int(_BY_PRICE * size)]
-    ranks = np.where(merits >= ESSENTIAL, 0, 2)
-    ranks[by_price] = np.minimum(ranks[by_price], np.where(excess[by_price] > 0, 1, 2))
-    leaving = np.lexsort((-elements["density"][slots], -merits, ranks))[size:]
+    by_price = np.argsort(-excess, kind="stable")[: min(size, max(int(_BY_PRICE * size), int(rules.max_items)))]
+    # The highest prices stay in any case: the tolls would jump to one that left, and never come down.
+    merits[by_price[excess[by_price] > 0]] = np.inf
+    leaving = np.lexsort((-elements["density"][slots], -merits))[size:]
     reserves.tolls[:] += max(0.0, excess[leaving].max()) * reserves.direction
     elements["priced"][slots[leaving]], tally["priced"] = False, size
     tally["revision"] += 1

@@ -74,19 +74,14 @@ class Reserves:
 
     def renewed(self) -> Self:
         """Return reserves whose bars are back at 0, and whose records still hold."""
-        new = self.copy()
+        new = copy.copy(self)
+        new.ceilings = copy.deepcopy(self.ceilings)
         new.past = self.records()._replace(ceilings=ByLabel.empty())
         if len(new.past.levels.keys) > min(self._rules.most_labels, 4 * max(1024, self.levels.size)):
             new.forget_prices()
         if len(new.past.groups.keys) > 2 * self._rules.most_groups:
             new.forget_groups()
         new._lower_bars()
-        return new
-
-    def copy(self) -> Self:
-        new = copy.copy(self)
-        for name in ("tolls", "direction", "levels", "ceilings"):
-            setattr(new, name, copy.deepcopy(getattr(self, name)))
         return new
 
     def forget_prices(self) -> None:

@@ -26,8 +26,8 @@ class LabelNames:
         """Whether so many were learnt that it is time to forget those of dropped elements."""
         return len(self.by_key) > 2 * self._held + 1000
 
-    def learn(self, features: Features, rows: Ints) -> None:
-        """Remember the labels of these rows, as far as there is room."""
+    def learn(self, features: Features, rows: Ints) -> bool:
+        """Remember the labels of these rows. False means that there was no room for some."""
         labels = features.labels[take_ranges(features.indptr, rows)[1]]
         used = np.zeros(features.names.size, np.bool_)
         used[-1 - labels[labels < 0]] = True
@@ -37,7 +37,9 @@ class LabelNames:
         keys, firsts = np.unique(keys[named], return_index=True)
         new = np.flatnonzero([key not in self.by_key for key in keys.tolist()])
         names = map(bytes.decode, pieces(texts.take(named[firsts[new]])))
+        wanted = len(self.by_key) + len(new)
         self._add(zip(keys[new].tolist(), names, strict=True))
+        return len(self.by_key) == wanted
 
     def among(self, labels: Ints) -> dict[int, str]:
         if not self.by_key:

@@ -61,3 +61,25 @@ def test_it_never_runs_empty_while_products_arrive_as_fast_as_they_sell():
         live |= new
         summary.add(new.values())
     assert summary.recommend().upper_bound >= greedy_value(list(live.values()))
+
+
+def growing(k, price=1):
+    return {"id": str(k), "costs": {"price": price}, "features": {f"x{k}": 1.01**k}}
+
+
+def test_updating_every_element_does_not_keep_them_all():
+    summary = Summary(objective="facility-location", budgets={"price": 5}, max_items=5)
+    summary.add(version for k in range(2500) for version in (growing(k), growing(k, 0.9)))
+    assert len(summary.snapshot()) < 1200
+
+
+def test_a_summary_that_shrinks_after_many_updates_is_the_same_in_any_batches():
+    def kept(size):
+        summary = Summary(objective="facility-location", budgets={"price": 5}, max_items=5)
+        summary.add(map(growing, range(400)))
+        summary.add(growing(399, 1 - k / 1e4) for k in range(len(summary.snapshot()) - 1))
+        for start in range(400, 1000, size):
+            summary.add(growing(3 * k) for k in range(start, start + size))
+        return summary.snapshot().ids
+
+    assert kept(600) == kept(10)

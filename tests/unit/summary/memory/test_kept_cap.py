@@ -43,3 +43,13 @@ def test_the_guarantee_goes_only_once_the_cap_has_taken_buckets():
 def test_a_cap_too_small_for_one_answer_is_refused_with_the_least_that_would_do():
     with pytest.raises(InputError, match=r"max_kept is 99, too few for one answer .* at least 100"):
         Summary(max_kept=99)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"reserve": 0, "max_kept": 30}, {"max_kept": 10}, {"max_kept": 13}], ids=str
+)
+def test_a_summary_at_a_tight_cap_still_takes_better_elements(settings):
+    summary = Summary(max_items=10, **settings)
+    summary.add({"id": k, "features": [3 * k + j for j in range(1 + k // 100)]} for k in range(1000))
+    summary.add({"id": -k, "features": [f"{k} {j}" for j in range(90)]} for k in range(1, 11))
+    assert summary.recommend().value == 900

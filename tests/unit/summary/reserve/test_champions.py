@@ -22,10 +22,14 @@ def stream(rng, count, labels, groups):
 
 
 @pytest.mark.parametrize("places", [1, 3])
-def test_each_label_keeps_its_heaviest_elements_and_of_equals_the_densest(places):
+@pytest.mark.parametrize("prune", [False, True])
+def test_each_label_keeps_its_heaviest_elements_and_of_equals_the_densest(places, prune):
     rng = random.Random(places)
     elements = stream(rng, 3000, 40, 1)
-    kept, by_label = set(kept_ids(summarise(BARE | {"champions": places}, elements, rng))), defaultdict(list)
+    kept, by_label = (
+        set(kept_ids(summarise(BARE | {"champions": places, "prune": prune}, elements, rng))),
+        defaultdict(list),
+    )
     for element in elements:
         for label, weight in element["features"].items():
             by_label[label].append((-weight, -plain.value(BARE, [element]), int(element["id"])))

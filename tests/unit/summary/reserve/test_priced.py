@@ -63,3 +63,10 @@ def test_long_answers_are_near_the_best_known_and_proved_so(name, least, shared)
         answer = summary.recommend(step["remove"])
         assert case.matrix[answer.rows].max(axis=0).sum() == answer.value >= least * step["best_known"]
         assert step["best_known"] <= answer.upper_bound <= answer.value / 0.85
+
+
+def test_the_names_of_dropped_labels_make_way_for_those_of_kept_ones():
+    summary = Summary(objective="facility-location", max_items=2, robustness=1, reserve=4, max_memory=2**21)
+    for k in range(400):
+        summary.add({"id": k, "features": {f"label {k} {j}": 1.05**k for j in range(10)}})
+    assert [len(item.covers) for item in summary.recommend(explain=True).items] == [10, 10]
