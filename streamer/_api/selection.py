@@ -13,10 +13,10 @@ from producers._model.errors import InputError
 from producers._model.rejections import show
 from streamer._api.matrices import as_matrix, as_numbers, cost_columns
 from streamer._elements.budgets import ROUNDING
-from streamer._problem import checked_budgets
 from streamer._recovery.answer import Answer, Item
 from streamer._recovery.checks import brief
 from streamer._select.choice import NOTHING, choose
+from streamer._setting_checks import checked_budgets
 from streamer._vectors import is_sparse
 
 _HIGHEST_POWER = 16

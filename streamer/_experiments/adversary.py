@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from producers._model.batch import Ints
-from streamer._experiments.pool import Choice
+from streamer._experiments.pool import ValuedRows
 
-Solver = Callable[[Ints], Choice]
+Solver = Callable[[Ints], ValuedRows]
 """Takes the removed rows, and returns Offline's choice from what is left of one summary."""
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from producers._model.batch import Ints
 from streamer._experiments.greedy import greedy, unbroken_steps
-from streamer._experiments.pool import Choice, Pool
+from streamer._experiments.pool import Pool, ValuedRows
 from streamer._experiments.thresholds import guesses_for, multidimensional
 
 _FINE_STEP = 1.1
 
 
-def paper_offline(pool: Pool, rows: Ints) -> Choice:
+def paper_offline(pool: Pool, rows: Ints) -> ValuedRows:
     """Run Greedy under one knapsack, and Multidimensional under more."""
     if pool.knapsacks == 1:
         return greedy(pool, rows, pool.budget)

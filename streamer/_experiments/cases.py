@@ -18,7 +18,8 @@ from producers._files.source import open_source
 from producers._model.batch import Batch
 from producers._model.errors import InputError
 from producers._model.wording import counted
-from streamer._problem import MAX_BUDGETS, Problem
+from streamer._problem import Problem
+from streamer._setting_checks import MAX_BUDGETS
 
 Kind = Literal["graph", "movies", "elements"]
 

@@ -5,17 +5,17 @@ import heapq
 import numpy as np
 
 from producers._model.batch import Floats, Ints
-from streamer._experiments.pool import Choice, Pool, fits, gain, take
+from streamer._experiments.pool import Pool, ValuedRows, fits, gain, take
 from streamer._kernels.compile import inlined, kernel
 
 
-def greedy(pool: Pool, rows: Ints, budget: float, *, pad: bool = False) -> Choice:
+def greedy(pool: Pool, rows: Ints, budget: float, *, pad: bool = False) -> ValuedRows:
     """Choose among `rows`. The cost is the largest of an element's, and of equals the earliest wins.
 
     With `pad`, go on filling the budget when nothing gains any more, as a robustified Greedy must.
     """
     taken, gains = _steps(pool, rows, float(budget), pad, False)
-    return Choice(taken, float(gains.sum()))
+    return ValuedRows(taken, float(gains.sum()))
 
 
 def unbroken_steps(pool: Pool, rows: Ints) -> tuple[Ints, Floats]:

@@ -41,7 +41,7 @@ class Pool(NamedTuple):
         return np.arange(self.size)
 
 
-class Choice(NamedTuple):
+class ValuedRows(NamedTuple):
     rows: Ints
     value: float
 

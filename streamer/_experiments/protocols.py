@@ -11,7 +11,7 @@ from streamer._experiments.adversary import Solver
 from streamer._experiments.bounds import paper_offline
 from streamer._experiments.dataset import Dataset
 from streamer._experiments.greedy import greedy
-from streamer._experiments.pool import Choice
+from streamer._experiments.pool import ValuedRows
 from streamer._experiments.service_solver import service_solver
 from streamer._experiments.thresholds import guesses_for
 from streamer._problem import Problem
@@ -48,7 +48,7 @@ class PaperProtocol:
         return np.array(self._guesses)
 
     def solver(self, rows: Ints) -> Solver:
-        def solve(removed: Ints) -> Choice:
+        def solve(removed: Ints) -> ValuedRows:
             return paper_offline(self.data.pool, rows[~np.isin(rows, removed, kind="table")])
 
         return solve

@@ -9,7 +9,7 @@ import numpy as np
 from producers._model.batch import Ints, Texts, take_ranges
 from streamer._experiments.adversary import Solver
 from streamer._experiments.dataset import Dataset
-from streamer._experiments.pool import Choice
+from streamer._experiments.pool import ValuedRows
 from streamer._recovery.catalog import Catalog
 from streamer._recovery.query import resolve
 from streamer._recovery.request import Request
@@ -27,11 +27,11 @@ def service_solver(data: Dataset, rows: Ints) -> Solver:
     kept = Kept(ids, metas, data.costs[rows], indptr, pool.labels[positions], pool.weights[positions])
     catalog = Catalog(data.problem, Contents(kept, _UNUSED, {}, pool.size, spent=0.0, shed=False))
 
-    def solve(removed: Ints) -> Choice:
+    def solve(removed: Ints) -> ValuedRows:
         query = resolve(catalog, Request(), frozenset(map(str, removed.tolist())))
         with catalog.oracle() as oracle:
             members = greedy_runs(catalog, query, oracle)[0].members
             useful, gains = in_order(catalog, query, oracle, members)
-        return Choice(rows[useful], float(gains.sum()))
+        return ValuedRows(rows[useful], float(gains.sum()))
 
     return solve

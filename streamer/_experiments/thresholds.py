@@ -12,17 +12,17 @@ import numpy as np
 
 from producers._model.batch import Floats, Ints
 from streamer._experiments.greedy import densities
-from streamer._experiments.pool import Choice, Pool, fits, gain, take
+from streamer._experiments.pool import Pool, ValuedRows, fits, gain, take
 from streamer._kernels.compile import inlined, kernel
 
 _MOST_GUESSES = 400
 
 
-def marginal_ratio(pool: Pool, rows: Ints, budget: float, guesses: Floats) -> Choice:
+def marginal_ratio(pool: Pool, rows: Ints, budget: float, guesses: Floats) -> ValuedRows:
     return _best([_marginal_ratio(pool, rows, float(budget), guess) for guess in guesses])
 
 
-def multidimensional(pool: Pool, rows: Ints, budget: float, guesses: Floats) -> Choice:
+def multidimensional(pool: Pool, rows: Ints, budget: float, guesses: Floats) -> ValuedRows:
     return _best([_multidimensional(pool, rows, float(budget), guess) for guess in guesses])
 
 
@@ -37,8 +37,8 @@ def guesses_for(pool: Pool, rows: Ints, budget: float, step: float) -> Floats:
     return np.power(step, exponents[:: 1 + len(exponents) // _MOST_GUESSES], dtype=np.float64)
 
 
-def _best(runs: list[tuple[Ints, float]]) -> Choice:
-    return Choice(*max(runs, key=lambda run: run[1], default=(np.zeros(0, np.int64), 0.0)))
+def _best(runs: list[tuple[Ints, float]]) -> ValuedRows:
+    return ValuedRows(*max(runs, key=lambda run: run[1], default=(np.zeros(0, np.int64), 0.0)))
 
 
 @inlined

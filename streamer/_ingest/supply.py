@@ -23,7 +23,7 @@ _MISSING_SECONDS = 5.0
 _RETRY_SECONDS = 2.0
 
 
-class Source(Protocol):
+class RunSource(Protocol):
     def poll(self, seconds: float) -> list[RecordRun]: ...
     def close(self) -> None: ...
 
@@ -35,7 +35,7 @@ class Supply:
         self.gaps_accepted = 0
         self.first_view: TopicView | None = None
         self._settings, self._watcher = settings, watcher
-        self._reader: Source | None = None
+        self._reader: RunSource | None = None
         self._needs_view_after = 0.0
         self._diverged: dict[int, int | None] = {}
         self._out_of_range: list[int] = []
@@ -69,7 +69,7 @@ class Supply:
             self._reader, self._needs_view_after = None, time.monotonic()
             self._watcher.look_now()
 
-    def _open(self, state: ConsumerState, view: TopicView) -> Source:
+    def _open(self, state: ConsumerState, view: TopicView) -> RunSource:
         diverged, self._diverged = self._diverged, {}
         if diverged and view.topic_id == state.topic_id:
             rewind(self._settings, state, diverged)
@@ -90,10 +90,10 @@ class Supply:
             )
         return self._connect(state)
 
-    def _read(self, reader: Source, state: ConsumerState, seconds: float) -> list[RecordRun]:
+    def _read(self, reader: RunSource, state: ConsumerState, seconds: float) -> list[RecordRun]:
         return reader.poll(seconds)
 
-    def _connect(self, state: ConsumerState) -> Source:
+    def _connect(self, state: ConsumerState) -> RunSource:
         return Reader(self._settings.kafka, state.topic, state.offsets, state.leader_epochs)
 
     def _fail(self, state: ConsumerState, error: Exception) -> None:

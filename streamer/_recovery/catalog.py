@@ -27,7 +27,7 @@ from streamer._optimisation.oracle import BITS, DENSE, Oracle, gains_over
 from streamer._problem import Problem
 from streamer._recovery.custom_oracle import CustomObjective
 from streamer._recovery.terms.field_index import FieldIndex
-from streamer._recovery.terms.labels import LabelNames, LabelWeights, without_worthless
+from streamer._recovery.terms.labels import LabelWeights, NamedLabels, without_worthless
 from streamer._summary.state.contents import Contents
 from streamer._summary.state.drop_records import ByLabel
 
@@ -44,7 +44,7 @@ class Catalog:
         self.formula = formula_of(problem)
         self.row_of = {kept.ids.at(row).decode(): row for row in range(kept.size - held)}
         self.fields = FieldIndex(problem, kept)
-        self.labels = LabelNames(problem, contents.names)
+        self.labels = NamedLabels(problem, contents.names)
         self.costs = np.ascontiguousarray(np.column_stack([kept.costs, np.ones(kept.size)]))
         self.widest = self.costs.max(axis=0, initial=0)
         self.least_sums = np.sort(kept.costs, axis=0)[: problem.max_items + 1].cumsum(axis=0)

@@ -47,7 +47,7 @@ class Width:
         return [Rejection(row, id_.decode(), "bad_vector", "vector", detail) for row, id_ in enumerate(ids)]
 
 
-class _Waiting(NamedTuple):
+class _HeldBack(NamedTuple):
     costs: list[float]
     vector: Floats
     meta: bytes
@@ -68,7 +68,7 @@ class AutoTargets:
         self._width = Width()
         self._ladder = Ladder(self.problem)
         """It is empty while elements wait, and only counts them."""
-        self._waiting: dict[bytes, _Waiting] | None = {}
+        self._waiting: dict[bytes, _HeldBack] | None = {}
         self._waiting_bytes = 0
         self._trial: Contents | None = None
         self._room = min(_MOST_WAITING_BYTES, problem.max_memory // 4)
@@ -116,12 +116,12 @@ class AutoTargets:
         ladder.elements_seen = self.elements_seen
         return ladder
 
-    def _waiting_batch(self, waiting: Mapping[bytes, _Waiting]) -> Batch:
+    def _waiting_batch(self, waiting: Mapping[bytes, _HeldBack]) -> Batch:
         costs, vectors, metas = zip(*waiting.values(), strict=True)
         columns = dict(zip(self.problem.budgets, np.array(costs).T.copy(), strict=True))
         return Batch(Texts.of(list(waiting)), columns, np.array(vectors), Texts.of(metas))
 
-    def _find(self, waiting: Mapping[bytes, _Waiting]) -> Any:
+    def _find(self, waiting: Mapping[bytes, _HeldBack]) -> Any:
         return (
             find_targets(np.array([element.vector for element in waiting.values()]), self.problem)
             if waiting
@@ -139,7 +139,7 @@ class AutoTargets:
         if done < len(batch):
             self._ladder.add(batch.take(np.arange(done, len(batch))) if done else batch)
 
-    def _wait(self, waiting: dict[bytes, _Waiting], batch: Batch, row: int) -> None:
+    def _wait(self, waiting: dict[bytes, _HeldBack], batch: Batch, row: int) -> None:
         assert not isinstance(batch.content, Features)
         id_, vector = batch.ids.at(row), dense(batch.content[row : row + 1])[0].astype(np.float64)
         self._forget(waiting, id_)
@@ -147,10 +147,10 @@ class AutoTargets:
         self.elements_seen += 1
         if vector.any():
             costs = [float(batch.costs[name][row]) for name in self.problem.budgets]
-            waiting[id_] = _Waiting(costs, vector, batch.metas.at(row) if batch.metas else b"")
+            waiting[id_] = _HeldBack(costs, vector, batch.metas.at(row) if batch.metas else b"")
             self._waiting_bytes += waiting[id_].bytes
 
-    def _forget(self, waiting: dict[bytes, _Waiting], id_: bytes) -> bool:
+    def _forget(self, waiting: dict[bytes, _HeldBack], id_: bytes) -> bool:
         element, self._trial = waiting.pop(id_, None), None
         self._waiting_bytes -= element.bytes if element else 0
         return element is not None
@@ -208,7 +208,7 @@ class AutoTargets:
         return summary
 
     def _restore_waiting(self, state: Mapping[str, Any]) -> None:
-        self._waiting = {id_: _Waiting(*parts) for id_, *parts in state["waiting"]}
+        self._waiting = {id_: _HeldBack(*parts) for id_, *parts in state["waiting"]}
         for element in self._waiting.values():
             array(element._asdict(), "vector", np.float64, (state["width"] or 0,))
             self._waiting_bytes += element.bytes

@@ -14,7 +14,7 @@ from producers._files.report import Report
 from producers._model.errors import InputError
 from producers._model.wording import quoted, suggestion
 from streamer._cli.frame.terminal import warn
-from streamer._problem import AUTO
+from streamer._setting_checks import AUTO
 
 _ALIASES = {"budgets": "budget"}
 

@@ -11,7 +11,8 @@ from streamer._cli.frame.groups import DeclaredOptions, Written
 from streamer._cli.frame.terminal import size_text, warn
 from streamer._cli.options.values import parse_budgets, parse_size
 from streamer._objectives.catalogue import OBJECTIVES
-from streamer._problem import AUTO, Problem
+from streamer._problem import Problem
+from streamer._setting_checks import AUTO
 
 if TYPE_CHECKING:
     from producers._model.batch import Floats

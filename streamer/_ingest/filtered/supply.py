@@ -13,7 +13,7 @@ from streamer._ingest.rejections import Rejections
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState
 from streamer._ingest.status import FilterStatus
-from streamer._ingest.supply import Source, Supply
+from streamer._ingest.supply import RunSource, Supply
 from streamer._transport.filter_messages import FORWARDED_RETENTION, FilterState
 from streamer._transport.probe import TopicView
 from streamer._transport.reader import RecordRun
@@ -75,7 +75,7 @@ class FilteredSupply(Supply):
     def forget_copy(self) -> None:
         self._epochs.forget_copy()
 
-    def _read(self, reader: Source, state: ConsumerState, seconds: float) -> list[RecordRun]:
+    def _read(self, reader: RunSource, state: ConsumerState, seconds: float) -> list[RecordRun]:
         """A worker cannot go on where a new leader has cut the raw topic, and the service must say why."""
         view, probe = self._watcher.view, self._watcher.probe
         if view and probe and view is not self._checked:

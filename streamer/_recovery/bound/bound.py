@@ -113,6 +113,16 @@ class Bound:
         if query.room[-1] < 1:
             return least
         catalog, floors = self._catalog, self._floors * query.room
+        # The largest values alone, where any number of dropped elements may have the count's record.
+        count, record = (
+            int(query.room[-1]),
+            self._floors[~self._floors[:, :-1].any(axis=1), -1].min(initial=np.inf),
+        )
+        alone = catalog.singles[query.candidates]
+        alone = np.sort(alone[alone > record])[-count:]
+        if record < np.inf:
+            total = catalog.singles[query.included].sum() + alone.sum() + (count - len(alone)) * record
+            least = min(least, self._rounded(total))
         if at_answer is not None:
             # Where nothing is left to gain this one is exact, which no count of steps would be.
             with_all = at_answer.value + at_answer.gains[query.candidates].sum() + floors.sum(axis=1).min()

@@ -24,9 +24,9 @@ _GAINS_A_SWAP = 8
 _MOST_SWAP_STEPS = 30_000_000
 _MOST_SWAPPED_ITEMS = 200
 """A swap in a larger set costs more and changes less, so there are fewer."""
-_NEAR_ENOUGH, _WIDE_GAP = 0.98, 0.08
+_NEAR_ENOUGH, _WIDE_GAP = 0.98, 0.07
 """A long answer gets the whole effort while this much is unproved, and less as the gap closes."""
-_CORE_PASSES = 120
+_CORE_PASSES = 300
 """On a core, the swaps cost at most this many passes over it."""
 _MORE_SWAPS = 6
 """The beam finds the best of a few items, but from `FEWEST_ITEMS` on swaps get this factor more."""

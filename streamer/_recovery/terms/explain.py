@@ -7,14 +7,14 @@ import numpy as np
 from producers._model.batch import Floats, Ints, take_ranges
 from streamer._kernels.compile import lean_kernel
 from streamer._objectives.formula import Formula, gain, merge
-from streamer._recovery.terms.labels import LabelNames, LabelWeights
+from streamer._recovery.terms.labels import LabelWeights, NamedLabels
 from streamer._summary.state.contents import Kept
 
 MOST_LABELS = 10
 
 
 def covered_labels(
-    kept: Kept, formula: Formula, rows: Ints, names: LabelNames, weights: LabelWeights | None
+    kept: Kept, formula: Formula, rows: Ints, names: NamedLabels, weights: LabelWeights | None
 ) -> list[tuple[str, ...]]:
     """For each row, name the labels to which it adds most beyond the rows before it."""
     indptr, positions = take_ranges(kept.indptr, rows)

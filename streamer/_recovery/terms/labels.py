@@ -15,7 +15,7 @@ from streamer._summary.state.drop_records import ByLabel
 from streamer._summary.state.label_values import table_of, values_of
 
 
-class LabelNames:
+class NamedLabels:
     def __init__(self, problem: Problem, names: Mapping[int, str]) -> None:
         self._names = names
         self._targets = None if problem.targets is None else len(problem.targets)
@@ -45,7 +45,7 @@ class LabelNames:
 
 
 class LabelWeights:
-    def __init__(self, names: LabelNames, weights: Mapping[str, float], other: float) -> None:
+    def __init__(self, names: NamedLabels, weights: Mapping[str, float], other: float) -> None:
         keys, factors = names.keys(weights), np.fromiter(weights.values(), np.float64, len(weights))
         # A table gives 0 for a label that it lacks, so places count from 1.
         self._places = table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1)))

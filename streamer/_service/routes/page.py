@@ -10,7 +10,8 @@ router = APIRouter(include_in_schema=False)
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _FILES = {
     file.name: (file.read_bytes(), _MEDIA_TYPES[suffix])
-    for file in files("streamer._service").joinpath("page").iterdir()
+    for folder in ("page", "page/styles")
+    for file in files("streamer._service").joinpath(folder).iterdir()
     if (suffix := PurePath(file.name).suffix) in _MEDIA_TYPES
 }
 _HEADERS = {

@@ -43,7 +43,9 @@ def cut(rules: Rules, state: LadderState, reserves: Reserves, *, solving: bool =
             _raise_levels(rules, state, reserves, slots, costs)
             excess = _excess(state, reserves, slots, costs)
     merits = elements["merit"][slots]
-    by_price = np.argsort(-excess, kind="stable")[: min(size, max(int(_BY_PRICE * size), int(rules.max_items)))]
+    by_price = np.argsort(-excess, kind="stable")[
+        : min(size, max(int(_BY_PRICE * size), int(rules.max_items)))
+    ]
     # The highest prices stay in any case: the tolls would jump to one that left, and never come down.
     merits[by_price[excess[by_price] > 0]] = np.inf
     leaving = np.lexsort((-elements["density"][slots], -merits))[size:]
