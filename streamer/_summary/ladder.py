@@ -12,6 +12,7 @@ from streamer._elements.keys import id_bytes
 from streamer._elements.rows import RowMaker
 from streamer._problem import Problem
 from streamer._summary import reports
+from streamer._summary.algorithm.main_loop import SHED
 from streamer._summary.algorithm.renewal import afresh
 from streamer._summary.engine import Engine, rows_of
 from streamer._summary.reports import Stats
@@ -20,6 +21,7 @@ from streamer._summary.state import serialization
 from streamer._summary.state.arrays import LadderState
 from streamer._summary.state.compaction import empty_state, kept_of, live_slots
 from streamer._summary.state.contents import Contents
+from streamer._summary.state.drop_records import ByLabel
 from streamer._summary.state.guesses import with_guesses
 from streamer._summary.state.rules import most_elements, normalised_costs, rules_of
 
@@ -157,6 +159,35 @@ class Ladder:
         passed, tally = np.flatnonzero(np.concatenate(marks)), state.tally[0]
         counts = (len(batch) - len(passed), int(tally["over_budget"]), int(tally["zero_value"]))
         return passed, Dropped(*counts, tuple(state.densities.tolist()))
+
+    def screen_and_record(self, batch: Batch) -> tuple[Ints, Dropped]:
+        """Like `screen`, but a row that would pass only to raise a ceiling is refused, and raises ours.
+
+        It is for a copy that is never brought up to date. The real ladder must absorb its `ceilings`.
+        """
+        passed, dropped = self.screen(batch)
+        reserves, ceilings = self._engine.reserves, self._engine.reserves.ceilings
+        if ceilings is None or len(passed) == 0:
+            return passed, dropped
+        reserves.ceilings = None
+        wanted, more = self.screen(batch.take(passed))
+        reserves.ceilings = ceilings
+        if more.count:
+            for rows in self._make_rows(batch.take(np.delete(passed, wanted))):
+                self._engine.run(rows, 0, rows.ids.size, SHED)
+        densities = tuple(np.maximum(dropped.densities, more.densities).tolist())
+        return passed[wanted], dropped._replace(count=dropped.count + more.count, densities=densities)
+
+    @property
+    def ceilings(self) -> ByLabel | None:
+        return self._engine.reserves.records().ceilings
+
+    def absorb_ceilings(self, ceilings: ByLabel | None) -> None:
+        if ceilings is None:
+            self._engine.reserves.ceilings = None
+        else:
+            self._engine.reserves.raise_ceilings(*ceilings)
+            self._engine.keep_under_memory_cap()
 
     def absorb(self, dropped: Dropped) -> None:
         state = self._engine.state

@@ -83,7 +83,8 @@ def test_catalogue_that_turns_over_is_as_good_as_new_after_the_rebuild(apache_ka
         ]
 
     strong, weak = elements("strong", range(300, 400)), elements("weak", range(1, 8))
-    problem = "--budget", "c=10", "--max-items", 10, "--robustness", 10
+    # The reserves would hold on to the weak ones, and leave the rebuild nothing to find.
+    problem = "--budget", "c=10", "--max-items", 10, "--robustness", 10, "--reserve", 0
     live = tmp_path / "live.jsonl"
     live.write_text("".join(json.dumps(one) + "\n" for one in weak))
     run_streamer("summarize", live, *problem, "-o", tmp_path / "fresh")

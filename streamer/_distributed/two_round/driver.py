@@ -82,12 +82,13 @@ class _Driver:
         stale = self._shared(tasks.SampleLadder(ladder.state()))
         calls = [(self._job, *pair, stale) for pair in zip(self._parts, outcome.sampled, strict=True)]
         keys = []
-        for (dropped, notes), batches, held in in_order(self._client, tasks.screen, calls, keys=True):
-            notes.pass_to(report)
+        for screened, batches, held in in_order(self._client, tasks.screen, calls, keys=True):
+            screened.notes.pass_to(report)
             for batch in batches:
                 ladder.add(batch)
                 outcome.returned += len(batch)
-            ladder.absorb(dropped)
+            ladder.absorb(screened.dropped)
+            ladder.absorb_ceilings(screened.ceilings)
             keys.append(held)
             on_progress(ladder.elements_seen, len(keys) / len(calls))
         return keys

@@ -19,6 +19,7 @@ from streamer._distributed.two_round.notes import Notes
 from streamer._distributed.two_round.pages import Output, paginate
 from streamer._problem import Problem
 from streamer._summary.ladder import Dropped, Ladder
+from streamer._summary.state.drop_records import ByLabel
 
 _thread = threading.local()
 
@@ -58,6 +59,7 @@ class SampleLadder:
 
 class Screened(NamedTuple):
     dropped: Dropped
+    ceilings: ByLabel | None
     notes: Notes
 
 
@@ -80,11 +82,11 @@ def screen(job: Job, part: Part, sampled: int, stale: SampleLadder) -> Output[Sc
         keys.append(id_keys(whole.ids))
         batch = whole.take(np.arange(sampled, len(whole))) if sampled else whole
         sampled = max(0, sampled - len(whole))
-        rows, refused = ladder.screen(batch)
+        rows, refused = ladder.screen_and_record(batch)
         dropped = combined(dropped, refused)
         if len(rows):
             passed.append(batch.take(rows))
-    return Output(Screened(dropped, notes), paginate(passed), np.concatenate(keys))
+    return Output(Screened(dropped, ladder.ceilings, notes), paginate(passed), np.concatenate(keys))
 
 
 def occurrences(keys: Ints, wanted: Ints) -> list[tuple[int, int, int]]:

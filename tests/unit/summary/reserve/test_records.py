@@ -18,7 +18,7 @@ from streamer._summary.state import rules
 from tests.support import plain
 from tests.support.answers import check, optimum
 from tests.support.churn import churning_settings, live_after, play, random_events
-from tests.support.ladders import OBJECTIVES, kept_ids
+from tests.support.ladders import OBJECTIVES, batches, kept_ids, random_stream, summarise
 
 
 def plain_price(settings, level, weight):
@@ -128,3 +128,19 @@ def test_the_bound_is_sound_while_cuts_and_renewals_come_often(objective, monkey
         )
         tighter += answer.upper_bound < Recovery(snapshot).recommend(Request(**request)).upper_bound * 0.99
     assert min(lost, tighter, narrowed) > 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_copy_that_records_its_own_ceilings_leaves_the_summary_of_one_pass(seed):
+    rng = random.Random(seed)
+    settings = churning_settings(rng, objective=rng.choice(["coverage", "facility-location"]))
+    stream = random_stream(rng, settings, 400, labels=3000)
+    stale, centre = summarise(settings, stream[:60]), summarise(settings, stream[:60])
+    for batch in batches(stale.problem, stream[60:]):
+        rows, dropped = stale.screen_and_record(batch)
+        centre.add(batch.take(rows))
+        centre.absorb(dropped)
+    centre.absorb_ceilings(stale.ceilings)
+    whole = summarise(settings, stream)
+    assert fingerprint(centre) == fingerprint(whole)
+    assert centre.elements_seen == whole.elements_seen
