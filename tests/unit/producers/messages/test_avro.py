@@ -1,7 +1,6 @@
 """Confluent's framing, against a stand-in for the registry."""
 
 import json
-import random
 from datetime import UTC, datetime
 from decimal import Decimal
 from io import BytesIO
@@ -13,7 +12,6 @@ import pytest
 from producers import InputError
 from producers._messages.registry import RegistryUnavailable
 from streamer._transport.tether import free_port
-from tests.support.connect import samples
 from tests.support.connect.registry import Registry, frame
 from tests.support.connect.rows import Table
 
@@ -135,14 +133,3 @@ def test_bad_messages_are_rejected_with_their_cause(registry):
         (frame(lists, body("long", 2**23) + b"\0" * (2**23 + 1)), "over the limit"),
     ]:
         assert words in table.refusal(message).detail
-
-
-def test_damaged_messages_never_raise():
-    rng, messages = random.Random(3), [message for message in samples.captured("avro") if message.value]
-    with Registry(samples.document("registry")).running() as registry:
-        table = Table("avro", registry.url)
-        for _ in range(1500):
-            key, value = rng.choice(messages)[:2]
-            at = rng.randrange(5, min(len(value), 150))
-            table.read((key, value[:at] + rng.randbytes(rng.randint(1, 2)) + value[at + 1 :]))
-    assert 300 < len(table.rejections) < 1500

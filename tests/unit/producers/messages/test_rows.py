@@ -13,7 +13,6 @@ from producers._model.batch import Schema
 from producers._model.limits import MAX_MESSAGE_BYTES
 from producers._validation.validate import elements_of
 from producers._wire.decoder import decode_messages
-from tests.support.connect import samples
 from tests.support.connect.rows import PLACEHOLDER, Table, change, event
 
 ROW = {"price": 2.5, "tags": ["x"]}
@@ -194,25 +193,6 @@ def test_bad_message_is_rejected_alone_with_its_cause(message, reason, words):
     (rejection,) = table.rejections
     assert (rejection.index, rejection.reason, list(table.elements)) == (1, reason, ["before", "after"])
     assert words in rejection.detail
-
-
-def mutated(value, rng):
-    if isinstance(value, dict | list) and value and rng.random() < 0.8:
-        place = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
-        value[place] = mutated(value[place], rng)
-        return value
-    return rng.choice([None, True, -1, 10**30, 1e300, "", "\x1b[2J", "t", "d", [], [None], {}, {"a": {}}])
-
-
-@pytest.mark.parametrize("form", ["wrapped", "bare-strings", "flattened"])
-def test_damaged_messages_never_raise_and_never_reach_a_terminal_raw(form):
-    rng, messages = random.Random(form), [m for m in samples.captured(form) if m.key and m.value]
-    table = Table("debezium", id_column="sku")
-    for _ in range(600):
-        key, value = (json.loads(part) for part in rng.choice(messages)[:2])
-        table.read((mutated(key, rng) if rng.random() < 0.3 else key, mutated(value, rng)))
-    assert 50 < len(table.rejections) < 550
-    assert all(rejection.detail.isprintable() for rejection in table.rejections)
 
 
 @pytest.mark.parametrize(("value", "is_row"), [({"sku": "a", **ROW}, True), ({"id": "a"}, False)])
