@@ -1,6 +1,6 @@
 """Measures every speed and memory target, each as a ratio of two things run in turn.
 
-Usage it from the checkout, on an idle machine, with the extras `dev` and `benchmarks`. It needs Java,
+Run it from the checkout, on an idle machine, with the extras `dev` and `benchmarks`. It needs Java,
 Maven and the reference data. It exits with 1 if a target is missed.
 """
 
