@@ -13,9 +13,9 @@ import numpy as np
 import psutil
 
 from benchmarks.engine import BATCH, problem_with
-from benchmarks.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.measure import Plan, Ratio
 from benchmarks.processes import peak_while
+from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.streams import PROBLEM
 from producers._datasets.generated import rising
 from producers._model.batch import Batch, Features, Texts

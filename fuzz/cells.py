@@ -10,7 +10,7 @@ import atheris
 from fuzz.runner import run
 
 with atheris.instrument_imports(include=["producers"]):
-    from tests.support.mutated_files import CELLS, check_cell
+    from tests.support.fuzzing.mutated_files import CELLS, check_cell
 
 if __name__ == "__main__":
     run(lambda data: check_cell(data.decode(errors="ignore")), [cell.encode() for cell in CELLS], __doc__)

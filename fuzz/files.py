@@ -17,7 +17,7 @@ with atheris.instrument_imports(include=["producers"]):
     import producers._files.formats.arrays
     import producers._files.formats.arrow
     import producers._files.formats.workbook  # noqa: F401  # the readers import these only on first use
-    from tests.support.mutated_files import READINGS, check_file, seed_files
+    from tests.support.fuzzing.mutated_files import READINGS, check_file, seed_files
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:

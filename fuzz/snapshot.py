@@ -14,9 +14,13 @@ import atheris
 from fuzz.runner import run
 from streamer import _problem
 from streamer._elements import stored_arrays
+from streamer._select.auto_targets import AutoTargets
 from streamer._snapshots import container, stored_contents
 from streamer._summary.state import serialization
-from tests.support.mutated_snapshots import exercise, mutate, seeds
+from streamer._window import kept_rows
+from streamer._window.skyband import Skyband
+from streamer._window.window import Window
+from tests.support.fuzzing.mutated_snapshots import exercise, mutate, seeds
 
 
 def mutator(body, most, seed):
@@ -27,10 +31,12 @@ def mutator(body, most, seed):
 
 if __name__ == "__main__":
     # numba cannot compile instrumented code, so only the modules that read and check are instrumented.
-    for module in (_problem, container, stored_contents, stored_arrays, serialization):
+    for module in (_problem, container, stored_contents, stored_arrays, serialization, kept_rows):
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
                 atheris.instrument_func(function)
+    for function in (Window.restore, Skyband.restore, AutoTargets.restore.__func__):
+        atheris.instrument_func(function)
     bodies = seeds()
     for body in bodies:
         exercise(body)  # compiles

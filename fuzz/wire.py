@@ -13,7 +13,7 @@ import atheris
 from fuzz.runner import run
 
 with atheris.instrument_imports(include=["producers"]):
-    from tests.support.wire import SCHEMAS, check_decoding, seed_messages
+    from tests.support.fuzzing.wire import SCHEMAS, check_decoding, seed_messages
 
 
 def check(data):

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.apache_kafka import ApacheKafka, Cluster
+from tests.support.kafka.apache_kafka import ApacheKafka, Cluster
 from tests.support.kills import outcomes
 
 REPLICATED = {

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from producers import Producer
 from producers._datasets.catalogue import catalogue_elements
-from tests.support.apache_kafka import ApacheKafka
+from tests.support.kafka.apache_kafka import ApacheKafka
 from tests.support.service import run_streamer, running, running_service
 
 PROBLEM = ["--budget", "price=100", "--max-items", "10", "--no-auto-rebuild"]

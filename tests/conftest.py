@@ -7,11 +7,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support import brokers
 from tests.support import shared as reference
-from tests.support.apache_kafka import ApacheKafka, KafkaContainer, docker_answers
 from tests.support.cli import cli as cli
 from tests.support.environment import CHECKOUT, required
+from tests.support.kafka import brokers
+from tests.support.kafka.apache_kafka import ApacheKafka, KafkaContainer, docker_answers
 
 WARM_UPS = (
     "from streamer._summary.ladder import warm_up; warm_up()",

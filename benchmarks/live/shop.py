@@ -19,7 +19,7 @@ from typing import NamedTuple
 from benchmarks.live.window import greedy
 from benchmarks.measure import Plan, Ratio
 from producers import Producer
-from tests.support import brokers
+from tests.support.kafka import brokers
 from tests.support.service import Service, running_service
 from tests.support.shop import ids, problem_flags
 

@@ -58,7 +58,7 @@ def _data(plan: Plan) -> dict[str, np.ndarray]:
     from sklearn.datasets import load_digits
 
     from benchmarks.selection.sentences import embedded
-    from tests.support.vectors import clustered, unit
+    from tests.support.generated.vectors import clustered, unit
 
     return {
         "digits": unit(load_digits().data),
@@ -69,7 +69,7 @@ def _data(plan: Plan) -> dict[str, np.ndarray]:
 
 def beside_peers(plan: Plan) -> Iterator[Ratio]:
     import streamer
-    from tests.support.vectors import full_greedy, share_of_the_way
+    from tests.support.generated.vectors import full_greedy, share_of_the_way
 
     for name, vectors in _data(plan).items():
         greedy, summary = full_greedy(vectors, ITEMS), streamer.Summary(targets="auto")
@@ -93,7 +93,7 @@ def beside_peers(plan: Plan) -> Iterator[Ratio]:
 
 def long_files(plan: Plan) -> Iterator[Ratio]:
     from benchmarks.processes import watched
-    from tests.support.vectors import clustered
+    from tests.support.generated.vectors import clustered
 
     count, runs = plan.of(50_000), []
     vectors = clustered(10 * count, width=64, clusters=200).astype(np.float32)

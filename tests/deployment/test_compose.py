@@ -13,7 +13,7 @@ from tests.deployment.containers import Container, Host
 from tests.deployment.files import ALERTS, COMPOSE, DASHBOARD, DEPLOY, metrics_in_alerts, read_yaml
 from tests.deployment.image import build_image
 from tests.support.environment import CHECKOUT, program, required
-from tests.support.kafka_jars import TOOLS, java
+from tests.support.kafka.kafka_jars import TOOLS, java
 
 SERVICES = COMPOSE["services"]
 

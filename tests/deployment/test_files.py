@@ -26,7 +26,7 @@ from tests.deployment.files import (
     read_yaml,
 )
 from tests.support.environment import CHECKOUT, program
-from tests.support.kafka_jars import POM
+from tests.support.kafka.kafka_jars import POM
 
 SERVICES = COMPOSE["services"]
 ALERT_TESTS = Path(__file__).with_name("alerts.test.yml")

@@ -8,7 +8,7 @@ import pytest
 from producers import Producer
 from tests.deployment.containers import Container, Host
 from tests.deployment.files import MANIFESTS, metrics_in_alerts
-from tests.support import brokers
+from tests.support.kafka import brokers
 
 SECRETS = {"streamer": {"STREAMER_TOKEN": "a-token-made-up-for-this-test"}}
 TOKEN = {"Authorization": f"Bearer {SECRETS['streamer']['STREAMER_TOKEN']}"}

@@ -12,7 +12,7 @@ from streamer._transport.tether import free_port
 from tests.support.connect import worker
 from tests.support.connect.postgres import postgres
 from tests.support.environment import CHECKOUT, required
-from tests.support.kafka_jars import classpath
+from tests.support.kafka.kafka_jars import classpath
 from tests.support.service import run_streamer, running
 
 PAGE = (CHECKOUT / "docs" / "connect.md").read_text(encoding="utf-8")

@@ -18,8 +18,8 @@ from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.ladder import Ladder
 from streamer._transport.tether import free_port
+from tests.support.generated.rare_labels import BEST, rare_label_elements
 from tests.support.offers import metric_offers, released
-from tests.support.rare_labels import BEST, rare_label_elements
 from tests.support.service import run_streamer, running, running_service
 
 TOKEN = "a-token-for-these-tests"

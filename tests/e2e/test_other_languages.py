@@ -8,9 +8,9 @@ import subprocess
 import pytest
 
 from producers._wire.partitioning import partition_for
-from tests.support.brokers import unique_topic
 from tests.support.environment import CHECKOUT, program
-from tests.support.kafka_jars import QUICK_JVM
+from tests.support.kafka.brokers import unique_topic
+from tests.support.kafka.kafka_jars import QUICK_JVM
 from tests.support.service import PATIENCE, running_service
 
 MANUAL = (CHECKOUT / "docs" / "producers.md").read_text(encoding="utf-8")

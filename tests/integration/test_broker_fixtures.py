@@ -7,9 +7,9 @@ from inspect import signature
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
-from tests.support.apache_kafka import ApacheKafka, KafkaContainer
-from tests.support.kafka_jars import POM
-from tests.support.sasl import MECHANISMS
+from tests.support.kafka.apache_kafka import ApacheKafka, KafkaContainer
+from tests.support.kafka.kafka_jars import POM
+from tests.support.kafka.sasl import MECHANISMS
 
 
 def send(topic, values, **options):

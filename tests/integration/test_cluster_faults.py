@@ -6,10 +6,10 @@ from kafka.errors import KafkaError
 from producers import Producer
 from producers._kafka.settings import BrokerError
 from streamer._ingest.errors import BrokerUnavailable
-from tests.support.apache_kafka import Cluster
-from tests.support.brokers import unique_topic
 from tests.support.environment import required, wait_for
 from tests.support.ingest import admin, answerable, element, failure_of, ingesting, publish
+from tests.support.kafka.apache_kafka import Cluster
+from tests.support.kafka.brokers import unique_topic
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from streamer._ingest.errors import BrokerUnavailable, DiskError, RebuildRefused
 from streamer._ingest.process.client import Ingest
 from streamer._problem import Problem
 from streamer._transport.embedded import embedded_broker
-from tests.support import brokers
 from tests.support.environment import wait_for
 from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish
+from tests.support.kafka import brokers
 
 
 def test_damaged_checkpoint_falls_back_and_the_replay_spares_newer_snapshots(

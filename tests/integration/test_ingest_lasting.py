@@ -11,9 +11,9 @@ from producers._kafka.retention import retention_limit
 from producers._kafka.topics import topic_configs
 from streamer._ingest.errors import DiskError
 from streamer._problem import Problem
-from tests.support import brokers
 from tests.support.environment import wait_for
 from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish, rebuild
+from tests.support.kafka import brokers
 
 
 @pytest.mark.parametrize(

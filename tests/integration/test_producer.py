@@ -18,8 +18,8 @@ from producers._wire.decoder import decode_messages
 from streamer._transport.embedded import embedded_broker
 from streamer._transport.tether import free_port, tethered
 from tests.support.environment import CHECKOUT, wait_for
+from tests.support.fuzzing.wire import GOOD, canonical, rows
 from tests.support.ingest import read_topic
-from tests.support.wire import GOOD, canonical, rows
 
 
 def read_back(address, topic, count, partitions=1):

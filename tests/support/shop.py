@@ -6,7 +6,7 @@ from itertools import islice
 
 from producers import Producer
 from producers._datasets.catalogue import catalogue_elements
-from tests.support.brokers import unique_topic
+from tests.support.kafka.brokers import unique_topic
 from tests.support.service import running_service
 
 SETTINGS = {"objective": "coverage", "budgets": {"price": 250, "minutes": 1000}, "max_items": 25}

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support import brokers
 from tests.support.environment import CHECKOUT
+from tests.support.kafka import brokers
 from tests.support.service import PATIENCE, is_running, run_streamer, running_service, wait_until
 from tests.support.shop import ROBUSTNESS, SETTINGS, ids, problem_flags, shop
 

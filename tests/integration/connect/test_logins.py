@@ -10,11 +10,11 @@ import pytest
 from producers import BrokerError, KafkaSettings, Producer
 from producers._kafka.connection import check_connection
 from producers._kafka.settings import BrokerRefused
-from tests.support.apache_kafka import ApacheKafka
 from tests.support.connect.logins import Issuer, broker_options, kerberos
 from tests.support.environment import required
 from tests.support.ingest import element, publish, read_topic
-from tests.support.kafka_jars import QUICK_JVM
+from tests.support.kafka.apache_kafka import ApacheKafka
+from tests.support.kafka.kafka_jars import QUICK_JVM
 from tests.support.service import run_streamer, running_service
 
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from kafka import KafkaConsumer, TopicPartition
 
 from streamer._transport.tether import LOOPBACK
-from tests.support.apache_kafka import ApacheKafka
 from tests.support.connect import samples, worker
 from tests.support.connect.postgres import postgres
 from tests.support.connect.registry import Registry
 from tests.support.environment import wait_for
+from tests.support.kafka.apache_kafka import ApacheKafka
 
 TABLE = """
 CREATE TABLE products (

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from streamer._transport.tether import LOOPBACK, free_port, tethered
-from tests.support.kafka_jars import classpath, java
+from tests.support.kafka.kafka_jars import classpath, java
 
 DEBEZIUM = Path(__file__).with_name("debezium.pom.xml")
 AVRO_CONVERTER = Path(__file__).with_name("avro-converter.pom.xml")

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 
 import streamer
-from tests.support.vectors import clustered, coverage, share_of_the_way
+from tests.support.generated.vectors import clustered, coverage, share_of_the_way
 
 
 def sorted_by_cluster(count):

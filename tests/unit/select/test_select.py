@@ -9,7 +9,7 @@ import scipy.sparse
 
 import streamer
 from streamer._select import choice
-from tests.support.vectors import clustered, coverage, share_of_the_way, unit
+from tests.support.generated.vectors import clustered, coverage, share_of_the_way, unit
 
 
 def plain_weights(vectors, relevance):

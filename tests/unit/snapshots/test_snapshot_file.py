@@ -15,8 +15,8 @@ from streamer._snapshots import container
 from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
 from streamer._summary.ladder import Ladder
 from tests.support.answers import optimum
+from tests.support.fuzzing.mutated_snapshots import body_of, exercise, mutate, seeds
 from tests.support.ladders import feed, kept_ids, random_settings, random_stream, summarise
-from tests.support.mutated_snapshots import body_of, exercise, mutate, seeds
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "snapshot-v1.streamer"
 SAMPLE_2 = SAMPLE.with_name("snapshot-v2.streamer")

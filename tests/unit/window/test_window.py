@@ -11,7 +11,7 @@ import streamer
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._window import shares, skyband, window
 from tests.support import plain
-from tests.support.vectors import clustered, coverage
+from tests.support.generated.vectors import clustered, coverage
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*window")
 

@@ -24,8 +24,8 @@ from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import StoredSnapshot
 from tests.support import plain
+from tests.support.generated.rare_labels import BEST, rare_label_elements
 from tests.support.ladders import kept_ids, random_element, random_settings, random_stream, summarise
-from tests.support.rare_labels import BEST, rare_label_elements
 from tests.support.shared import CASES
 
 OPTIONS = ReadOptions()

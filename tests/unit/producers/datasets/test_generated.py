@@ -9,7 +9,7 @@ import pytest
 from producers._datasets import generated
 from producers._model.batch import Schema
 from producers._validation.validate import check_batch
-from tests.support.wire import rows
+from tests.support.fuzzing.wire import rows
 
 every_stream = pytest.mark.parametrize("stream", generated.STREAMS.values(), ids=generated.STREAMS)
 

@@ -2,7 +2,7 @@
 
 import random
 
-from tests.support.mutated_files import CELLS, check_cell, check_file, seed_files
+from tests.support.fuzzing.mutated_files import CELLS, check_cell, check_file, seed_files
 
 
 def mutated(rng, data):

@@ -13,7 +13,7 @@ from producers._model import limits
 from producers._model.batch import Schema
 from producers._validation.validate import build_batches
 from producers._wire.decoder import decode_json_lines, decode_messages
-from tests.support.wire import ELEMENTS, GOOD, canonical, rows
+from tests.support.fuzzing.wire import ELEMENTS, GOOD, canonical, rows
 
 PRICED = Schema(("price",))
 

@@ -10,7 +10,7 @@ from producers._validation.validate import build_batches
 from producers._wire.decoder import decode_messages
 from producers._wire.partitioning import partitions_for
 from producers._wire.splitting import batch_messages, single_messages
-from tests.support.wire import ELEMENTS, GOOD, canonical, rows
+from tests.support.fuzzing.wire import ELEMENTS, GOOD, canonical, rows
 
 
 @pytest.mark.parametrize("count", [1, 3, 2**31 - 1])

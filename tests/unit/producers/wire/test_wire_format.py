@@ -17,7 +17,7 @@ from producers._model.rejections import REASONS
 from producers._validation.validate import build_batches, check_batch
 from producers._wire.decoder import decode_json_lines, decode_messages, encode_batch
 from tests.support.environment import CHECKOUT
-from tests.support.wire import ELEMENTS, GOOD, assert_safe_for_kernels, canonical, rows
+from tests.support.fuzzing.wire import ELEMENTS, GOOD, assert_safe_for_kernels, canonical, rows
 
 PRICED = Schema(("price",))
 SAMPLE = CHECKOUT / "tests" / "samples" / "batch-v1.msgpack"

@@ -13,7 +13,7 @@ from producers._validation.columns import Collector
 from producers._validation.normalize import normalize
 from producers._validation.validate import build_batches
 from producers._wire.decoder import decode_messages
-from tests.support.wire import ELEMENTS, SCHEMAS, check_decoding, rows, seed_messages
+from tests.support.fuzzing.wire import ELEMENTS, SCHEMAS, check_decoding, rows, seed_messages
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ from streamer import InputError, Summary
 from streamer._problem import Problem
 from streamer._summary.ladder import Ladder
 from tests.support.answers import as_custom
-from tests.support.churn import churning_settings, random_events
+from tests.support.generated.churn import churning_settings, random_events
 from tests.support.ladders import feed, kept_ids, random_stream, summarise
 
 

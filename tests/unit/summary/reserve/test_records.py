@@ -17,7 +17,7 @@ from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.state import rules
 from tests.support import plain
 from tests.support.answers import check, optimum
-from tests.support.churn import churning_settings, live_after, play, random_events
+from tests.support.generated.churn import churning_settings, live_after, play, random_events
 from tests.support.ladders import OBJECTIVES, batches, kept_ids, random_stream, summarise
 
 

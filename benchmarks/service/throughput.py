@@ -9,12 +9,12 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from benchmarks.kafka_loops import apache_kafka, broker_paused, filled_topic, poll_and_unpack
 from benchmarks.measure import Plan, Ratio, in_turn, over, per_second, rate, seconds
+from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic, poll_and_unpack
 from benchmarks.streams import PROBLEM, write_json_lines
 from producers._datasets import generated
-from tests.support.brokers import unique_topic
 from tests.support.environment import CHECKOUT
+from tests.support.kafka.brokers import unique_topic
 from tests.support.service import run_streamer, running_service
 
 CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", "10"]
@@ -66,7 +66,7 @@ def produce(plan: Plan) -> Iterator[Ratio]:
     with apache_kafka() as kafka, tempfile.TemporaryDirectory() as folder:
         topic, path = kafka.create_topic(unique_topic()), Path(folder, "generated.jsonl")
         command = ["produce", path, "--bootstrap-servers", kafka.address, "--topic", topic]
-        bare = [sys.executable, CHECKOUT / "benchmarks" / "bare_producer.py", kafka.address, topic, path]
+        bare = [sys.executable, CHECKOUT / "benchmarks/service/bare_producer.py", kafka.address, topic, path]
         for what, stream in [
             ("skewed coverage", generated.skewed),
             ("text labels and meta", generated.catalogue),

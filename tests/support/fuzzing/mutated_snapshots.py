@@ -4,16 +4,19 @@ import json
 import random
 import struct
 import zlib
+from pathlib import Path
 
 from producers._model.errors import InputError
+from producers._validation.validate import build_batches
 from streamer._recovery.recovery import Recovery
 from streamer._recovery.request import Request
 from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
-from streamer._summary.ladder import Ladder
-from tests.support.churn import churning_settings
-from tests.support.ladders import feed, random_stream, summarise
+from streamer._summaries import admit, open_summary
+from tests.support.generated.churn import churning_settings
+from tests.support.ladders import random_stream, summarise
 
 _HEADER = struct.Struct("<8s16sIQ")
+_SAMPLES = sorted((Path(__file__).parents[2] / "samples").glob("*.streamer"))
 
 
 def body_of(data):
@@ -21,8 +24,8 @@ def body_of(data):
 
 
 def seeds():
-    """Return the documents of a few small snapshots."""
-    bodies = []
+    """Return the documents of a few small snapshots, with a window's and one that finds its targets."""
+    bodies = [body_of(sample.read_bytes()) for sample in _SAMPLES]
     for seed in range(8):
         rng = random.Random(seed)
         settings = churning_settings(rng)
@@ -51,11 +54,17 @@ def exercise(body):
     except InputError:
         return False
     try:
-        ladder = Ladder.restore(snapshot.problem, snapshot.ladder_state)
+        summary = open_summary(snapshot.problem, snapshot.ladder_state or {}, tell=lambda warning: None)
     except ValueError:
         return False
     budgets = dict.fromkeys(snapshot.problem.budgets, 4)
-    feed(ladder, random_stream(random.Random(0), {"objective": "coverage", "budgets": budgets}, 12))
-    StoredSnapshot.take(ladder, resumable=True).to_bytes()
-    ladder.layout()
+    elements = random_stream(random.Random(0), {"objective": "coverage", "budgets": budgets}, 12)
+    for time, element in enumerate(elements):
+        element["meta"] = {"t": 8 + time}
+        if snapshot.problem.auto_targets:
+            element["vector"] = [time - 5, len(element.pop("features"))]
+    for batch in build_batches(elements, summary.problem.schema)[0]:
+        summary.add(admit(summary, batch)[0])
+    StoredSnapshot.take(summary, resumable=True).to_bytes()
+    summary.layout(), summary.stats()
     return True

@@ -10,8 +10,8 @@ from kafka import KafkaConsumer, TopicPartition
 
 from producers import Producer
 from producers._model.batch import Batch
-from tests.support.apache_kafka import ApacheKafka
-from tests.support.brokers import unique_topic
+from tests.support.kafka.apache_kafka import ApacheKafka
+from tests.support.kafka.brokers import unique_topic
 
 
 @contextmanager

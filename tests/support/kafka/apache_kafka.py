@@ -8,10 +8,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from streamer._transport.tether import LOOPBACK, free_port, tethered
-from tests.support.brokers import Broker
 from tests.support.environment import CHECKOUT, wait_for
-from tests.support.kafka_jars import QUICK_JVM, java, output_of, run_tool
-from tests.support.sasl import SaslListener
+from tests.support.kafka.brokers import Broker
+from tests.support.kafka.kafka_jars import QUICK_JVM, java, output_of, run_tool
+from tests.support.kafka.sasl import SaslListener
 
 ONE_QUICK_NODE = {
     "process.roles": "broker,controller",

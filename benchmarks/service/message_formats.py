@@ -16,14 +16,14 @@ from typing import Any
 import fastavro
 from kafka import KafkaProducer
 
-from benchmarks.kafka_loops import apache_kafka, poll_and_unpack
 from benchmarks.measure import Plan, Ratio, in_turn, over, per_second
-from benchmarks.throughput import CATALOGUE, serve
+from benchmarks.service.kafka_loops import apache_kafka, poll_and_unpack
+from benchmarks.service.throughput import CATALOGUE, serve
 from producers._datasets import generated
 from producers._validation.validate import elements_of
-from tests.support.brokers import unique_topic
 from tests.support.connect import samples
 from tests.support.connect.registry import Registry, frame
+from tests.support.kafka.brokers import unique_topic
 
 Row = dict[str, Any]
 Write = Callable[[Row], tuple[bytes, bytes]]

@@ -14,8 +14,8 @@ from contextlib import closing
 
 import numpy as np
 
-from benchmarks.kafka_loops import apache_kafka, filled_topic
 from benchmarks.measure import Plan, Ratio, over
+from benchmarks.service.kafka_loops import apache_kafka, filled_topic
 from benchmarks.streams import case_elements
 from producers._validation.validate import build_batches
 from tests.support.service import Service, running_service

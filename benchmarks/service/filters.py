@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from benchmarks.kafka_loops import apache_kafka
 from benchmarks.measure import Plan, Ratio, over, per_second
+from benchmarks.service.kafka_loops import apache_kafka
 from benchmarks.streams import PROBLEM
 from producers import Producer
 from producers._datasets.generated import BATCH_SIZE, skewed
-from tests.support.brokers import unique_topic
+from tests.support.kafka.brokers import unique_topic
 from tests.support.service import running, running_service
 
 _WARM_UP = 500_000
