@@ -30,6 +30,8 @@ def build_app(commands: Sequence[str], chosen: str | None = None) -> TyperGroup:
         for key, option in options_of(command).items():
             option.envvar = option.envvar or variable_for(key)
             option.show_envvar = False
+            if option.is_flag:
+                option.metavar = ""  # Or the help would show <bool>, as if it took a value.
             if key.endswith("-column"):
                 # A column's name may have spaces, at which a variable's list is otherwise split.
                 vars(option)["envvar_list_splitter"] = "\n"

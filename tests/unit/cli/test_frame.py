@@ -202,3 +202,8 @@ def test_the_manual_names_every_command_and_option():
     for name, command in build_app(COMMANDS).commands.items():
         assert f"## {name}\n" in manual
         assert options_of(command).keys() <= named, name
+
+
+def test_help_shows_no_value_after_a_flag(cli):
+    (line,) = [line for line in cli("status", "--help").out.splitlines() if "--json" in line]
+    assert line.split()[1:3] == ["--json", "Print"]
