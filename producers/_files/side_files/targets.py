@@ -25,10 +25,6 @@ _STYLE_SAMPLE = 2000
 _NAME_COLUMNS = ("", "id", "name", "label", "title", "target", "index", "unnamed:0")
 
 
-def read_targets(path: str, report: Report | None = None) -> Floats:
-    return read_named_targets(path, report)[0]
-
-
 def read_named_targets(path: str, report: Report | None = None) -> tuple[Floats, tuple[str, ...] | None]:
     """Return the targets, and their names if each has one of its own."""
     with open_source(path, report) as source:

@@ -7,13 +7,17 @@ import pytest
 
 from producers._files.report import Report
 from producers._files.side_files.ids import read_ids, with_other_accents
-from producers._files.side_files.targets import read_named_targets, read_targets
+from producers._files.side_files.targets import read_named_targets
 from producers._files.side_files.weights import read_label_weights
 from tests.support.files import refusal, write, write_parquet, write_workbook
 
 IDS = ["007", "NA", "é 1", "#2"]
 TARGETS = [[0.5, 1, -0.25], [1200.5, 0, 2]]
 WEIGHTS = {"jazz": 2.5, "007": 1, "café": 1200.5}
+
+
+def read_targets(*arguments):
+    return read_named_targets(*arguments)[0]
 
 
 def each_saving(tmp_path, text):
