@@ -39,8 +39,9 @@ groups:
           summary: "{{ $labels.instance }} uses {{ $value | humanizePercentage }} of --max-memory. At the cap it sheds state."
 
       # Shedding can bring the summary back under the alert above, but not the guarantee.
+      # Under --max-kept, it is what was asked for.
       - alert: StreamerSummaryShed
-        expr: streamer_summary_shed == 1
+        expr: streamer_summary_shed == 1 unless streamer_summary_max_elements > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has shed state and lost its guarantee. Raise --max-memory, then rebuild."

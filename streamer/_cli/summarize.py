@@ -161,7 +161,9 @@ def _finish(ladder: "LiveSummary", skipped: int, output: Path | None, as_json: b
     if output:
         snapshot.save(output)
     warn_if_useless(stats.elements_seen, stats.over_budget, stats.zero_value, ladder.problem.budgets)
-    if stats.shed:
+    if stats.shed and ladder.problem.max_kept:
+        note("Under --max-kept, answers have their bound but no worst-case guarantee.")
+    elif stats.shed:
         warn("the summary reached --max-memory and shed some of its state, so answers have no guarantee.")
     saved = f"Saved {output}." if output else "Nothing was saved, since there is no --output."
     note(saved + skipped_text(skipped))

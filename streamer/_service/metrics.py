@@ -80,7 +80,8 @@ def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Me
     yield _gauge("summary_elements", "Distinct elements kept.", stats.size)
     yield _gauge("summary_bytes", "Memory that the summary takes.", stats.bytes)
     yield _gauge("summary_max_bytes", "The cap on the summary's memory.", settings["max_memory"])
-    yield _gauge("summary_shed", "1 once the cap has made the summary shed state.", bool(stats.shed))
+    yield _gauge("summary_max_elements", "The cap on the elements kept, or 0.", settings["max_kept"] or 0)
+    yield _gauge("summary_shed", "1 once a cap has made the summary shed state.", bool(stats.shed))
     yield _gauge("guesses", "Guesses in the ladder.", stats.guesses)
     yield _gauge("buckets", "Buckets in all guesses.", stats.buckets)
     allowance = settings["robustness"] if settings["removal_cost"] is None else settings["removal_cost"]

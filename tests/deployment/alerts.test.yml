@@ -80,10 +80,13 @@ tests:
             exp_annotations:
               summary: bad uses 90% of --max-memory. At the cap it sheds state.
 
-  - name: shedding alerts at once
+  - name: shedding alerts at once, except under --max-kept
     interval: 1m
     input_series:
       - {series: 'streamer_summary_shed{instance="bad"}', values: 0 1}
+      - {series: 'streamer_summary_max_elements{instance="bad"}', values: 0 0}
+      - {series: 'streamer_summary_shed{instance="capped"}', values: 0 1}
+      - {series: 'streamer_summary_max_elements{instance="capped"}', values: 600 600}
     alert_rule_test:
       - {alertname: StreamerSummaryShed, eval_time: 0m}
       - alertname: StreamerSummaryShed

@@ -34,12 +34,13 @@ function stateOf({ leader, consumer, rebuild }) {
 
 const isRunning = (rebuild) => !["idle", "done", "refused", "failed"].includes(rebuild.phase);
 
-function* noticesOf({ leader, consumer, summary, wear, rebuild }) {
+function* noticesOf({ leader, consumer, summary, settings, wear, rebuild }) {
   if (leader?.error) yield [`${leader.error} Answers come from the last copy.`, "warn"];
   if (!consumer) return;
   if (consumer.broker_error) yield [`${consumer.broker_error} Answers come from the last snapshot.`, "warn"];
   if (consumer.disk_error) yield [consumer.disk_error, "bad"];
-  if (summary.shed) yield ["The summary reached --max-memory and shed state, so answers have no guarantee.", "warn"];
+  // Under --max-kept, shedding is what was asked for.
+  if (summary.shed && !settings.max_kept) yield ["The summary reached --max-memory and shed state, so answers have no guarantee.", "warn"];
   if (wear.limit !== null && wear.lost >= wear.limit) {
     const remedy = rebuild.warning ? ` ${rebuild.warning}` : "";
     yield [`The summary is worn: answers prove ${percent(wear.proved)} of the best, and proved ${percent(wear.proved_fresh)} when it was fresh.${remedy}`, "warn"];

@@ -158,3 +158,9 @@ def test_targets_are_not_overwritten_and_not_ignored_in_silence(cli, snapshot, t
     arguments = ("summarize", "catalog.csv", "--targets", "targets.csv")
     assert "would be overwritten" in cli(*arguments, "-o", "targets.csv").err
     assert "--targets has no effect" in cli(*arguments).err
+
+
+@pytest.mark.parametrize(("cap", "size"), [("--max-kept", "60"), ("--max-memory", "1MiB")])
+def test_a_summary_that_sheds_names_the_cap_that_it_met(cli, cap, size):
+    said = cli("summarize", "generated:skewed:50000", "--max-items", "20", cap, size).err
+    assert [flag for flag in ("--max-kept", "--max-memory") if flag in said] == [cap]
