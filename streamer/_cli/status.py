@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streamer._cli.frame.groups import option
@@ -94,6 +94,8 @@ def _common(status: Status) -> Iterator[tuple[str, str]]:
     settings, snapshot = status["settings"], status["snapshot"]
     limits = [f"{name} {limit:g}" for name, limit in settings["budgets"].items()]
     yield "Problem", ", ".join([settings["objective"], *limits, f"at most {settings['max_items']:,} items"])
+    if window := settings.get("window"):
+        yield "Window", f"the last {timedelta(seconds=window)}"
     age = max(0, status["time"] - datetime.fromisoformat(snapshot["created_at"]).timestamp())
     yield "Snapshot", f"{snapshot['id']}, {snapshot['size']:,} elements, {age:,.0f} s old"
     yield "Memory", f"{size_text(status['memory']['resident_bytes'])} resident"
@@ -111,7 +113,8 @@ def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str
     yield "Summary", f"{summary['size']:,} elements, {room}{shed}"
     ladder = f"{summary['guesses']:,} guesses, {summary['buckets']:,} buckets"
     yield "Ladder", ladder if summary["guesses"] else "no guess in use yet: elements are held as they are"
-    yield "Robustness", f"{summary['robustness_left']:,g} left"
+    if not status["settings"].get("window"):
+        yield "Robustness", f"{summary['robustness_left']:,g} left"
     if (wear := status.get("wear")) and wear["lost"] is not None:
         proves = f"answers prove {wear['proved']:.1%} of the best, and {wear['proved_fresh']:.1%} when fresh"
         yield "Wear", f"{wear['lost']:.1%}: {proves}"

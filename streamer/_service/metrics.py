@@ -85,6 +85,7 @@ def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Me
     yield _gauge("guesses", "Guesses in the ladder.", stats.guesses)
     yield _gauge("buckets", "Buckets in all guesses.", stats.buckets)
     allowance = settings["robustness"] if settings["removal_cost"] is None else settings["removal_cost"]
+    allowance = 0 if settings["window"] else allowance  # A window has no worst-case guarantee.
     yield _gauge("robustness", "Removals that a fresh summary withstands; for algsize, a cost.", allowance)
     yield _gauge("robustness_left", "What deletions and updates have left of that.", stats.robustness_left)
 

@@ -23,6 +23,12 @@ export function bytes(size) {
   return `${scaled >= 100 ? whole(scaled) : Number(scaled.toFixed(1))} ${units[step]}`;
 }
 
+export function duration(seconds) {
+  const units = [[86_400, "day"], [3600, "hour"], [60, "minute"]];
+  const [size, unit] = units.find(([size]) => seconds % size === 0) ?? [1, "second"];
+  return seconds === size ? unit : `${number(seconds / size)} ${unit}s`;
+}
+
 export function moment(time) {
   const date = new Date(time);
   const today = date.toDateString() === new Date().toDateString();

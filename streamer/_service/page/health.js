@@ -1,13 +1,14 @@
 // The header: the settings, one word on how the service is doing, and whatever needs attention.
 
 import { byId, make, setText, syncChildren } from "./dom.js";
-import { counted, moment, number, percent } from "./format.js";
+import { counted, duration, moment, number, percent } from "./format.js";
 
 export function showHealth(status) {
-  const { objective, max_items, budgets } = status.settings;
+  const { objective, max_items, budgets, window: seconds } = status.settings;
   const limits = Object.entries(budgets).map(([name, limit]) => `${name}\u00a0≤\u00a0${number(limit)}`);
   const source = status.consumer ? `topic ${status.consumer.topic}` : `follows ${status.leader.url}`;
-  setText(byId("settings"), [source, objective, ...limits, `at most ${counted(max_items, "item")}`].join(" · "));
+  limits.push(`at most ${counted(max_items, "item")}`, ...(seconds ? [`from the last ${duration(seconds)}`] : []));
+  setText(byId("settings"), [source, objective, ...limits].join(" · "));
   showState(...stateOf(status));
   showNotices([...noticesOf(status)]);
 }

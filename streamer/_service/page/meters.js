@@ -18,12 +18,13 @@ export function showMeters(answer, settings, isAdjusted) {
     { name: `Value: ${proven}`, reading: number(value), share, wide: true },
     ...Object.entries(budgets).map(([name, most]) => limit(name, used[name], most, binding.includes(name))),
     limit("items", answer.items.length, answer.max_items, binding.includes("max_items")),
-    { ...robustness, tight: robustness.share <= 0.25 },
+    ...(settings.window ? [] : [{ ...robustness, tight: robustness.share <= 0.25 }]),
   ];
   syncChildren(byId("meters"), meters, { create: makeMeter, update: showMeter });
   setText(byId("guarantee"), answer.guaranteed ? "Guarantee holds" : "Past the guarantee");
   // The guarantee is for the summary's own terms. Under others, the bound alone says how good an answer is.
-  byId("guarantee").hidden = isAdjusted;
+  // A window never has the guarantee.
+  byId("guarantee").hidden = isAdjusted || Boolean(settings.window);
   byId("guarantee").dataset.tone = answer.guaranteed ? "good" : "warn";
 }
 

@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 from streamer import Client, Snapshot
 from tests.support.browser import chromium
+from tests.support.ingest import element, publish
+from tests.support.service import run_streamer, running_service
 from tests.support.shop import RECORDS, ids, shop, star
 
 expect.set_options(timeout=60_000)
@@ -218,3 +220,21 @@ def test_page_goes_from_empty_through_a_rising_ladder_to_disconnected(page, embe
         expect(page.locator("#state")).to_have_text("Live")
     expect(page.locator("#notices")).to_contain_text("The service does not answer. What you see is from")
     expect(page.locator("#items")).to_contain_text("Star")
+
+
+def test_a_capped_window_is_named_and_raises_no_alarm(page, embedded, topic, tmp_path):
+    options = "--bootstrap-servers", embedded.address, "--topic", topic, "--max-items", 2
+    with running_service(tmp_path, *options, "--window", "90m", "--max-kept", 20) as service:
+        publish(embedded, topic, *(element(f"e{number}") for number in range(200)))
+        service.snapshot()
+        assert service.status()["summary"]["shed"]
+        page.goto(service.url)
+        expect(page.locator("#items .title")).to_have_count(2)
+        expect(page.locator("#settings")).to_contain_text("from the last 90 minutes")
+        for alarm in page.locator("#guarantee"), page.locator(".notice"), page.get_by_text("robustness left"):
+            expect(alarm).to_be_hidden()
+        status = run_streamer("status", service.url).stdout
+        assert "the last 1:30:00" in status
+        assert "Robustness" not in status
+        metrics = service.http.get("/metrics").text.splitlines()
+        assert {"streamer_robustness 0.0", "streamer_summary_max_elements 20.0"} <= set(metrics)
