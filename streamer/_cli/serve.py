@@ -61,7 +61,8 @@ def serve(
     built, messages = problem.build(), reading.messages()
     with start_broker(broker_port) if embedded_broker else nullcontext() as address:
         if address:
-            logging.getLogger("streamer").info("The embedded broker listens on %s", address)
+            log = logging.getLogger("streamer")
+            log.info("The embedded broker listens on %s and forgets its messages when it stops.", address)
         source = IngestSettings(
             problem=built,
             kafka=(KafkaOptions(bootstrap_servers=address) if address else kafka).build(),
