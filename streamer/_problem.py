@@ -224,6 +224,21 @@ class Problem:
         return next(iter(self.budgets.values()), self.max_items) / self.max_items
 
     @property
+    def meta_fields(self) -> tuple[str, ...]:
+        """The fields that the summary reads."""
+        return (*self.group_by, *filter(None, [self.time_field]))
+
+    @property
+    def weights_by_label(self) -> Mapping[str, float] | None:
+        """`label_weights`, with targets' names as their row numbers. Row numbers alone stay as they are."""
+        if not (self.label_weights and self.target_names):
+            return self.label_weights
+        rows = {name: str(row) for row, name in enumerate(self.target_names)}
+        if self.label_weights.keys() <= set(rows.values()):
+            return self.label_weights
+        return {rows.get(label, label): weight for label, weight in self.label_weights.items()}
+
+    @property
     def schema(self) -> "Schema":
         from producers._model.batch import Schema
 
@@ -243,7 +258,7 @@ class Problem:
         if self.target_names is not None:
             settings["target_names"] = f"{len(self.target_names)} names"
         if self.label_weights is not None:
-            text = json.dumps(self.label_weights, sort_keys=True)
+            text = json.dumps(self.weights_by_label, sort_keys=True)
             settings["label_weights"] = f"{len(self.label_weights)} labels, digest {_digest(text.encode())}"
         return settings
 

@@ -30,6 +30,12 @@ def open_summary(
     return kind(problem) if stored is None else kind.restore(problem, stored)
 
 
+def expect_like(summary: LiveSummary, other: LiveSummary) -> None:
+    """Make a new summary take vectors of the length that `other` does, whichever it meets first."""
+    if isinstance(summary, Window | AutoTargets) and isinstance(other, Window | AutoTargets):
+        summary.width.length = other.width.length
+
+
 def admit(
     summary: LiveSummary, batch: Batch, arrivals: Floats | None = None
 ) -> tuple[Batch, list[Rejection]]:

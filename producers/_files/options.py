@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from producers._model.errors import InputError
-from producers._model.names import spelled_in
 from producers._model.wording import quoted
 
 if TYPE_CHECKING:
@@ -44,6 +43,8 @@ class ReadOptions:
     seed: int = 0
     publishing: bool = False
     """No option: `produce` sets it, since what it sends joins whatever the topic has."""
+    fields: Sequence[str] = ()
+    """No option: the summary needs these in the meta, so they stay there as labels, and are in no pattern."""
 
     @property
     def id_name(self) -> str:
@@ -58,9 +59,7 @@ class ReadOptions:
         return bool(schema.dimension) or (schema.for_producer and not self.publishing)
 
     def keeping(self, fields: Sequence[str]) -> "ReadOptions":
-        """Keep in the meta each named column of labels that is also one of these fields."""
-        kept = [name for name in self.features_column if spelled_in(fields, name)]
-        return replace(self, keep_column=(*self.keep_column, *kept))
+        return replace(self, fields=tuple(fields))
 
     def names(self, *options: str) -> bool:
         """Say whether any of these options differs from its default."""

@@ -1,7 +1,8 @@
 """What a user settles about a topic that another program writes."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from producers._files.options import ReadOptions
@@ -33,6 +34,9 @@ class MessageOptions:
         for module in "fastavro", "confluent_kafka.schema_registry":
             require(module, extra="avro", purpose="--schema-registry")
 
+    def keeping(self, fields: Sequence[str]) -> "MessageOptions":
+        return replace(self, columns=self.columns.keeping(fields))
+
 
 def stored_form(options: MessageOptions | None) -> dict[str, Any]:
     """Return the options that differ from their defaults, by name. Streamer's own format has none."""
@@ -43,7 +47,7 @@ def named_columns(columns: ReadOptions) -> dict[str, Any]:
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in asdict(columns).items()
-        if value != getattr(ReadOptions, name)
+        if value != getattr(ReadOptions, name) and name != "fields"  # Those follow from the settings.
     }
 
 

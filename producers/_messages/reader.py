@@ -221,13 +221,20 @@ class _Pass:
                 self._rows.ids[record.key] = ""
             return
         key = self._documents.key(record.key, record.headers) if record.key else None
-        name = self._mapping.id_in_key(key, own_column_only=True)
-        name = name or self._mapping.id_in_row(row or {}) or self._mapping.key_as_id(key)
+        in_key = self._mapping.id_in_key(key, own_column_only=True)
+        name = in_key or self._mapping.id_in_row(row or {}) or self._mapping.key_as_id(key)
         if not name:
             if type(key) is dict:  # No kept row has this key.
                 return
             raise Invalid("bad_id", "id", "it deletes a row, but has no key that says which")
         earlier = self._rows.key_of(name)
+        if name == "0" and earlier == b"" and type(key) is dict and not in_key:
+            raise Invalid(
+                "bad_id",
+                "id",
+                "it deletes a row whose key is not known, and Debezium may have made up its id, 0. "
+                "After --start-from, the table needs REPLICA IDENTITY FULL",
+            )
         if not (record.key and earlier) or self._is_same_key(earlier, key):
             self._deletions.append((position, name))
 

@@ -34,6 +34,8 @@ def matrix_chunks(
         labels = matrix.columns
         if "id" in labels:
             raise InputError('The column "id" would count as a label. Drop it, or name the labels.')
+    if schema.for_producer and is_table(matrix) and "id" in matrix.columns:
+        raise InputError('The column "id" would count as part of the vector. Drop it.')
     matrix = as_matrix(matrix)
     count, width = matrix.shape
     names = _texts("ids", ids, count, "rows")

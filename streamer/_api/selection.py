@@ -37,8 +37,8 @@ def select(
         select(vectors, 8, relevance=scores, costs={"tokens": lengths}, budgets={"tokens": 2000})
 
     Rows are compared by their cosine. With `relevance`, a score for each row, the answer is relevant and
-    varied: `diversity` goes from 0, for the highest scores, to 1, which ignores them. A row that would add
-    nothing, such as a copy of a chosen one or a row of zeros, is left out.
+    varied: `diversity` goes from 0, for nearly the highest scores, to 1, which ignores them. A row that
+    would add nothing, such as a copy of a chosen one or a row of zeros, is left out.
     """
     matrix, limits = as_matrix(vectors), checked_budgets("budgets", {} if budgets is None else budgets)
     count = matrix.shape[0]

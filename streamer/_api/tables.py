@@ -57,7 +57,7 @@ def table_elements(
 ) -> Iterator[tuple[int, object]]:
     """Yield each row's position, and its element or a `BadRow`."""
     try:
-        options = ReadOptions(**given).keeping(problem.group_by)
+        options = ReadOptions(**given).keeping(problem.meta_fields)
         reading = Reading(options, problem.schema, Report(warn), Places("The table", "position"))
         table, ids = _with_ids(table, reading.options)
         layout, by_vector = _layouts(table, reading)

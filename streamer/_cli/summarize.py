@@ -18,7 +18,7 @@ from producers._model.errors import InputError
 from producers._model.rejections import show
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import note, print_json, printable, say, size_text, warn
-from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
+from streamer._cli.frame.verdicts import skipped_text, warn_if_useless, warn_of_missing_groups
 from streamer._cli.options.cluster import ClusterOptions
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import Files, InputOptions
@@ -43,7 +43,7 @@ def summarize(
     """Summarize files in one pass, with no broker, and save a snapshot."""
     built, options, report = problem.build(), reading.build(), Report(warn)
     _check_paths([*files, *map(str, filter(None, (problem.targets, problem.label_weights)))], output)
-    options = options.keeping(built.group_by)
+    options = options.keeping(built.meta_fields)
     built = _with_clock(built, problem.budgets or (), options.clock)
     if not cluster.given:
         _finish(_one_pass(files, built, options, report), report.skipped, output, as_json)
@@ -51,7 +51,7 @@ def summarize(
     _check_for_workers(files, built, options)
     outcome = cluster.run(files, built, options, report)
     sampled, returned = sum(outcome.sampled), outcome.returned
-    note(f"The sample had {sampled:,} elements, and the workers returned {returned:,} more.")
+    note(f"The sample had {sampled:,} elements, and the workers returned {returned:,}.")
     _finish(outcome.ladder, report.skipped, output, as_json, sampled=sampled, returned=returned)
 
 
@@ -161,6 +161,7 @@ def _finish(ladder: "LiveSummary", skipped: int, output: Path | None, as_json: b
     if output:
         snapshot.save(output)
     warn_if_useless(stats.elements_seen, stats.over_budget, stats.zero_value, ladder.problem.budgets)
+    warn_of_missing_groups(snapshot.problem, snapshot.contents.kept)
     if stats.shed and ladder.problem.max_kept:
         note("Under --max-kept, answers have their bound but no worst-case guarantee.")
     elif stats.shed:

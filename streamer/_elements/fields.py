@@ -5,22 +5,25 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import reduce
+from typing import cast
+
+from producers._model.names import spelled_in
 
 _NUMERAL = re.compile(r"[+-]?(0|[1-9][0-9]{0,17})(\.[0-9]{1,30})?")
 
 
 def field_values(meta: object, field: str) -> tuple[str, ...]:
-    """Return the distinct values in a field, whose name may be in another letter case."""
     return values_in(cell_of(meta, field))
 
 
 def cell_of(meta: object, field: str) -> object:
+    """Match the name as a table's columns are matched, and then as a path with dots into nested objects."""
     if not isinstance(meta, Mapping):
         return None
-    if field in meta:
-        return meta[field]
-    folded = field.casefold()
-    return next((cell for name, cell in meta.items() if name.casefold() == folded), None)
+    if (name := spelled_in(meta, field)) is not None:
+        return meta[name]
+    return reduce(cell_of, field.split("."), cast(object, meta)) if "." in field else None
 
 
 def values_in(cell: object) -> tuple[str, ...]:

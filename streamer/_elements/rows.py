@@ -91,12 +91,12 @@ class RowMaker:
 
     def __init__(self, problem: "Problem") -> None:
         self._problem = problem
-        if problem.label_weights is not None:
-            keys = label_keys(frozen_texts(Texts.of([label.encode() for label in problem.label_weights])))
+        if (weights := problem.weights_by_label) is not None:
+            keys = label_keys(frozen_texts(Texts.of([label.encode() for label in weights])))
             order = np.argsort(keys)
             # A last entry that no label has gives every search a place to land.
             self._weighted = np.append(keys[order], np.iinfo(np.int64).max)
-            self._factors = np.append(np.array(list(problem.label_weights.values()))[order], 1.0)
+            self._factors = np.append(np.array(list(weights.values()))[order], 1.0)
 
     def __call__(self, batch: Batch) -> Iterator[Rows]:
         """Yield the batch's elements in order, in one piece or several."""

@@ -5,12 +5,27 @@ from operator import attrgetter
 
 import numpy as np
 
-from streamer._ingest.decode import Messages
+from streamer._ingest.decode import Messages, Tombstone
+from streamer._ingest.failing_elements import ObjectiveCheck
 from streamer._summaries import admit
 from streamer._summary.interface import LiveSummary
 
 
-def admitted(messages: Messages, summary: LiveSummary) -> Messages:
+def admitted(messages: Messages, summary: LiveSummary, check: ObjectiveCheck | None) -> Messages:
+    """A table's row that is rejected here withdraws its earlier version, like one that cannot be read."""
+    fit = _fitting(check(messages, summary) if check else messages, summary)
+    if messages.latest is None or len(fit.rejections) == len(messages.rejections):
+        return fit
+    unread = {found.index for found in messages.rejections}
+    withdrawals = [
+        Tombstone(found.index, messages.records[found.index].offset, found.id, None)
+        for found in fit.rejections
+        if found.id and found.index not in unread
+    ]
+    return fit._replace(tombstones=sorted([*fit.tombstones, *withdrawals], key=attrgetter("position")))
+
+
+def _fitting(messages: Messages, summary: LiveSummary) -> Messages:
     problem, stamps = summary.problem, None
     if not (problem.window or problem.auto_targets):
         return messages

@@ -30,7 +30,7 @@ def read_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None)
     else:
         messages = decode(run.records, state.summary.problem.schema, state.topic_id, state.key_forms)
         state.key_forms = messages.key_forms
-    return admitted(check(messages, state.summary) if check else messages, state.summary)
+    return admitted(messages, state.summary, check)
 
 
 def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None = None) -> Applied:

@@ -225,6 +225,7 @@ class Consumer:
         self._counters.swap(state.summary.stats(), summary.stats())
         state.summary, state.rows.truncation, state.fresh_share = summary, truncation, 1.0
         state.offsets, state.leader_epochs = view.starts | {partition: offset + 1}, {}
+        state.missing_history = None
         self.scheduler.deleted(state, dict.fromkeys(self.scheduler.folder.held_ids(), offset), partition, 1)
 
     def _note_unmatched(self, plain: list[Tombstone], hits: int) -> None:

@@ -48,6 +48,8 @@ class IngestSettings:
 
     def __post_init__(self) -> None:
         check_topic_name(self.topic)
+        if self.messages:
+            object.__setattr__(self, "messages", self.messages.keeping(self.problem.meta_fields))
         if self.filtered_topic is not None:
             self.problem.refuse_workers("--raw-topic")
             check_topic_name(self.filtered_topic)

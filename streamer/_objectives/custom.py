@@ -60,7 +60,7 @@ class SetFunction:
         if problem.function is None:
             raise InputError(
                 "The objective is custom, and no function was given. Name it, as in --function "
-                "my_module:my_function. A snapshot never names code to load."
+                "my_module:my_function, or function= in Python. A snapshot never names code to load."
             )
         self._function = _load(problem.function) if isinstance(problem.function, str) else problem.function
         self._compiled = is_jitted(self._function)

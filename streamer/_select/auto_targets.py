@@ -15,14 +15,13 @@ from producers._validation.validate import check_batch
 from streamer._elements.keys import id_bytes
 from streamer._elements.stored_arrays import array, require
 from streamer._problem import Problem
-from streamer._select.targets import find_targets
+from streamer._select.targets import ROWS_A_TARGET, find_targets
 from streamer._summary.ladder import Ladder
 from streamer._summary.reports import Stats
 from streamer._summary.state.contents import Contents
 from streamer._vectors import dense
 
 VERSION = 1
-_ELEMENTS_A_TARGET = 8
 _MOST_WAITING_BYTES, _BYTES_AN_ELEMENT = 64 * 2**20, 256
 
 
@@ -65,14 +64,14 @@ class AutoTargets:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = replace(problem, targets=None)
-        self._width = Width()
+        self.width = Width()
         self._ladder = Ladder(self.problem)
         """It is empty while elements wait, and only counts them."""
         self._waiting: dict[bytes, _HeldBack] | None = {}
         self._waiting_bytes = 0
         self._trial: Contents | None = None
         self._room = min(_MOST_WAITING_BYTES, problem.max_memory // 4)
-        self.enough = _ELEMENTS_A_TARGET * (problem.auto_targets or 0)
+        self.enough = ROWS_A_TARGET * (problem.auto_targets or 0)
 
     @property
     def elements_seen(self) -> int:
@@ -88,7 +87,7 @@ class AutoTargets:
 
     def admit(self, batch: Batch, arrivals: Floats | None = None) -> tuple[Batch, list[Rejection]]:
         """Return the rows that can be added, and why each other one cannot."""
-        refused = self._width.refusals(batch)
+        refused = self.width.refusals(batch)
         return batch.take(np.zeros(0, np.int64)) if refused else batch, refused
 
     def would_fill(self, matrix: Any) -> bool:
@@ -99,13 +98,13 @@ class AutoTargets:
     def decide(self, sample: Any) -> None:
         """Take the targets from a sample of what will come, unless it is of no use for that."""
         if (
-            self._width.length in (None, sample.shape[1])
+            self.width.length in (None, sample.shape[1])
             and (found := find_targets(sample, self.problem)) is not None
         ):
             self._start(found)
 
     def _start(self, targets: Any) -> None:
-        self._width.length = targets.shape[1]
+        self.width.length = targets.shape[1]
         self._ladder, self._waiting, self._trial = self._ladder_for(targets), None, None
 
     def _ladder_for(self, targets: Any) -> Ladder:
@@ -143,7 +142,7 @@ class AutoTargets:
         assert not isinstance(batch.content, Features)
         id_, vector = batch.ids.at(row), dense(batch.content[row : row + 1])[0].astype(np.float64)
         self._forget(waiting, id_)
-        self._width.length = len(vector)
+        self.width.length = len(vector)
         self.elements_seen += 1
         if vector.any():
             costs = [float(batch.costs[name][row]) for name in self.problem.budgets]
@@ -184,7 +183,7 @@ class AutoTargets:
         return max(self._ladder.capacity(), self.enough)
 
     def state(self) -> dict[str, Any]:
-        state = {"auto_targets_version": VERSION, "width": self._width.length, "waiting": None}
+        state = {"auto_targets_version": VERSION, "width": self.width.length, "waiting": None}
         if self._waiting is None:
             return state | {"targets": self.problem.to_document()["targets"], "ladder": self._ladder.state()}
         waiting = [[id_, *element] for id_, element in self._waiting.items()]
@@ -196,7 +195,7 @@ class AutoTargets:
         summary = cls(problem)
         try:
             require(state["auto_targets_version"] == VERSION, "auto_targets_version")
-            summary._width = Width(state["width"])
+            summary.width = Width(state["width"])
             if state["waiting"] is None:
                 summary.problem = replace(problem, targets=state["targets"])
                 require(summary.problem.targets.shape[1] == state["width"], "targets")  # type: ignore[union-attr]

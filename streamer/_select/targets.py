@@ -12,7 +12,7 @@ from streamer._select.choice import MOST_ITEMS, choose
 from streamer._vectors import is_sparse, unit_rows
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 16_000, 1 << 24
-_ROWS_A_TARGET = 8
+ROWS_A_TARGET = 8
 _TARGETS_A_CELL = 4
 
 
@@ -38,9 +38,7 @@ def find_targets(vectors: Any, problem: Problem) -> Any:
 
 
 def sample_size(problem: Problem, width: int) -> int:
-    return max(
-        min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(1, width)), _ROWS_A_TARGET * (problem.auto_targets or 1)
-    )
+    return max(min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(1, width)), ROWS_A_TARGET * (problem.auto_targets or 1))
 
 
 def sample_matrix(matrix: Any, problem: Problem) -> Any:

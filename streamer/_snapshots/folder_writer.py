@@ -88,7 +88,7 @@ class FolderWriter(SnapshotFolder):
         try:
             self._ids[entry.id] = _ids_in(self.load(entry))
         except (DamagedFile, UnknownSnapshot) as error:
-            log.error("StoredSnapshot %s is no longer served: %s", entry.id, error)
+            log.error("Snapshot %s is no longer served: %s", entry.id, error)
         return entry.id in self._ids
 
     def _sweep(self) -> None:

@@ -60,6 +60,14 @@ def combined(problem: Problem, slices: list[Slice], skyband: Skyband | None, cut
     )
 
 
+def _has_dropped(slice_: Slice, unexpired: Contents) -> bool:
+    """What is worth nothing to its own slice's targets leaves no record, but may be worth much to others."""
+    if unexpired.certificate.densities.any():
+        return True
+    stats = slice_.summary.stats()
+    return stats.zero_value > 0 or slice_.summary.contents().kept.size < stats.size
+
+
 def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Problem, Contents]:
     """Each slice found its own targets. Score what every slice keeps against those of all."""
     parts = [_unexpired(slice_, cutoff) for slice_ in slices]
@@ -75,7 +83,7 @@ def rescored(problem: Problem, slices: list[Slice], cutoff: float) -> tuple[Prob
             kept_rows.join([*map(kept_rows.of, RowMaker(problem)(batch))]), binary=formula_of(problem).binary
         )
     contents = replace(_holding(problem, kept), times=times)
-    if not any(part.certificate.densities.any() for part, _ in parts):
+    if not found or not any(map(_has_dropped, slices, (part for part, _ in parts))):
         return problem, contents
     # A dropped element was scored against its own slice's targets only. As a unit vector, it gives no
     # target more than that target's length, and no objective makes more of that than it is, or than 1.

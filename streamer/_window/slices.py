@@ -43,12 +43,16 @@ class Slice:
 
     def add(self, batch: Batch, times: Floats, keys: Ints, own: NDArray[np.bool_]) -> None:
         """Take the rows that are this slice's `own`. Each other row ends the older version of its id."""
-        rows = np.flatnonzero(own)
-        if len(rows) == len(batch):
-            self.summary.add(batch)
-        else:
-            self._add_among_others(batch, keys, own)
-        if len(rows):
+        try:
+            if own.all():
+                self.summary.add(batch)
+            else:
+                self._add_among_others(batch, keys, own)
+        finally:  # A custom objective may raise when some rows are in.
+            self._note(batch, times, own)
+
+    def _note(self, batch: Batch, times: Floats, own: NDArray[np.bool_]) -> None:
+        if own.any():
             kept = np.flatnonzero(own & self.summary.keeps(batch.ids))
             ids = pieces(batch.ids.take(kept))
             self._times.update(zip(ids, times[kept].tolist(), strict=True))

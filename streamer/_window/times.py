@@ -3,7 +3,6 @@
 import math
 import re
 from datetime import UTC, datetime
-from functools import reduce
 from typing import Any
 
 import msgspec
@@ -36,7 +35,7 @@ class TimeReader:
         except msgspec.DecodeError:
             values = []
         if len(values) != len(metas) or None in values:
-            values = [self._look_for(meta) for meta in metas]
+            values = [cell_of(msgspec.json.decode(meta or b"null"), self._field) for meta in metas]
         try:
             times = np.array(
                 values if set(map(type, values)) <= {int, float} else [*map(_seconds, values)], float
@@ -47,12 +46,6 @@ class TimeReader:
             times[np.abs(times) >= _MOST_SECONDS] /= 1000
         unread = np.flatnonzero(~(np.abs(times) < _MOST_SECONDS)).tolist()
         return times, {row: self._cause(values[row]) for row in unread}
-
-    def _look_for(self, meta: bytes) -> object:
-        """Try the name in any letter case, and then as a path with dots into nested objects."""
-        fields = msgspec.json.decode(meta) if meta else None
-        found = cell_of(fields, self._field)
-        return reduce(cell_of, self._field.split("."), fields) if found is None else found
 
     def _cause(self, value: object) -> str:
         if value in (None, ""):
@@ -75,6 +68,11 @@ def _seconds(value: object) -> float:
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     except (ValueError, OverflowError):
         return math.nan
+
+
+def looks_like_a_date(seconds: float) -> bool:
+    """Say whether it could be a year, or a date with no hyphens."""
+    return bool(re.fullmatch(r"(19|20)[0-9]{2}((0[1-9]|1[0-2])([0-3][0-9])?)?", f"{seconds:.15g}"))
 
 
 def too_far_ahead(times: Floats, now: float, newest: float | None, window: float) -> dict[int, str]:

@@ -27,7 +27,7 @@ from streamer._window import combining
 from streamer._window.shares import SLICES, shares_of
 from streamer._window.skyband import Skyband
 from streamer._window.slices import Slice
-from streamer._window.times import TimeReader, time_text, too_far_ahead
+from streamer._window.times import TimeReader, looks_like_a_date, time_text, too_far_ahead
 
 VERSION = 1
 _COUNTS = ("seen", "late", "over_budget", "zero_value")
@@ -46,11 +46,11 @@ class Window:
         self.problem, self._length, self._clock, self._tell = problem, problem.window, clock, tell
         self._shares = shares_of(problem)
         self._read_times = TimeReader(problem.time_field) if problem.time_field else None
-        self._width = Width()
+        self.width = Width()
         self._slices: dict[int, Slice] = {}
         size, memory = self._shares.skyband_size, self._shares.skyband_memory
         self._skyband = Skyband(problem, self._length, size, memory) if size else None
-        self._newest = self._end = -math.inf
+        self.newest = self._end = -math.inf
         self._counts = dict.fromkeys(_COUNTS, 0)
         """The last two are those of the slices that have gone."""
         self._told: set[str] = set()
@@ -65,7 +65,7 @@ class Window:
 
     def admit(self, batch: Batch, arrivals: Floats | None = None) -> tuple[Batch, list[Rejection]]:
         """Return the rows that can be added, with their times, and why each other one cannot."""
-        if self.problem.auto_targets and (unfit := self._width.refusals(batch)):
+        if self.problem.auto_targets and (unfit := self.width.refusals(batch)):
             return batch.take(np.zeros(0, np.int64)), unfit
         now = (self._clock or time.time)()
         if self._read_times:
@@ -73,7 +73,7 @@ class Window:
         else:
             times, causes = np.full(len(batch), now) if arrivals is None else arrivals, {}
         times[list(causes)] = -math.inf
-        causes |= too_far_ahead(times, now, None if self._clock else self._newest, self._length)
+        causes |= too_far_ahead(times, now, None if self._clock else self.newest, self._length)
         batch = replace(batch, times=np.minimum(times, now) if self._clock else times)
         refused = [
             Rejection(row, batch.ids.at(row).decode(), "bad_meta", self.problem.time_field, causes[row])
@@ -87,9 +87,9 @@ class Window:
             return
         times, keys = batch.times, label_keys(frozen_texts(batch.ids))
         assert times is not None
-        ends = np.maximum.accumulate(np.append(self._newest, times))
+        ends = np.maximum.accumulate(np.append(self.newest, times))
         self._watch(batch, times, ends)
-        self._newest = float(ends[-1])
+        self.newest = float(ends[-1])
         cutoff = self._advance()
         # An expired element still goes to a slice that lives, so that the clock does not change the slice.
         numbers = self._slice_at(times)
@@ -111,6 +111,11 @@ class Window:
 
     def _watch(self, batch: Batch, times: Floats, ends: Floats) -> None:
         """Count the elements, and warn of times that leave the window empty, or nearly."""
+        if self._read_times and not self._counts["seen"] and looks_like_a_date(times[0]):
+            self._tell(
+                f"The first element's time is {times[0]:.0f}, which is read as seconds since 1970. "
+                "Write a date or a year as 2025-03-31."
+            )
         late = times <= (self._clock() if self._clock else ends[1:]) - self._length
         self._counts["seen"] += len(batch)
         self._counts["late"] += int(late.sum())
@@ -137,13 +142,13 @@ class Window:
 
     def _advance(self) -> float:
         """Drop the slices that have expired whole. Return the time at and before which all has expired."""
-        self._end = max(self._end, self._clock() if self._clock else self._newest)
+        self._end = max(self._end, self._clock() if self._clock else self.newest)
         cutoff = max(self._end - self._length, -1e12)
         for number in [number for number in self._slices if number < self._slice_at(cutoff)]:
             stats = self._slices.pop(number).summary.stats()
             self._counts["over_budget"] += stats.over_budget
             self._counts["zero_value"] += stats.zero_value
-        if self._skyband and self._newest <= cutoff:
+        if self._skyband and self.newest <= cutoff:
             self._skyband.clear()
         return cutoff
 
@@ -166,7 +171,7 @@ class Window:
         return len(set(pieces(texts)))
 
     def _live_slices(self, cutoff: float) -> list[Slice]:
-        return [self._slices[number] for number in sorted(self._slices) if self._newest > cutoff]
+        return [self._slices[number] for number in sorted(self._slices) if self.newest > cutoff]
 
     def contents(self) -> Contents:
         """Return what has not expired. With automatic targets, `problem` then has those of all slices."""
@@ -210,9 +215,9 @@ class Window:
         self._advance()
         return {
             "window_version": VERSION,
-            "newest": self._newest,
+            "newest": self.newest,
             "counts": dict(self._counts),
-            "width": self._width.length,
+            "width": self.width.length,
             "slices": {number: self._slices[number].state() for number in sorted(self._slices)},
             "skyband": self._skyband.state() if self._skyband else None,
         }
@@ -224,10 +229,10 @@ class Window:
                 raise ValueError(
                     f"its window has version {state['window_version']}, and this release reads {VERSION}"
                 )
-            self._newest, self._counts = state["newest"], {name: state["counts"][name] for name in _COUNTS}
-            require(type(self._newest) is float and self._newest < 1e11, "newest")
+            self.newest, self._counts = state["newest"], {name: state["counts"][name] for name in _COUNTS}
+            require(type(self.newest) is float and self.newest < 1e11, "newest")
             require(all(type(n) is int for n in [*self._counts.values(), *state["slices"]]), "counts")
-            self._width = Width(state["width"])
+            self.width = Width(state["width"])
             for number, part in state["slices"].items():
                 self._slices[number] = Slice.restore(self._new_summary(part["summary"]), part)
             if self._skyband:

@@ -63,7 +63,7 @@ class Layout:
         columns = _columns(sample, len(names))
         shown = _columns(examples, len(names)) if examples else columns
         id_ = _id_column(names, columns, options)
-        taken = {id_, *(find_column(names, name) for name in schema.costs or ())}
+        taken = {id_, *(find_column(names, name) for name in (*(schema.costs or ()), *options.fields))}
         try:
             content = content_of(names, columns, shown, taken, options, schema, semicolons)
         except NoContent as error:
@@ -72,7 +72,7 @@ class Layout:
         kept = [
             c
             for c in content.labels
-            if c.prefix or folded(names[c.position]) in map(folded, options.keep_column)
+            if c.prefix or folded(names[c.position]) in map(folded, (*options.keep_column, *options.fields))
         ]
         for name in options.keep_column:
             require_column(names, name, "Check --keep-column.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from producers._files.rows.batching import Reading
 from producers._files.rows.cells import is_blank, is_rounded_id
-from producers._files.rows.header import is_pattern, matching_columns
+from producers._files.rows.header import find_column, is_pattern, matching_columns
 from producers._files.rows.layout import Layout
 from producers._model.batch import Batch, Features
 from producers._model.wording import listed, quoted
@@ -75,7 +75,11 @@ def ignored_weights(batch: Batch) -> str | None:
 def _tell_columns_left_out(number: int, layout: Layout, reading: Reading) -> None:
     patterns = filter(is_pattern, reading.options.vector_columns)
     matched = {at for pattern in patterns for at in matching_columns(layout.names, pattern)}
-    if names := [name for name, at in layout.meta if at in matched - set(layout.content.indexes)]:
+    matched -= {
+        *layout.content.indexes,
+        *(find_column(layout.names, name) for name in reading.options.fields),
+    }
+    if names := [name for name, at in layout.meta if at in matched]:
         reading.warn(
             number,
             f"the vector is without {listed(names)}, as --vector-columns takes only columns of numbers.",

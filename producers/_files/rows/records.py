@@ -32,8 +32,10 @@ class Records:
     def __init__(self, reading: Reading) -> None:
         self.reading, self._options = reading, reading.options
         options = reading.options
-        self._is_mapped = options.names("text_column", "vector_columns", "quality_column", "keep_column") or (
-            len(options.features_column) > 1
+        self._is_mapped = (
+            options.names("text_column", "vector_columns", "quality_column", "keep_column")
+            or len(options.features_column) > 1
+            or any(spelled_in(options.fields, name) for name in options.features_column)
         )
         self._is_plain = not self._is_mapped and not options.names(
             "id_column", "features_column", "vector_column", "repeated_ids"

@@ -65,7 +65,7 @@ def _sentences(answer: Answer, min_value: float | None) -> Iterator[str]:
         yield f"{proved} {_number(min_value)} within these limits. This is the best one found."
     if min_value is not None and answer.reached:
         yield f"Value {value}, which reaches {_number(min_value)}."
-    elif answer.value >= answer.upper_bound * (1 - 1e-9):
+    elif answer.value >= answer.upper_bound * (1 - 1e-8):  # The bound has a margin of 1e-9 for rounding.
         yield f"Value {value}, which no set in the whole stream beats."
     else:
         percent = int(100 * answer.value / answer.upper_bound)

@@ -1,10 +1,14 @@
 """Warnings about an input that was read without fault, but will give no answer."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from producers._model.wording import counted
 from streamer._cli.frame.terminal import warn
+
+if TYPE_CHECKING:
+    from streamer._problem import Problem
+    from streamer._summary.state.contents import Kept
 
 
 def warn_if_useless(seen: int, over_budget: int, worthless: int, budgets: Mapping[str, float]) -> None:
@@ -23,6 +27,19 @@ def warn_if_useless(seen: int, over_budget: int, worthless: int, budgets: Mappin
             f"every element is over budget ({limits}: {over_budget:,}) or has no features ({worthless:,}), "
             "so answers are empty."
         )
+
+
+def warn_of_missing_groups(problem: "Problem", kept: "Kept") -> None:
+    if problem.group_by:
+        from streamer._recovery.checks import RequestError
+        from streamer._recovery.terms.field_index import FieldIndex
+
+        fields = FieldIndex(problem, kept)
+        for name in problem.group_by:
+            try:
+                fields.column("--group-by", name)
+            except RequestError as error:
+                warn(str(error))
 
 
 def warn_of_rejections(status: Mapping[str, Any], elements_seen: int) -> bool:

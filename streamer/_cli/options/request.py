@@ -69,9 +69,15 @@ def _condition(text: str) -> dict[str, Any]:
     return {name: ends if is_range else value}
 
 
+def _included(text: str) -> dict[str, Any] | str:
+    if (element := _object_in(text)) is None and re.match(r"""\s*\{\s*["']""", text):
+        raise InputError(f"--include is {quoted(text)}, which starts like an element but is not valid JSON.")
+    return element or text
+
+
 _WRITTEN = {
     "budgets": WRITTEN["budgets"],
-    "include": Written(list[str], lambda texts: [_object_in(text) or text for text in texts]),
+    "include": Written(list[str], lambda texts: list(map(_included, texts))),
     "weights": Written(list[str], partial(_merged, "--weights", _weights)),
     "where": Written(list[str], partial(_merged, "--where", _condition)),
     "max_per": Written(

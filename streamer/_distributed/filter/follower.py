@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from producers._messages.options import differences, from_stored_form
 from producers._messages.reader import RowReader
-from producers._model.batch import Schema
 from producers._model.errors import InputError
 from streamer._connection import Connection, ServiceError
 from streamer._distributed.filter.settings import FilterSettings
@@ -89,7 +88,7 @@ class Follower:
         if state is not None:
             self._check(state)
             ladder = self._ladder(state)
-            rows = self._row_reader(state, ladder.problem.schema)
+            rows = self._row_reader(state, ladder.problem)
             self.latest = ServiceLadder(
                 state.epoch, state.tag, state.offsets, ladder, asked_at, state.leader_epochs, rows
             )
@@ -114,16 +113,14 @@ class Follower:
         if state.group == settings.group:
             raise InputError(f"The service commits its own offsets to {state.group}. Choose another --group.")
 
-    def _row_reader(self, state: FilterState, schema: Schema) -> RowReader | None:
+    def _row_reader(self, state: FilterState, problem: Problem) -> RowReader | None:
         theirs, given = state.message_options, self._settings.message_options
         if (theirs or "message_format" in given) and (other := differences(theirs | given, theirs)):
             raise InputError(f"The service reads the topic in another way: {'; '.join(other)}.")
         if not theirs:
             return None
-        options, known = (
-            from_stored_form(theirs, self._settings.schema_registry),
-            self.latest and self.latest.rows,
-        )
+        options = from_stored_form(theirs, self._settings.schema_registry).keeping(problem.meta_fields)
+        known, schema = self.latest and self.latest.rows, problem.schema
         return (
             known
             if known and (known.options, known.schema) == (options, schema)

@@ -1,17 +1,21 @@
 """The state that the consumer starts from: a checkpoint, a backfill, or nothing."""
 
 import logging
+import time
 from pathlib import Path
 
 from producers._model.errors import InputError
 from streamer._ingest.persistence.checkpoints import refuse_other_settings
 from streamer._ingest.persistence.scheduler import WriteScheduler
+from streamer._ingest.rows.kept_rows import KeptRows
 from streamer._ingest.rows.topic import RowTopic
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState, open_summary
 from streamer._problem import Problem
 from streamer._snapshots.snapshot import StoredSnapshot
 from streamer._summary.interface import LiveSummary
+from streamer._window.times import time_text
+from streamer._window.window import Window
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +26,7 @@ def open_state(settings: IngestSettings, scheduler: WriteScheduler) -> ConsumerS
         state = _fresh(settings, scheduler)
         if settings.messages:
             state.rows = RowTopic.open(settings.messages, settings.problem.schema)
+            state.rows.kept = KeptRows.without_messages(state.summary.contents().kept.ids)
         scheduler.checkpoint(state)
     else:
         _check_topic(settings, state)
@@ -56,7 +61,7 @@ def _fresh(settings: IngestSettings, scheduler: WriteScheduler) -> ConsumerState
     cause = (
         f"the summary started from the snapshot {settings.start_from.name}, whose elements the topic lacks"
     )
-    return ConsumerState(summary, settings.topic, missing_history=cause)
+    return ConsumerState(summary, settings.topic, missing_history=cause, fresh_share=None)
 
 
 def _backfill(problem: Problem, path: Path) -> LiveSummary:
@@ -66,9 +71,15 @@ def _backfill(problem: Problem, path: Path) -> LiveSummary:
     if differences := problem.differences(snapshot.problem):
         raise InputError(f"--start-from {path} was made with other settings: {'; '.join(differences)}.")
     try:
-        return open_summary(problem, snapshot.ladder_state)
+        summary = open_summary(problem, snapshot.ladder_state)
     except ValueError as error:
         raise InputError(f"--start-from {path} is damaged: {error}.") from None
+    if isinstance(summary, Window) and summary.newest > time.time():
+        raise InputError(
+            f"--start-from {path} has an element from {time_text(summary.newest)}, in the future, so it has "
+            "dropped some that are still in the service's window. Make it again without such elements."
+        )
+    return summary
 
 
 def _check_topic(settings: IngestSettings, state: ConsumerState) -> None:

@@ -26,6 +26,7 @@ from streamer._ingest.rows.topic import RowTopic
 from streamer._ingest.settings import IngestSettings
 from streamer._ingest.state import ConsumerState, open_summary
 from streamer._ingest.status import RebuildPhase
+from streamer._summaries import expect_like
 from streamer._transport.reader import RecordRun, read_between
 
 _FREE_ROUNDS = 3
@@ -47,6 +48,7 @@ class RebuildJob(threading.Thread):
             open_summary(settings.problem), live.topic, live.topic_id, live.offsets, pending
         )
         self.state.key_forms = live.key_forms
+        expect_like(self.state.summary, live.summary)
         self._live_rows = KeptRows()
         if rows := live.rows:
             self._live_rows = KeptRows(dict(rows.kept.by_id), rows.kept.met_placeholder)
@@ -120,8 +122,7 @@ class RebuildJob(threading.Thread):
         for run in self._read(self._starts, state.offsets):
             if run.records and earlier:
                 messages = earlier.read(run.partition, run.records)
-                messages = self._check(messages, state.summary) if self._check else messages
-                yield run.partition, admitted(messages, state.summary)
+                yield run.partition, admitted(messages, state.summary, self._check)
             elif run.records:
                 yield run.partition, read_run(state, run, self._check)
             positions[run.partition] = run.next_offset

@@ -8,6 +8,8 @@ import msgspec
 
 from producers._files.rows.cells import as_json
 from producers._messages.earlier_rows import Cells, LatestRows
+from producers._model.batch import Texts
+from producers._validation.structure_checks import pieces
 
 Keeps = Callable[[list[str]], Iterable[Any]]
 
@@ -43,6 +45,11 @@ class KeptRows:
         self.met_placeholder = met_placeholder
         """Whether the topic has ever left a value out. Until then, a rebuild need not store any."""
         self._set(by_id or {})
+
+    @classmethod
+    def without_messages(cls, ids: Texts) -> "KeptRows":
+        """Stand for a backfill's elements: their keys are not known, and any message is newer."""
+        return cls({name.decode(): KeptRow(b"", b"", -1, -1) for name in pieces(ids)})
 
     def key_of(self, element_id: str) -> bytes | None:
         return self.by_id[element_id].key if element_id in self.by_id else None

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._model.names import spelled_in
+from producers._model.names import folded, spelled_in
 from producers._model.wording import listed
 from streamer._elements.fields import cell_of, magnitude, values_in
 from streamer._problem import Problem
@@ -65,7 +65,12 @@ class FieldIndex:
     def name_of(self, asked: str) -> str | None:
         """A cost comes first. A field of `group_by` is spelled as there, so that its groups match."""
         problem = self._problem
-        return spelled_in([*problem.budgets, *problem.group_by], asked) or spelled_in(self._names, asked)
+        if (cost := spelled_in(problem.budgets, asked)) is not None:
+            return cost
+        name = spelled_in(self._names, asked)
+        if name is None and "." in asked and any(cell_of(meta, asked) is not None for meta in self._metas):
+            name = ".".join(map(folded, asked.split(".")))
+        return name and (spelled_in(problem.group_by, asked) or name)
 
     def column(self, term: str, asked: str) -> FieldColumn:
         """`term` is the part of the request that names the field."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from producers._model.batch import Batch, Features, Texts
+from producers._model.batch import Batch, Features, Schema, Texts
 from producers._validation.validate import build_batches
 from streamer._elements.keys import label_keys
 from streamer._elements.rows import RowMaker, frozen_texts
@@ -19,9 +19,12 @@ from streamer._summary.state.contents import Contents, Kept
 def with_elements(problem: Problem, contents: Contents, include: Sequence[Any]) -> Contents:
     """Append the elements in order. What is known of the dropped ones holds whatever else is kept."""
     places = [place for place, entry in enumerate(include) if isinstance(entry, Mapping)]
-    batches, rejections = build_batches([include[place] for place in places], problem.schema)
+    schema = Schema(tuple(problem.budgets), None if problem.targets is None else problem.targets.shape[1])
+    batches, rejections = build_batches([include[place] for place in places], schema)
     for rejection in rejections[:1]:
         raise RequestError("include", f"entry {places[rejection.index]}, {rejection}.")
+    if problem.auto_targets and any(isinstance(batch.content, Features) for batch in batches):
+        raise RequestError("include", 'an element has "features", and automatic targets need a "vector".')
     parts = [contents.kept, *(part for batch in batches for part in _as_kept(problem, batch))]
     kept = Kept(
         _joined([part.ids for part in parts]),
@@ -36,6 +39,8 @@ def with_elements(problem: Problem, contents: Contents, include: Sequence[Any]) 
 
 
 def _as_kept(problem: Problem, batch: Batch) -> Iterator[Kept]:
+    if problem.auto_targets and problem.targets is None:  # There is nothing yet that it could stand for.
+        batch = replace(batch, content=np.zeros((len(batch), 1)))
     for rows in RowMaker(problem)(batch):
         count = len(rows.indptr) - 1
         owners = np.repeat(np.arange(count), np.diff(rows.indptr))

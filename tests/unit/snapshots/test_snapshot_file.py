@@ -1,4 +1,4 @@
-"""StoredSnapshot files open whole, or are refused with the reason."""
+"""Snapshot files open whole, or are refused with the reason."""
 
 import json
 import os
