@@ -25,4 +25,4 @@ def test_damaged_messages_never_raise_and_never_reach_a_terminal_raw(form):
             key, value = rng.choice(messages)[:2]
             key = mutated(rng, key) if rng.random() < 0.3 else key
             refused += check_reading(table, key, mutated(rng, value))
-    assert 20 < refused < 730
+    assert 150 < refused < (730 if "avro" in form else 687)
