@@ -54,7 +54,7 @@ services:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
       interval: 10s
       timeout: 10s
-      start_period: 5m # the first start compiles the kernels
+      start_period: 5m # an old processor first compiles the kernels
     depends_on:
       kafka: {condition: service_healthy}
     stop_grace_period: 90s # for the last checkpoint

@@ -2,7 +2,7 @@
 
     python -m fuzz.cells CORPUS_FOLDER -max_total_time=600 -timeout=5
 
-An input that fails is saved as crash-*. Add it to tests/unit/producers/files/test_file_fuzz.py.
+An input that fails is saved as crash-*. Add it to tests/unit/formats/files/test_file_fuzz.py.
 """
 
 import atheris

@@ -3,7 +3,7 @@
     python -m fuzz.files CORPUS_FOLDER -max_total_time=600 -timeout=20 -rss_limit_mb=4096
 
 An input's first byte picks the options, and the rest is the file. An input that fails is saved as crash-*.
-Add it to tests/unit/producers/files/test_file_fuzz.py.
+Add it to tests/unit/formats/files/test_file_fuzz.py.
 """
 
 import tempfile
@@ -14,9 +14,9 @@ import atheris
 from fuzz.runner import run
 
 with atheris.instrument_imports(include=["producers"]):
-    import producers._files.formats.arrays
-    import producers._files.formats.arrow
-    import producers._files.formats.workbook  # noqa: F401  # the readers import these only on first use
+    import streamer._formats.files.formats.arrays
+    import streamer._formats.files.formats.arrow
+    import streamer._formats.files.formats.workbook  # noqa: F401  # the readers import these only on first use
     from tests.support.fuzzing.mutated_files import READINGS, check_file, seed_files
 
 if __name__ == "__main__":

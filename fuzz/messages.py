@@ -3,7 +3,7 @@
     python -m fuzz.messages CORPUS_FOLDER -max_total_time=600 -timeout=10 -rss_limit_mb=4096
 
 An input is a byte that picks the options, the key, SEPARATOR and the value. An input that fails is saved
-as crash-*. Add it to tests/unit/producers/messages/test_message_fuzz.py.
+as crash-*. Add it to tests/unit/formats/messages/test_message_fuzz.py.
 """
 
 import random
@@ -13,7 +13,7 @@ import atheris
 from fuzz.runner import run
 
 with atheris.instrument_imports(include=["producers"]):
-    import producers._messages.registry  # noqa: F401  # the reader imports it only on first use
+    import streamer._formats.messages.registry  # noqa: F401  # the reader imports it only on first use
     from tests.support.connect import samples
     from tests.support.connect.mutated_messages import (
         FORMS,

@@ -3,7 +3,8 @@
     python -m fuzz.snapshot CORPUS_FOLDER -max_total_time=600 -timeout=120
 
 An input is a snapshot's document, and gets a right checksum. What the reader accepts is then queried
-and resumed. An input that fails is saved as crash-*. Add it to tests/unit/snapshots/test_snapshot_file.py.
+and resumed. An input that fails is saved as crash-*. Add it to
+tests/unit/summary/snapshots/test_snapshot_file.py.
 """
 
 import inspect
@@ -12,14 +13,14 @@ import random
 import atheris
 
 from fuzz.runner import run
-from streamer import _problem
-from streamer._elements import stored_arrays
-from streamer._select.auto_targets import AutoTargets
-from streamer._snapshots import container, stored_contents
+from streamer._model import problem as _problem
+from streamer._summary import stored_arrays
+from streamer._summary.auto_targets import AutoTargets
+from streamer._summary.elements import kept as kept_rows
+from streamer._summary.snapshots import container, stored_contents
 from streamer._summary.state import serialization
-from streamer._window import kept_rows
-from streamer._window.skyband import Skyband
-from streamer._window.window import Window
+from streamer._summary.window.skyband import Skyband
+from streamer._summary.window.window import Window
 from tests.support.fuzzing.mutated_snapshots import exercise, mutate, seeds
 
 

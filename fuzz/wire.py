@@ -3,7 +3,7 @@
     python -m fuzz.wire CORPUS_FOLDER -max_total_time=600 -timeout=10 -rss_limit_mb=8192
 
 Instrumented code leaks about 3 KB an input, hence the limit on memory. Uninstrumented, the decoder does not.
-An input that fails is saved as crash-*. Add it to tests/unit/producers/wire/test_wire_fuzz.py.
+An input that fails is saved as crash-*. Add it to tests/unit/formats/wire/test_wire_fuzz.py.
 """
 
 import warnings

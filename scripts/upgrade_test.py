@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from producers import Producer
-from producers._datasets.catalogue import catalogue_elements
+from producers._record_shop import catalogue_elements
 from tests.support.kafka.apache_kafka import ApacheKafka
 from tests.support.service import run_streamer, running, running_service
 

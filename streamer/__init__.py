@@ -4,13 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from producers import BrokerError, InputError, KafkaSettings, Producer
+    from producers import Producer
+    from streamer._api.client import Client, ServiceError
     from streamer._api.selection import select
     from streamer._api.snapshot import Snapshot
     from streamer._api.summary import Summary
-    from streamer._client import Client, ServiceError
-    from streamer._objectives.custom import Element
-    from streamer._recovery.answer import Answer, Item
+    from streamer._kafka.settings import KafkaSettings
+    from streamer._model.answer import Answer, Item
+    from streamer._model.errors import BrokerError, InputError
+    from streamer._optimize.objectives.custom import Objective
+    from streamer._optimize.objectives.own_state import Element
 
 __all__ = [
     "Answer",
@@ -20,6 +23,7 @@ __all__ = [
     "InputError",
     "Item",
     "KafkaSettings",
+    "Objective",
     "Producer",
     "ServiceError",
     "Snapshot",
@@ -28,11 +32,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Answer": "streamer._recovery.answer",
-    "Client": "streamer._client",
-    "Element": "streamer._objectives.custom",
-    "Item": "streamer._recovery.answer",
-    "ServiceError": "streamer._client",
+    "Answer": "streamer._model.answer",
+    "BrokerError": "streamer._model.errors",
+    "Client": "streamer._api.client",
+    "Element": "streamer._optimize.objectives.own_state",
+    "Objective": "streamer._optimize.objectives.custom",
+    "InputError": "streamer._model.errors",
+    "Item": "streamer._model.answer",
+    "KafkaSettings": "streamer._kafka.settings",
+    "Producer": "producers._publisher",
+    "ServiceError": "streamer._api.client",
     "Snapshot": "streamer._api.snapshot",
     "Summary": "streamer._api.summary",
     "select": "streamer._api.selection",
@@ -44,7 +53,7 @@ if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
         # Each name is loaded on first use, so that nobody waits for numba, Kafka or HTTP in vain.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES.get(name, "producers")), name)
+        return getattr(import_module(_HOMES[name]), name)
 
     def __dir__():
         return list(__all__)

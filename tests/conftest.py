@@ -13,17 +13,13 @@ from tests.support.environment import CHECKOUT, required
 from tests.support.kafka import brokers
 from tests.support.kafka.apache_kafka import ApacheKafka, KafkaContainer, docker_answers
 
-WARM_UPS = (
-    "from streamer._summary.ladder import warm_up; warm_up()",
-    "from streamer._recovery.recovery import warm_up; warm_up()",
-)
-
 
 def pytest_sessionstart(session):
-    """Compile the kernels before parallel workers start, or each of them would."""
+    """Compile the kernels before parallel workers start, or each of them would wait."""
     if session.config.pluginmanager.has_plugin("dsession"):
-        for compiler in [subprocess.Popen([sys.executable, "-c", code], cwd=CHECKOUT) for code in WARM_UPS]:
-            compiler.wait()  # a failure is for the tests to report
+        subprocess.call(
+            [sys.executable, "-m", "streamer", "compile"], cwd=CHECKOUT
+        )  # The tests report a failure.
 
 
 def pytest_configure():

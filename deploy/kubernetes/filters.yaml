@@ -1,5 +1,6 @@
 # Filter workers, for a topic that one consumer cannot keep up with: see docs/scaling.md.
 # To use them, set STREAMER_RAW_TOPIC in settings.yaml, and `replicas` to at most its partitions.
+# They feed one service at a time, so then send queries to the replicas, which follow the fresher one.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -23,13 +24,17 @@ spec:
       containers:
         - name: streamer
           image: streamer
-          args: [filter, "--service", "http://streamer:8000", "--listen", "0.0.0.0:8000"]
+          args:
+            - filter
+            - --service=http://streamer-0:8000
+            - --service=http://streamer-1:8000
+            - --listen=0.0.0.0:8000
           envFrom:
             - configMapRef: {name: streamer}
             - secretRef: {name: streamer}
           ports:
             - {name: http, containerPort: 8000}
-          # Each new pod compiles the kernels.
+          # A processor that is older than the image's baseline first compiles the kernels.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 5

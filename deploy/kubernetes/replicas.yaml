@@ -1,4 +1,4 @@
-# Read-only copies that answer queries from the service's snapshots. They never talk to Kafka.
+# Read-only copies that answer queries from either service's snapshots. They never talk to Kafka.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -22,14 +22,18 @@ spec:
       containers:
         - name: streamer
           image: streamer
-          args: [serve, "--follow", "http://streamer:8000", "--listen", "0.0.0.0:8000"]
+          args:
+            - serve
+            - --follow=http://streamer-0:8000
+            - --follow=http://streamer-1:8000
+            - --listen=0.0.0.0:8000
           env:
             - name: STREAMER_TOKEN
               valueFrom:
                 secretKeyRef: {name: streamer, key: STREAMER_TOKEN}
           ports:
             - {name: http, containerPort: 8000}
-          # Each new pod compiles the kernels.
+          # A processor that is older than the image's baseline first compiles the kernels.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 5

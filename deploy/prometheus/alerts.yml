@@ -31,6 +31,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} reads messages, but its latest snapshot is {{ $value | humanizeDuration }} old."
 
+      # Whatever the cause: the broker, a backlog, a full disk or a replica's leader.
+      - alert: StreamerAnswersOld
+        expr: streamer_answer_age_seconds > 120
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} gives answers that are over 2 minutes old, and may show deleted items."
+
       - alert: StreamerMemoryNearCap
         expr: streamer_summary_bytes / streamer_summary_max_bytes > 0.8
         for: 5m

@@ -1,1 +1,1 @@
-"""The library: a summary and its snapshots, with no broker."""
+"""The library: `Summary`, `Snapshot`, `select`, `Client`, and the two rounds on Dask."""

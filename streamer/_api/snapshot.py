@@ -5,13 +5,14 @@ import os
 from collections.abc import Callable
 from typing import Any, Self
 
-from streamer._declarations import takes
-from streamer._recovery.answer import Answer
-from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._answers.answering import Answerer
+from streamer._model.answer import Answer
+from streamer._model.declarations import takes
+from streamer._model.request import Request
+from streamer._optimize.objectives.custom import Objective
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 
-Function = str | Callable[..., float]
+Function = str | Callable[..., float] | Objective
 
 
 class Snapshot:
@@ -35,15 +36,15 @@ class Snapshot:
     @takes(Request)
     def recommend(self, *remove: Any, **fields: Any) -> Answer:
         """Return the best set that holds all of `include` and none of `remove`."""
-        return self._recovery.recommend(Request(*remove, **fields))
+        return self._answerer.recommend(Request(*remove, **fields))
 
     @functools.cached_property
-    def _recovery(self) -> Recovery:
-        return Recovery(self._stored)
+    def _answerer(self) -> Answerer:
+        return Answerer(self._stored)
 
     @property
     def ids(self) -> list[str]:
-        """The ids of the kept elements, in order of arrival."""
+        """The ids of the kept elements. With no groups and no window, they are in order of arrival."""
         ids = self._stored.contents.kept.ids
         return [ids.at(row).decode() for row in range(ids.size)]
 
@@ -54,6 +55,12 @@ class Snapshot:
     def describe(self) -> dict[str, Any]:
         """Return the id, time, counts and file size, as the HTTP API gives them."""
         return self._stored.describe()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"file": self._stored.to_bytes(), "function": self._stored.problem.function}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        self._stored = StoredSnapshot.from_bytes(stored["file"], "The pickled snapshot", stored["function"])
 
     def __len__(self) -> int:
         return self._stored.contents.kept.size

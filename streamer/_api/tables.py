@@ -10,19 +10,18 @@ from functools import partial
 from typing import Any, Literal, TypedDict
 from uuid import UUID
 
-import numpy as np
-
-from producers._files.options import ReadOptions
-from producers._files.report import BadRow, Report
-from producers._files.rows.batching import Reading
-from producers._files.rows.layout import Layout
-from producers._files.rows.likely_mistakes import warn_of_likely_mistakes
-from producers._files.rows.row_ids import RepeatedIds
-from producers._files.text import Places
-from producers._model.errors import InputError
-from producers._model.names import spelled_in
-from producers._model.wording import quoted
-from streamer._problem import Problem
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.report import Report
+from streamer._formats.files.rows.batching import Reading
+from streamer._formats.files.rows.cells import id_in
+from streamer._formats.files.rows.layout import Layout, id_column
+from streamer._formats.files.rows.likely_mistakes import warn_of_likely_mistakes
+from streamer._formats.files.rows.row_ids import RepeatedIds
+from streamer._formats.files.text import Places
+from streamer._model.errors import BadRow, InputError
+from streamer._model.names import spelled_in
+from streamer._model.problem import Problem
+from streamer._model.wording import quoted
 
 _SAMPLE_ROWS = 1000
 
@@ -37,7 +36,7 @@ class TableOptions(TypedDict, total=False):
     vector_columns: str | Sequence[str]
     quality_column: str
     keep_column: str | Sequence[str]
-    repeated_ids: Literal["last", "first"]
+    repeated_ids: Literal["last", "first", "merge"]
     label_separator: str
     plain_labels: bool
     decimal: str
@@ -48,7 +47,7 @@ _FLAG = re.compile(
     "--("
     + "|".join([*TableOptions.__annotations__, "objective", "targets"]).replace("_", "-")
     + r")(?![\w-])"
-    r"(?: '([^']*)'| (first|h:mm|comma|auto|feature-sqrt|facility-location)\b)?"
+    r"(?: '([^']*)'| (first|merge|h:mm|comma|auto|feature-sqrt|facility-location)\b)?"
 )
 
 
@@ -82,6 +81,25 @@ def table_elements(
                 )
             except BadRow as error:
                 yield at, BadRow(with_keywords(str(error)))
+
+
+def row_ids(table: Any) -> tuple[Any, list[str] | None]:
+    """Return the table without its column of ids, and the ids. They are None if they are the positions."""
+    options = ReadOptions()
+    table, ids = _with_ids(table, options)
+    names = [str(name) for name in table.columns]
+    at = id_column(names, [table.iloc[:_SAMPLE_ROWS, 0].tolist()] if names else [], options)
+    if at is None:
+        are_positions = isinstance(ids, range) or all(id_ == str(row) for row, id_ in enumerate(ids))
+        return table, None if are_positions else list(ids)
+    texts = []
+    for row, (cell,) in enumerate(_cells(table.iloc[:, [at]])):
+        try:
+            text = id_in(cell, quoted(names[at]))
+        except BadRow as error:
+            raise InputError(f"The table, position {row:,}: {error}.") from None
+        texts.append(cell if type(cell) is str else text)
+    return table.iloc[:, [other for other in range(len(names)) if other != at]], texts
 
 
 def plain_rows(table: Any) -> list[dict[str, Any]]:
@@ -168,7 +186,7 @@ def _cells(table: Any) -> list[list[Any]]:
 
 
 def _plain(cell: Any) -> Any:
-    if isinstance(cell, np.ndarray | np.generic):
+    if hasattr(cell, "tolist"):
         return cell.tolist()
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()

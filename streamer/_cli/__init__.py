@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import typer
 
-from producers._model.errors import InputError, OperationalError
 from streamer._cli.frame.app import build_app
 from streamer._cli.frame.terminal import note, printable
+from streamer._model.errors import InputError, OperationalError
 
 _IS_WINDOWS = sys.platform == "win32"
 _NEED_POSIX = ("demo", "serve", "filter", "broker")
@@ -25,12 +25,14 @@ COMMANDS: list[str] = [
     "serve",
     "produce",
     "summarize",
+    "merge",
     "recommend",
     "snapshot",
     "status",
     "rebuild",
     "filter",
     "broker",
+    "compile",
     "experiment",
 ]  # fmt: skip
 

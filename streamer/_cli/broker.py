@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from producers._model.errors import OperationalError
 from streamer._cli.frame.terminal import note, say
+from streamer._model.errors import OperationalError
 
 
 def broker(
@@ -16,7 +16,7 @@ def broker(
     ] = 9092,
 ) -> None:
     """Run the embedded broker alone, for trying things out. It keeps messages in memory only."""
-    from streamer._transport.embedded import broker_process
+    from streamer._kafka.embedded import broker_process
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), broker_process(port) as (address, process):

@@ -13,10 +13,10 @@ from streamer._cli.frame.terminal import note, say
 from streamer._cli.options.problem import WRITTEN
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.service import HttpOptions
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 
 if TYPE_CHECKING:
-    from producers._model.batch import Batch
+    from streamer._model.batch import Batch
 
 _CATALOGUE_BUDGETS = {"price": 100.0, "minutes": 400.0}
 _PAPER_BUDGET = 10.0
@@ -46,7 +46,7 @@ def demo(
     """Run a broker, a producer and the service together, and print the page's address."""
     run_as_daemon("warning")
     settings = http.build()
-    from streamer._service.demo import demo_of, generated_catalogue
+    from streamer._cli.demo_service import demo_of, generated_catalogue
 
     rest: Iterable[Batch] = ()
     if data is None:
@@ -71,8 +71,8 @@ def demo(
 
 def _open(data: str, problem: DemoProblem, reading: InputOptions) -> tuple[Problem, Iterable["Batch"]]:
     """Read the first batch now, so that a bad file is refused before anything starts."""
-    from producers._files.reading import read_batches
-    from producers._files.report import Report
+    from streamer._formats.files.reading import read_batches
+    from streamer._formats.files.report import Report
 
     objective = "facility-location" if os.path.isdir(data) else "coverage"
     schema = problem.build(objective=objective).schema
@@ -87,8 +87,8 @@ def _open(data: str, problem: DemoProblem, reading: InputOptions) -> tuple[Probl
 
 
 def _print_two_answers(url: str, token: str | None) -> None:
+    from streamer._api.client import Client
     from streamer._cli.frame.answers import print_answer
-    from streamer._client import Client
 
     with Client(url, token) as client:
         snapshot = client.describe()

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from producers._model.errors import InputError
-from producers._model.extras import require
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import console, note, printable, say
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
+from streamer._model.errors import InputError
+from streamer._model.extras import require
 
 if TYPE_CHECKING:
-    from streamer._experiments.cases import Case
-    from streamer._experiments.evaluation import Plan, Trial
-    from streamer._experiments.tables import Table
+    from streamer._cli.experiments.cases import Case
+    from streamer._cli.experiments.evaluation import Plan, Trial
+    from streamer._cli.experiments.tables import Table
 
 _HEADINGS = {"paper": "The paper's protocol", "one-pass": "The service's one pass"}
 _OBJECTIVE = "A built-in objective. By default coverage, and facility-location for MovieLens."
@@ -57,8 +57,8 @@ def experiment(
     plots: Annotated[bool, option("Draw PNG and SVG, besides writing CSV.")] = True,
 ) -> None:
     """Redo the paper's evaluation: our summaries against baselines, as an adversary removes elements."""
-    from streamer._experiments.cases import Given, cases_of
-    from streamer._experiments.evaluation import Plan
+    from streamer._cli.experiments.cases import Given, cases_of
+    from streamer._cli.experiments.evaluation import Plan
 
     if estimate is not None and not (math.isfinite(estimate) and 1e-30 <= estimate <= 1e100):
         raise InputError(f"--estimate is {estimate}, not a value from 1e-30 to 1e100.")
@@ -82,8 +82,8 @@ def experiment(
 def _with_progress(cases: list["Case"], plan: "Plan") -> list["Trial"]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    from producers._files.report import Report
-    from streamer._experiments.evaluation import evaluate, run_count
+    from streamer._cli.experiments.evaluation import evaluate, run_count
+    from streamer._formats.files.report import Report
 
     screen, total = console(stderr=True), run_count(cases, plan)
     runs: list[Trial] = []
@@ -108,13 +108,13 @@ def _with_progress(cases: list["Case"], plan: "Plan") -> list["Trial"]:
 
 
 def _publish(runs: list["Trial"], folder: Path, plots: bool) -> None:
-    from streamer._experiments.means import means_of
-    from streamer._experiments.tables import case_table, write_tables
+    from streamer._cli.experiments.means import means_of
+    from streamer._cli.experiments.tables import case_table, write_tables
 
     mode, panels = runs[0].mode, means_of(runs)
     write_tables(runs, lambda name: folder / f"{mode}-{name}.csv")
     if plots:
-        from streamer._experiments.figures import draw_figures
+        from streamer._cli.experiments.figures import draw_figures
 
         if not draw_figures(panels, _HEADINGS[mode], lambda name: folder / f"{mode}-{name}.png"):
             note("The font lacks some letters of a name. The PNG shows boxes for them; the SVG has the text.")

@@ -17,7 +17,9 @@ def filter(
     access: AccessOptions,
     reading: MessageFlags,
     raw_topic: Annotated[str, option("The topic that producers publish to.", "NAME")],
-    service: Annotated[str, option("The service, run with --raw-topic.", "URL")],
+    service: Annotated[
+        list[str], option("The service, run with --raw-topic. Repeat it for a standby.", "URL")
+    ],
     topic: Annotated[str, option("The topic that the service reads.", "NAME")] = "elements",
     group: Annotated[
         str | None, option("The workers' group; streamer-filter-RAW unless given.", "NAME")
@@ -32,25 +34,28 @@ def filter(
     run_as_daemon(log_level)
     http = access.build()
 
-    from producers._messages.options import named_columns, stored_form
-    from streamer._distributed.filter.settings import FilterSettings
+    from streamer._consumer.filter_worker.settings import FilterSettings
+    from streamer._formats.messages.options import named_columns, stored_form
 
     is_named = reading.message_format != "streamer"
     settings = FilterSettings(
-        kafka=kafka.build(),
+        kafka=kafka.build(reading.schema_registry),
         raw_topic=raw_topic,
         topic=topic,
         group=group or f"streamer-filter-{raw_topic}",
         service=service,
         token=http.token,
         function=importable(function),
-        message_options=stored_form(reading.messages()) if is_named else named_columns(reading.columns()),
+        message_options=stored_form(reading.messages(kafka))
+        if is_named
+        else named_columns(reading.columns()),
         schema_registry=reading.schema_registry,
+        registry_tls=kafka.registry_tls(reading.schema_registry),
         session_timeout=session_timeout,
     )
 
-    from streamer._distributed.filter.monitor import start_monitor
-    from streamer._distributed.filter.worker import Worker
+    from streamer._consumer.filter_worker.worker import Worker
+    from streamer._service.filter_monitor import start_monitor
 
     worker = Worker(settings)
     for number in signal.SIGINT, signal.SIGTERM:

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from producers._files.report import Report
-from producers._model.errors import InputError
-from producers._model.wording import counted, quoted
 from streamer._cli.frame.progress import input_share, progress
 from streamer._cli.frame.terminal import note, print_json, say, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless
 from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.reading import Files, InputOptions
 from streamer._cli.options.values import parse_costs
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
+from streamer._model.wording import counted, quoted
 
 if TYPE_CHECKING:
     from producers import Producer
-    from producers._kafka.pacing import Census
+    from producers._pacing import Census
 
 
 def produce(
@@ -40,7 +40,7 @@ def produce(
     partitions: Annotated[int, typer.Option(help="For a topic that is created.", metavar="N", min=1)] = 1,
     retention: Annotated[
         str,
-        typer.Option(help="For a topic that is created: forever, broker, or such as 30d.", metavar="TIME"),
+        typer.Option(help="For a new topic: forever, compact, broker, or such as 30d.", metavar="TIME"),
     ] = "forever",
     rate: Annotated[
         float | None, typer.Option(help="Send at most this many elements a second.", metavar="N", min=0.001)
@@ -52,9 +52,9 @@ def produce(
 ) -> None:
     """Publish files to a Kafka topic. The exit code is 0 only if the broker acknowledged every element."""
     from producers import Producer
-    from producers._files.reading import read_all
-    from producers._kafka.pacing import Census, paced
-    from producers._model.batch import Schema
+    from producers._pacing import Census, paced
+    from streamer._formats.files.reading import read_all
+    from streamer._model.batch import Schema
 
     # Our own errors give a broker's faults once, in words.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)

@@ -3,13 +3,13 @@
 import time
 from typing import TYPE_CHECKING, Annotated, Any
 
-from producers._model.errors import OperationalError
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import console, print_json, say
 from streamer._cli.options.service import ClientOptions
+from streamer._model.errors import OperationalError
 
 if TYPE_CHECKING:
-    from streamer._client import Client
+    from streamer._api.client import Client
 
 _POLL_SECONDS = 0.2
 

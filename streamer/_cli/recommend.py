@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from producers._files.report import Report
-from producers._model.errors import InputError
-from producers._model.wording import quoted
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import print_json, warn
 from streamer._cli.frame.verdicts import warn_of_rejections
 from streamer._cli.options.problem import importable
 from streamer._cli.options.request import RequestOptions
 from streamer._cli.options.service import Token
-from streamer._recovery.request import ServiceRequest
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
+from streamer._model.request import ServiceRequest
+from streamer._model.wording import quoted
 
 if TYPE_CHECKING:
-    from streamer._recovery.answer import Answer
+    from streamer._model.answer import Answer
 
 _URL = re.compile(r"\w+://.*|(\[[0-9a-fA-F:]+\]|[\w.-]+):\d+/?")
 
@@ -45,7 +45,7 @@ class IdListOptions:
     def ids(self, paths: Iterable[Path]) -> list[str]:
         ids: list[str] = []
         for path in paths:
-            from producers._files.side_files.ids import read_ids
+            from streamer._formats.files.side_files.ids import read_ids
 
             settings: dict[str, Any] = {"column": self.id_column, "encoding": self.encoding}
             ids += read_ids(str(path), Report(warn), whole_lines=self.whole_lines, **settings)
@@ -53,7 +53,7 @@ class IdListOptions:
 
     def added_to(self, fields: dict[str, Any]) -> dict[str, Any]:
         if self.remove_file:
-            from producers._files.side_files.ids import with_other_accents
+            from streamer._formats.files.side_files.ids import with_other_accents
 
             fields["remove"] = [*fields.get("remove", ()), *with_other_accents(self.ids(self.remove_file))]
         if self.previous_file:
@@ -75,7 +75,7 @@ def recommend(
     is_void = False
     request = ServiceRequest(**lists.added_to(asked.values()))
     if _URL.fullmatch(source) and not os.path.exists(source):
-        from streamer._client import Client
+        from streamer._api.client import Client
 
         with Client(source, token) as client:
             answer = client.recommend(**request.given())
@@ -93,16 +93,18 @@ def recommend(
 
 
 def _from_file(path: str, function: str | None, request: ServiceRequest) -> "Answer":
-    from streamer._snapshots.snapshot import StoredSnapshot
+    from streamer._summary.snapshots.snapshot import StoredSnapshot
 
+    if request.max_age is not None:
+        raise InputError(f"--max-age needs a service. The file {path} cannot tell what its topic holds now.")
     snapshot = StoredSnapshot.load(path, function)
     if request.snapshot not in ("latest", snapshot.id):
         raise InputError(f"--snapshot is {request.snapshot}, but {path} is the snapshot {snapshot.id}.")
     if snapshot.problem.objective == "custom" and function is None:
         raise InputError(f"{path} has a custom objective. Name it with --function MODULE:NAME.")
-    from streamer._recovery.recovery import Recovery
+    from streamer._answers.answering import Answerer
 
-    return Recovery(snapshot).recommend(request)
+    return Answerer(snapshot).recommend(request)
 
 
 def _warn_of_near_misses(removed: Collection[str | int], answer: "Answer") -> None:

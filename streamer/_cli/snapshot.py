@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-from producers._model.errors import InputError
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import note, print_json, say, size_text
 from streamer._cli.frame.verdicts import warn_of_rejections
 from streamer._cli.options.service import ClientOptions
+from streamer._model.errors import InputError
 from streamer._service.limits import DEFAULT_WAIT_SECONDS
 
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.terminal import console, encodable, note, print_json, printable, size_text
 from streamer._cli.options.service import ClientOptions
+from streamer._model.wording import groups_text
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.table import Table
 
-    from streamer._client import Client
+    from streamer._api.client import Client
 
 Status = Mapping[str, Any]
 
@@ -39,7 +40,7 @@ def status(
 
 def _reports(client: "Client", interval: float) -> Iterator[dict[str, Any] | str]:
     """Yield each status or, while the service is away, the reason."""
-    from streamer._client import ServiceError
+    from streamer._api.client import ServiceError
 
     while True:
         try:
@@ -111,6 +112,8 @@ def _primary(status: Status, previous: Status | None) -> Iterator[tuple[str, str
     room = f"{size_text(summary['bytes'])} of {size_text(status['settings']['max_memory'])}"
     shed = ", has shed state" if summary["shed"] else ""
     yield "Summary", f"{summary['size']:,} elements, {room}{shed}"
+    if status["settings"].get("group_by") and "whole_groups" in summary:
+        yield "Groups", groups_text(summary)
     ladder = f"{summary['guesses']:,} guesses, {summary['buckets']:,} buckets"
     yield "Ladder", ladder if summary["guesses"] else "no guess in use yet: elements are held as they are"
     if not status["settings"].get("window"):

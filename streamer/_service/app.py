@@ -4,7 +4,7 @@ from fastapi import FastAPI
 
 from streamer._service.access import Guard
 from streamer._service.errors import handle_errors
-from streamer._service.routes import changes, operations, page, recommendations, snapshots
+from streamer._service.routes import changes, elements, operations, page, recommendations, snapshots
 from streamer._service.schema import complete_schema
 from streamer._service.service import Service
 from streamer._service.settings import HttpSettings
@@ -23,7 +23,7 @@ def build_app(service: Service, settings: HttpSettings) -> FastAPI:
     )
     app.state.service = service
     # Routes are tried in order, so the most frequent come first.
-    for module in (recommendations, operations, snapshots, changes, page):
+    for module in (recommendations, operations, snapshots, elements, changes, page):
         app.include_router(module.router)
     app.add_middleware(Guard, settings=settings)
     handle_errors(app)

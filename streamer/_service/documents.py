@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self, TypedDict, cast
 
 from msgspec import Meta
 
-from streamer._ingest.status import ConsumerStatus, RebuildStatus, RejectedMessage, WearStatus
-from streamer._snapshots.folder import Entry
+from streamer._consumer.status import ConsumerStatus, RebuildStatus, RejectedMessage, WearStatus
 from streamer._summary.reports import Stats
+from streamer._summary.snapshots.folder import Entry
 
 
 class SnapshotDescription(TypedDict):
@@ -96,6 +96,7 @@ class Status:
     memory: Memory
     snapshot: ListedSnapshot
     deleted_since_snapshot: int
+    age_seconds: float | None = None
     summary: Stats | None = None
     capacity: int | None = None
     ladder: list[dict[str, Any]] | None = None

@@ -8,10 +8,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from producers._model.errors import InputError, OperationalError
-from streamer._ingest.errors import DiskError, LagTimeout, RebuildRefused
-from streamer._recovery.checks import RequestError
-from streamer._snapshots.folder import UnknownSnapshot
+from streamer._consumer.errors import DiskError, LagTimeout, RebuildRefused
+from streamer._model.errors import InputError, OperationalError
+from streamer._model.request_checks import RequestError
+from streamer._summary.snapshots.folder import UnknownSnapshot
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_SOON = {"Retry-After": "1"}
@@ -97,5 +97,6 @@ def _as_api_error(request: Request, error: Exception) -> ApiError:
 def _allowed_methods(request: Request, error: HTTPException) -> list[str]:
     """The router names only the methods of the first route that has the path. The schema has them all."""
     named = (error.headers or {}).get("Allow", "").replace(",", " ").split()
-    described = request.app.openapi()["paths"].get(request.scope["path"], ())
+    template = getattr(request.scope.get("route"), "path_format", request.scope["path"])
+    described = request.app.openapi()["paths"].get(template, ())
     return sorted({*named, *map(str.upper, described)})

@@ -14,4 +14,10 @@ MAX_WAIT_SECONDS = 3600.0
 MAX_WAITING_REQUESTS = 64
 """Requests that wait for the consumer at one time: snapshots, deletions and rebuilds."""
 
+MAX_QUEUED_PLAIN, MAX_QUEUED_COSTLY = 256, 64
+MAX_QUEUE_SECONDS = 10.0
+
+MAX_LAG_PROBES = 16
+LAG_PROBE_SECONDS = 3.0
+
 DEFAULT_HEAVY_SOLVES = 2

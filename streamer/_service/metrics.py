@@ -7,8 +7,8 @@ from datetime import datetime
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from producers._model.rejections import REASONS
-from streamer._ingest.status import IngestStatus
+from streamer._consumer.status import IngestStatus
+from streamer._model.rejections import REASONS
 from streamer._service.replica import Replica
 from streamer._service.service import Service
 
@@ -49,12 +49,20 @@ def _process(service: Service, report: IngestStatus | None) -> Iterator[Metric]:
 
 
 def _queries(service: Service) -> Iterator[Metric]:
-    yield from service.solving.seconds.collect()
-    heavy = service.solving.heavy
+    yield from service.lanes.seconds.collect()
+    heavy = service.lanes.heavy
     yield _gauge("ready", "1 once the service answers queries.", service.ready.is_set())
     yield _gauge("heavy_solves", "Running exact and enumerate solves.", heavy.running)
     yield _counter("heavy_solves_refused", "Solves refused at the limit on running ones.", heavy.refused)
-    intake = service.solving.intake
+    queued = GaugeMetricFamily("streamer_queued_requests", "Queries that wait for a turn.", labels=["queue"])
+    for name, queue in service.lanes.queues.items():
+        queued.add_metric([name], queue.waiting)
+    yield queued
+    refused = sum(queue.refused for queue in service.lanes.queues.values())
+    abandoned = sum(queue.abandoned for queue in service.lanes.queues.values())
+    yield _counter("queued_requests_refused", "Queries refused at a full or slow queue.", refused)
+    yield _counter("queued_requests_abandoned", "Queries dropped since their clients had gone.", abandoned)
+    intake = service.lanes.intake
     yield _gauge("request_bytes", "Bytes of the requests that are in flight.", intake.in_flight)
     yield _counter("large_requests_refused", "Requests refused at the limit on those bytes.", intake.refused)
 
@@ -64,9 +72,12 @@ def _snapshots(service: Service) -> Iterator[Metric]:
     latest = entries[-1].description
     age = time.time() - datetime.fromisoformat(latest["created_at"]).timestamp()
     yield _gauge("snapshot_age_seconds", "Time since the latest snapshot was taken.", max(0, age))
+    known = service.age
+    text = "Time since answers were last known to reflect the whole topic; +Inf if they never were."
+    yield _gauge("answer_age_seconds", text, float("inf") if known is None else known)
     yield _gauge("snapshot_elements", "Elements in the latest snapshot.", latest["size"])
     yield _gauge("snapshots", "Snapshots kept.", len(entries))
-    yield _counter("snapshot_loads", "Snapshots loaded for queries.", service.recoveries.loads)
+    yield _counter("snapshot_loads", "Snapshots loaded for queries.", service.loaded_snapshots.loads)
 
 
 def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Metric]:
@@ -81,6 +92,10 @@ def _summary(report: IngestStatus, settings: Mapping[str, float]) -> Iterator[Me
     yield _gauge("summary_bytes", "Memory that the summary takes.", stats.bytes)
     yield _gauge("summary_max_bytes", "The cap on the summary's memory.", settings["max_memory"])
     yield _gauge("summary_max_elements", "The cap on the elements kept, or 0.", settings["max_kept"] or 0)
+    groups = GaugeMetricFamily("streamer_groups", "Groups, by how they are kept.", labels=["kind"])
+    for kind in "whole", "summarised", "shared":
+        groups.add_metric([kind], getattr(stats, f"{kind}_groups"))
+    yield groups
     yield _gauge("summary_shed", "1 once a cap has made the summary shed state.", bool(stats.shed))
     yield _gauge("guesses", "Guesses in the ladder.", stats.guesses)
     yield _gauge("buckets", "Buckets in all guesses.", stats.buckets)

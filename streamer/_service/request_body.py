@@ -7,13 +7,14 @@ from contextlib import asynccontextmanager
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, Raw
 from starlette.requests import ClientDisconnect, Request
 
-from producers._model.wording import listed, quoted, suggestion
-from streamer._declarations import Declared, declared
-from streamer._recovery.request import ServiceRequest
+from streamer._model.declarations import Declared, declared
+from streamer._model.request import MAX_INCLUDED, MAX_REMOVALS, ServiceRequest
+from streamer._model.wording import listed, quoted, suggestion
 from streamer._service.errors import RETRY_SOON, ApiError
+from streamer._service.json_lengths import is_longer_than
 from streamer._service.limits import MAX_BODY_BYTES, MAX_BYTES_IN_FLIGHT, SMALL_BODY_BYTES
 
 
@@ -65,12 +66,18 @@ RequestBody = msgspec.defstruct(
 )
 _decode = msgspec.json.Decoder(RequestBody).decode
 _EXPECTED = {field.name: field.about.expected for field in declared(ServiceRequest)}
+_split = msgspec.json.Decoder(
+    msgspec.defstruct("Unread", [(name, Raw, UNSET) for name in _EXPECTED], forbid_unknown_fields=True)
+).decode
+_LONGEST = {"remove": MAX_REMOVALS, "include": MAX_INCLUDED, "previous": MAX_REMOVALS}
+"""`previous` has a lower limit on its distinct ids, which is checked later."""
 
 
 def read_request(body: bytes | bytearray) -> ServiceRequest:
     """No body at all asks for the defaults."""
     try:
-        fields = msgspec.structs.asdict(_decode(body.removeprefix(codecs.BOM_UTF8) or b"{}"))
+        text = body.removeprefix(codecs.BOM_UTF8) or b"{}"
+        fields = msgspec.structs.asdict(_decode(_counted(text)))
     except msgspec.ValidationError as error:
         raise _explain(str(error)) from None
     except RecursionError:
@@ -78,6 +85,19 @@ def read_request(body: bytes | bytearray) -> ServiceRequest:
     except (msgspec.DecodeError, UnicodeError) as error:
         raise ApiError(400, f"The body is not JSON in UTF-8: {error}.", field="body") from None
     return ServiceRequest(**{name: value for name, value in fields.items() if value is not None})
+
+
+def _counted(text: bytes | bytearray) -> bytes | bytearray:
+    """Refuse a list that is too long before it is built, which can take twenty times its bytes."""
+    if text.count(b",") < min(_LONGEST.values()):
+        return text
+    unread = _split(text)
+    for name, most in _LONGEST.items():
+        if (value := getattr(unread, name)) is not UNSET and is_longer_than(memoryview(value), most):
+            detail = f"{name}: it has over {most:,} entries. {name} must be {_EXPECTED[name]}."
+            raise ApiError(422, detail, field=name)
+    # Of a field that is given twice, only the value that was counted is left.
+    return msgspec.json.encode(unread)
 
 
 def _explain(message: str) -> ApiError:

@@ -11,7 +11,7 @@ _ERRORS = {
     400: "The body is not JSON.",
     401: "The service has a token, and the request does not carry it.",
     403: "The Host or the Origin is not this service's.",
-    404: "No such snapshot is kept, or the id is empty.",
+    404: "No such snapshot or element is kept, or the id is empty.",
     408: "The request took too long to arrive.",
     409: "The service cannot do this: it is a read replica, or its topic or settings do not allow it.",
     413: "The body is too large.",
@@ -22,6 +22,27 @@ _ERRORS = {
     507: "The state folder cannot be written.",
 }
 _REFERENCE = "#/components/schemas/{name}"
+_ID = {"anyOf": [{"type": "string"}, {"type": "integer"}]}
+_ELEMENT = {
+    "title": "Element",
+    "description": "An element as producers send it, with either features or a vector.",
+    "type": "object",
+    "required": ["id"],
+    "properties": {
+        "id": _ID,
+        "costs": {"type": ["object", "null"], "additionalProperties": {"type": ["number", "null"]}},
+        "features": {
+            "anyOf": [
+                {"type": "array", "items": _ID},
+                {"type": "object", "additionalProperties": {"type": "number"}},
+                {"type": "null"},
+            ]
+        },
+        "vector": {"type": ["array", "null"], "items": {"type": "number"}},
+        "time": {"type": ["string", "number", "null"]},
+        "meta": {},
+    },
+}
 _components: dict[str, Any] = {}
 
 
@@ -46,11 +67,27 @@ def json_response(document: object, status: int = 200, headers: dict[str, str] |
     return Response(msgspec.json.encode(document), status, headers, "application/json")
 
 
+def _for_generators(part: Any) -> Any:
+    """Return a copy that means the same, and from which generators of clients make the right types.
+
+    openapi-typescript takes a property with a default for required, and a bare object for an empty one.
+    """
+    if isinstance(part, list):
+        return list(map(_for_generators, part))
+    if not isinstance(part, dict):
+        return part
+    copy = {key: _for_generators(value) for key, value in part.items() if (key, value) != ("default", None)}
+    is_bare = part.get("type") == "object" and "properties" not in part
+    return {"additionalProperties": True} | copy if is_bare else copy
+
+
 def complete_schema(app: FastAPI, needs_token: bool) -> None:
     """Add the types that the routes refer to, and the token. Call it once all routes are there."""
     schema = app.openapi()
     components = schema.setdefault("components", {})
-    components["schemas"] = dict(sorted(_components.items()))
+    components["schemas"] = _for_generators(dict(sorted((_components | {"Element": _ELEMENT}).items())))
+    listed, _ = components["schemas"]["RequestBody"]["properties"]["include"]["anyOf"]
+    listed["items"] = {"anyOf": [*_ID["anyOf"], {"$ref": _REFERENCE.format(name="Element")}]}
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     for path in schema["paths"].values():
         for operation in path.values():

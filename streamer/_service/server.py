@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import uvicorn
 
-from streamer._ingest.settings import IngestSettings
+from streamer._consumer.settings import IngestSettings
 from streamer._service.app import build_app
 from streamer._service.limits import MAX_HEAD_BYTES
 from streamer._service.protocol import Protocol
@@ -81,5 +81,6 @@ class Server(uvicorn.Server):
         log.info("Stopping.")
         self.service.stopping.set()
         self.service.waiting.close()
-        self.service.solving.heavy.close()
+        self.service.probing.close()
+        self.service.lanes.heavy.close()
         await super().shutdown(sockets)

@@ -1,5 +1,6 @@
 """The running service: where its snapshots come from, and whether it can answer."""
 
+import asyncio
 import gc
 import threading
 import time
@@ -12,23 +13,24 @@ import psutil
 from fastapi import Request
 from msgspec.structs import asdict
 
-from producers._model.errors import OperationalError
-from streamer._ingest.process.client import Ingest
-from streamer._ingest.settings import IngestSettings
-from streamer._ingest.status import IngestStatus
-from streamer._problem import Problem
-from streamer._recovery.recovery import warm_up
+from streamer._answers.warm_up import warm_up
+from streamer._consumer.process.client import Ingest
+from streamer._consumer.settings import IngestSettings
+from streamer._consumer.status import IngestStatus
+from streamer._model.errors import InputError, OperationalError
+from streamer._model.problem import Problem
+from streamer._service.ages import age_of
 from streamer._service.documents import Memory, Status, listed
 from streamer._service.errors import RETRY_SOON, ApiError
-from streamer._service.limits import MAX_WAITING_REQUESTS
-from streamer._service.recoveries import Recoveries
+from streamer._service.limits import LAG_PROBE_SECONDS, MAX_LAG_PROBES, MAX_WAITING_REQUESTS
+from streamer._service.loaded_snapshots import LoadedSnapshots
 from streamer._service.replica import Replica, ReplicaSettings
-from streamer._service.solving import Solving
+from streamer._service.request_lanes import RequestLanes
 from streamer._service.workers import Workers, in_thread
-from streamer._snapshots.folder import UnknownSnapshot
+from streamer._summary.snapshots.folder import UnknownSnapshot
 
 STARTING = (
-    "The service is starting. Its first start compiles kernels, which takes a minute or so. "
+    "The service is starting. Its first start compiles kernels, which takes up to a minute. "
     "Its log says if it waits for anything else."
 )
 
@@ -41,10 +43,12 @@ class Service:
             if isinstance(settings, IngestSettings)
             else Replica(settings, self._changed.set)
         )
-        self.recoveries = Recoveries(self.source.snapshots)
-        self.solving = Solving(self.recoveries, max_heavy_solves)
+        self.loaded_snapshots = LoadedSnapshots(self.source.snapshots)
+        self.lanes = RequestLanes(self.loaded_snapshots, max_heavy_solves, lambda: self.source.complete_at)
         crowded = f"{MAX_WAITING_REQUESTS} requests already wait for the consumer. Try again shortly."
         self.waiting = Workers(MAX_WAITING_REQUESTS, crowded)
+        # Probes need no token, so they must not take the room of deletions.
+        self.probing = Workers(MAX_LAG_PROBES, f"{MAX_LAG_PROBES} probes already wait for the topic's end.")
         self.started_at = time.time()
         self.ready = threading.Event()
         self.stopping = threading.Event()
@@ -61,6 +65,12 @@ class Service:
     def settings(self) -> dict[str, Any]:
         source = self.source
         return self._describe(source.settings.problem if isinstance(source, Ingest) else source.problem)
+
+    @property
+    def age(self) -> float | None:
+        """The `age_seconds` of an answer that is asked for now."""
+        entry = self.loaded_snapshots.serving()
+        return age_of(self.source.complete_at.get(entry.id))
 
     def consumer_report(self) -> IngestStatus | None:
         """Return None on a replica, and before the service is ready."""
@@ -82,6 +92,7 @@ class Service:
             memory=self.memory(),
             snapshot=listed(latest),
             deleted_since_snapshot=len(latest.deleted),
+            age_seconds=self.age,
             **own,
         )
 
@@ -117,6 +128,20 @@ class Service:
             detail = "The replica has not reached the service that it follows yet." if waiting else STARTING
             raise ApiError(503, detail, headers=RETRY_SOON)
 
+    async def check_lag(self, max_lag: int, snapshot_id: str) -> None:
+        """Ask where the topic ends now, so that a pass covers all that was published before the probe."""
+        source = self.source
+        try:
+            entry = self.loaded_snapshots.serving(snapshot_id)
+            lag = await asyncio.wait_for(self.probing.run(lambda: source.lag(entry)), LAG_PROBE_SECONDS)
+        except (ApiError, InputError, OperationalError, TimeoutError):
+            # The cause may name brokers, and this route needs no token.
+            detail = "How many messages are not yet in answers is unknown. /v1/status says what is away."
+            raise ApiError(503, detail, field="max_lag", headers=RETRY_SOON) from None
+        if lag > max_lag:
+            detail = f"max_lag is {max_lag:,}, and the messages that are not yet in answers number {lag:,}."
+            raise ApiError(503, detail, field="max_lag", lag=lag, headers=RETRY_SOON)
+
     def ingest(self) -> Ingest:
         """Return the consumer, for a request that changes something."""
         if isinstance(self.source, Replica):
@@ -130,7 +155,7 @@ class Service:
         starting.result()
         if self.failure or self.stopping.is_set():
             raise OperationalError("The service ended before it was ready.")
-        while isinstance(error := self.recoveries.load_newest().exception(), UnknownSnapshot):
+        while isinstance(error := self.loaded_snapshots.load_newest().exception(), UnknownSnapshot):
             self._changed.wait()
             self._changed.clear()
         if error:
@@ -143,7 +168,7 @@ class Service:
     def _load_new_snapshots(self) -> None:
         while self._changed.wait() and not self.stopping.is_set():
             self._changed.clear()
-            self.recoveries.load_newest()
+            self.loaded_snapshots.load_newest()
 
 
 def service_of(request: Request) -> Service:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
-from producers._model.errors import InputError
+from streamer._model.bearer_token import check_token
+from streamer._model.errors import InputError
 from streamer._service.limits import DEFAULT_HEAVY_SOLVES
-from streamer._token import check_token
 
 DEFAULT_LISTEN = "127.0.0.1:8000"
 

@@ -38,9 +38,12 @@ class Workers:
         future.add_done_callback(self._calls.discard)
         result, closing = asyncio.wrap_future(future), asyncio.ensure_future(self._closing.wait())
         either: list[asyncio.Future[Any]] = [result, closing]
-        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-        closing.cancel()
-        if result.cancel():
+        try:
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            closing.cancel()
+            result.cancel()
+        if result.cancelled():
             raise ApiError(503, "The service is shutting down.", headers=RETRY_SOON)
         return result.result()
 

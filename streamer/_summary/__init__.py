@@ -1,1 +1,1 @@
-"""The one-pass summary: a ladder of guesses, each with partitions of buckets."""
+"""The one-pass summary: the ladder and its reserves, windows, found targets and snapshots."""

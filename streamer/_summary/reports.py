@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from streamer._elements.budgets import ROUNDING
+from streamer._model.budgets import ROUNDING
+from streamer._summary.contents import Certificate
 from streamer._summary.state.arrays import LadderState
 from streamer._summary.state.compaction import live_slots, renumbering
-from streamer._summary.state.contents import Certificate
-from streamer._summary.state.drop_records import DropRecords
+from streamer._summary.state.max_dropped import MaxDropped
 from streamer._summary.state.rules import Rules
 
 LISTED_BUCKETS = 32
@@ -31,6 +31,10 @@ class Stats:
     spent: float
     late: int = 0
     """How many elements were already older than the window when they arrived."""
+    whole_groups: int = 0
+    summarised_groups: int = 0
+    shared_groups: int = 0
+    """How many groups keep all of their elements, keep only some, and have no part of their own."""
 
 
 def live_guesses(state: LadderState) -> range:
@@ -76,7 +80,7 @@ def layout(rules: Rules, state: LadderState) -> list[dict[str, Any]]:
     return list(guesses.values())
 
 
-def certificate(rules: Rules, state: LadderState, records: DropRecords, *, witnessed: bool) -> Certificate:
+def certificate(rules: Rules, state: LadderState, max_dropped: MaxDropped, *, witnessed: bool) -> Certificate:
     """Return what is known of the dropped elements, with members numbered among the live elements.
 
     A witness is a bucket that refused every one of them on its gain: it is in the last partition of an
@@ -102,5 +106,5 @@ def certificate(rules: Rules, state: LadderState, records: DropRecords, *, witne
         thresholds=rungs.guesses[buckets["guess"][chosen]] / rules.partitions["divisor"][-1],
         indptr=np.append(0, np.cumsum(np.bincount(owners, minlength=len(chosen)))),
         members=renumbering(live_slots(state))[members["element"][np.argsort(owners, kind="stable")]],
-        records=records,
+        max_dropped=max_dropped,
     )

@@ -31,6 +31,21 @@ tests:
             exp_annotations:
               summary: bad cannot read its topic, and answers from its last snapshot.
 
+  - name: old answers alert unless the service catches up
+    interval: 1m
+    input_series:
+      - {series: 'streamer_answer_age_seconds{instance="bad"}', values: 1+60x12}
+      - {series: 'streamer_answer_age_seconds{instance="new"}', values: Inf Inf Inf 1x9}
+      - {series: 'streamer_answer_age_seconds{instance="quiet"}', values: 1x12}
+    alert_rule_test:
+      - {alertname: StreamerAnswersOld, eval_time: 6m}
+      - alertname: StreamerAnswersOld
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {instance: bad, severity: critical}
+            exp_annotations:
+              summary: bad gives answers that are over 2 minutes old, and may show deleted items.
+
   - name: lag alerts when it is large and does not shrink
     interval: 1m
     input_series:

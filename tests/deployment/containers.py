@@ -8,12 +8,12 @@ import sys
 from collections import defaultdict
 from contextlib import ExitStack
 
-from streamer._kernels.compile import _cache_root
-from streamer._transport.tether import LOOPBACK, free_port, tethered
+from streamer._kafka.tether import LOOPBACK, free_port, tethered
+from streamer._optimize.kernels.cache import cache_root
 from tests.deployment.files import DOCKERFILE, last_stage
 from tests.support.environment import CHECKOUT, wait_for
 
-_ADDRESS = re.compile(r"([a-z][a-z-]*|\d+(?:\.\d+){3}):(\d{4,5})\b")
+_ADDRESS = re.compile(r"([a-z][a-z\d-]*|\d+(?:\.\d+){3}):(\d{4,5})\b")
 _ITSELF = ("0.0.0.0", "127.0.0.1", "localhost")
 
 
@@ -62,14 +62,15 @@ class Container:
     def start_streamer(self, arguments, variables, image=None):
         """Start what the Dockerfile's image would. `image` is the PATH of a built one."""
         environment = self.environment({**DOCKERFILE.envs, **variables})
-        # The kernels that other tests have compiled, in place of a new volume's half minute of work.
-        environment["NUMBA_CACHE_DIR"] = str(self.root / "kernels")
-        (self.root / "kernels").mkdir(parents=True)
-        (self.root / "kernels" / "streamer").symlink_to(_cache_root())
         entrypoint = json.loads(last_stage("ENTRYPOINT")[-1])
         if image:
             environment["PATH"] = image
             del environment["PYTHONPATH"]
+        # The kernels that other tests have compiled, in place of the image's.
+        environment["NUMBA_CACHE_DIR"] = str(self.root / "kernels")
+        if not (self.root / "kernels").exists():
+            (self.root / "kernels").mkdir(parents=True)
+            (self.root / "kernels" / "streamer").symlink_to(cache_root())
         self.start(
             [*([] if image else [sys.executable, "-m"]), *entrypoint, *map(self.moved, arguments)],
             environment,

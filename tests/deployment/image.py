@@ -54,6 +54,8 @@ def build_image(root, **arguments):
                         )
                     else:
                         shutil.copy(CHECKOUT / name, folder / target)
+            case "RUN" if "streamer compile" in value:
+                pass  # It takes minutes beside other tests, so only scripts/test-image runs it.
             case "RUN":
                 command = ["/bin/sh", "-c", _STAND_INS + value]
                 done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)

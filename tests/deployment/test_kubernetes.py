@@ -27,10 +27,14 @@ def variables_of(container):
     return variables
 
 
-def start_pod(host, kind, name):
+def start_pod(host, kind, name, ordinal=None):
     """Start a workload's pod, wait for all its probes, and return it with a client for its Service."""
     template, service = MANIFESTS[kind, name]["spec"]["template"], MANIFESTS["Service", name]["spec"]
     assert service["selector"] == template["metadata"]["labels"]
+    if ordinal is not None:
+        name = f"{name}-{ordinal}"
+        service = MANIFESTS["Service", name]["spec"]
+        assert service["selector"] == {"statefulset.kubernetes.io/pod-name": name}
     [spec], [exposed] = template["spec"]["containers"], service["ports"]
     ports = {port["name"]: port["containerPort"] for port in spec["ports"]}
     host.ports[name, exposed["port"]] = host.ports[name, ports[exposed["targetPort"]]]
@@ -58,7 +62,9 @@ def cluster(tmp_path):
 
 
 def test_pods_answer_with_the_token_and_stop_cleanly(cluster):
-    service = start_pod(cluster, "StatefulSet", "streamer")
+    # The first pod is away, so the replica must find the second.
+    last = MANIFESTS["StatefulSet", "streamer"]["spec"]["replicas"] - 1
+    service = start_pod(cluster, "StatefulSet", "streamer", last)
     topic = MANIFESTS["ConfigMap", "streamer"]["data"]["STREAMER_TOPIC"]
     with Producer(cluster.address("kafka", 9092), topic) as producer:
         producer.send({"id": "fits", "costs": {"price": 100, "minutes": 1}, "features": ["jazz"]})
@@ -82,7 +88,7 @@ def test_filter_pods_feed_the_service_once_a_raw_topic_is_set(apache_kafka, topi
     monkeypatch.setitem(settings, "STREAMER_RAW_TOPIC", topic)
     with Host(tmp_path) as host:
         host.ports["kafka", 9092] = int(apache_kafka.address.rpartition(":")[2])
-        service = start_pod(host, "StatefulSet", "streamer")
+        service = start_pod(host, "StatefulSet", "streamer", 0)
         worker = start_pod(host, "Deployment", "streamer-filters")
         with Producer(apache_kafka.address, topic) as producer:
             producer.send({"id": "fits", "costs": {"price": 100, "minutes": 1}, "features": ["jazz"]})

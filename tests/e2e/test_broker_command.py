@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from streamer._cli import main
-from streamer._transport.tether import free_port, tethered
+from streamer._kafka.tether import free_port, tethered
 from tests.support.environment import wait_for
 from tests.support.kafka.brokers import Broker
 from tests.support.service import STREAMER, environment, is_running, run_streamer

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import pytest
 
-from streamer._transport.tether import free_port
+from streamer._kafka.tether import free_port
 from tests.support.connect import worker
 from tests.support.connect.postgres import postgres
 from tests.support.environment import CHECKOUT, required

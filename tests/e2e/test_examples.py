@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.environment import CHECKOUT, unavailable
 
 
@@ -58,3 +60,23 @@ def test_the_code_in_the_librarys_manual_runs_and_its_assertions_hold(tmp_path, 
     assert len(blocks) >= 5
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks), {})
+
+
+@pytest.mark.parametrize("page", ["groups.md", "objectives.md"])
+def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
+    blocks = re.findall(
+        r"```python\n(.*?)```", (CHECKOUT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+    assert "assert" in blocks[-1]
+    exec("\n".join(blocks), {})
+
+
+def test_the_objectives_example_takes_one_article_of_each_author():
+    assert run("objectives.py", needs=[]) == "Authors: a b c d e\n"
+
+
+def test_the_shards_example_merges_all_eight_into_one_bounded_summary():
+    output = run("shards.py", needs=["dask"])
+    value, bound = map(int, re.search(r"cover (\d+) labels.\nNo set covers more than (\d+)", output).groups())
+    assert int(re.search(r"([\d,]+) of 40,000 elements", output)[1].replace(",", "")) < 2000
+    assert 0.95 * bound <= value <= bound == 400

@@ -11,13 +11,13 @@ import pytest
 from kafka import KafkaProducer
 
 from producers import Producer
-from producers._datasets.generated import skewed
-from streamer._problem import Problem
-from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import StoredSnapshot
+from producers._generated import skewed
+from streamer._answers.answering import Answerer
+from streamer._kafka.tether import free_port
+from streamer._model.problem import Problem
+from streamer._model.request import Request
 from streamer._summary.ladder import Ladder
-from streamer._transport.tether import free_port
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.generated.rare_labels import BEST, rare_label_elements
 from tests.support.offers import metric_offers, released
 from tests.support.service import run_streamer, running, running_service
@@ -123,7 +123,7 @@ def test_a_killed_and_a_joining_worker_lose_nothing_and_little_is_forwarded(apac
         assert metric(late, "elements_total") > 0
         assert (described["elements_seen"], len(described["offsets"])) == (unfiltered.elements_seen, 4)
 
-        reference, removed = Recovery(StoredSnapshot.take(unfiltered)), []
+        reference, removed = Answerer(StoredSnapshot.take(unfiltered)), []
         for _ in range(4):
             answer, best = service.recommend(remove=removed), reference.recommend(Request(remove=removed))
             assert answer["value"] >= 0.99 * best.value

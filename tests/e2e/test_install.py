@@ -10,7 +10,7 @@ import zipfile
 
 import pytest
 
-from streamer._transport.tether import tethered
+from streamer._kafka.tether import tethered
 from tests.deployment.files import DOCKERFILE
 from tests.support.environment import CHECKOUT, program, wait_for
 
@@ -18,6 +18,7 @@ SITE_PACKAGES = f"lib/python3.{sys.version_info.minor}/site-packages"
 USERS_ENVIRONMENT = {
     name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "STREAMER_", "GIT_"))
 }
+FILES_OF_STREAMER = "import importlib.metadata as m; print(*m.files('streamer'))"
 
 
 def run(*command, cwd):
@@ -91,12 +92,16 @@ def wheel(clone, first_demo, tmp_path_factory):
     return wheel
 
 
-def install_and_run_demo(environment, requirement):
+def install_and_summarize(environment, requirement, clone):
     python, away = environment / "bin" / "python", environment.parent
     run(python, "-m", "pip", "install", requirement, cwd=away)
     imported = run(python, "-c", "import streamer; print(streamer.__file__)", cwd=away)
     assert imported.stdout.startswith(str(environment))
-    return run(environment / "bin" / "streamer", "demo", "--once", cwd=away)
+    # The demo has run on these files and packages. This shows that each way installs them, and the command.
+    listed = run(python, "-c", FILES_OF_STREAMER, cwd=away).stdout.split()
+    assert set(listed) >= set(run("git", "ls-files", "streamer", "producers", cwd=clone).stdout.split())
+    answer = run(environment / "bin" / "streamer", "summarize", "generated:catalogue:200", cwd=away)
+    assert "of 200 elements kept" in answer.stdout
 
 
 def test_demo_script_recovers_from_an_interrupted_install(first_demo):
@@ -129,10 +134,10 @@ def test_wheel_holds_every_file_of_the_packages_and_no_other(clone, wheel):
     assert any(name.endswith("/index.html") for name in shipped)
 
 
-def test_demo_runs_when_installed_from_a_wheel(elsewhere, wheel):
-    assert_two_answers(install_and_run_demo(elsewhere, f"{wheel}[broker]"))
+def test_command_runs_when_installed_from_a_wheel(elsewhere, wheel, clone):
+    install_and_summarize(elsewhere, f"{wheel}[broker]", clone)
 
 
-def test_demo_runs_when_installed_from_a_git_url(elsewhere, clone, tmp_path):
+def test_command_runs_when_installed_from_a_git_url(elsewhere, clone, tmp_path):
     run("git", "clone", "--bare", clone, "streamer.git", cwd=tmp_path)
-    assert_two_answers(install_and_run_demo(elsewhere, f"git+{(tmp_path / 'streamer.git').as_uri()}"))
+    install_and_summarize(elsewhere, f"git+{(tmp_path / 'streamer.git').as_uri()}", clone)

@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-from streamer._transport.tether import free_port
+from streamer._kafka.tether import free_port
 from tests.support.environment import CHECKOUT, program
 from tests.support.service import PATIENCE, environment, run_streamer, running
 
@@ -37,6 +37,12 @@ def shell(commands):
 def beside_the_examples(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(CHECKOUT / "examples")
     monkeypatch.chdir(tmp_path)
+
+
+def test_readmes_python_runs():
+    (code,) = blocks(README, "python")
+    assert "assert" in code
+    exec(code, {})
 
 
 def test_readme_names_the_two_scripts():
@@ -72,7 +78,7 @@ def test_quick_start_as_a_service():
     serve, publish, ask = blocks(page, "sh")[2:]
     with running(*shlex.split(serve)[1:]):
         assert "7 of 8" in shell(publish)
-        without_one, _, after_deleting = shell(ask).partition('"finished":true}')
+        without_one, _, after_deleting = shell(ask).partition('"finished":true')
     assert ("sku-5" in without_one, "sku-2" in without_one) == (True, False)
     assert ("sku-5" in after_deleting, "sku-2" in after_deleting) == (False, True)
 

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from producers._wire.partitioning import partition_for
+from streamer._formats.wire.partitioning import partition_for
 from tests.support.environment import CHECKOUT, program
 from tests.support.kafka.brokers import unique_topic
 from tests.support.kafka.kafka_jars import QUICK_JVM

@@ -13,18 +13,18 @@ import psutil
 import pytest
 
 from producers import Producer
-from producers._datasets.generated import skewed
-from producers._files.options import ReadOptions
-from producers._files.parts import split
-from producers._files.report import Report
-from producers._validation.validate import elements_of
+from producers._generated import skewed
+from streamer._api.two_round import cluster
+from streamer._api.two_round.driver import two_round
 from streamer._cli import main
-from streamer._distributed.two_round import cluster
-from streamer._distributed.two_round.driver import two_round
-from streamer._problem import Problem
-from streamer._snapshots import container
-from streamer._snapshots.snapshot import StoredSnapshot
-from streamer._transport.tether import free_port, tethered
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.parts import split
+from streamer._formats.files.report import Report
+from streamer._kafka.tether import free_port, tethered
+from streamer._model.problem import Problem
+from streamer._model.validation.validate import elements_of
+from streamer._summary.snapshots import container
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.environment import wait_for
 from tests.support.service import environment, run_streamer, running, running_service
 
@@ -103,7 +103,7 @@ def test_a_local_cluster_keeps_to_loopback_and_a_killed_worker_changes_nothing(c
         upset = two_round(client, parts, problem, options, Report(), kill_one_halfway)
         wait_for(lambda: not psutil.pid_exists(killed[0]), "the worker to be gone")
     assert (upset.sampled, upset.returned) == (calm.sampled, calm.returned)
-    assert state_bytes(upset.ladder.state()) == state_bytes(calm.ladder.state())
+    assert state_bytes(upset.summary.state()) == state_bytes(calm.summary.state())
 
 
 def test_a_service_goes_on_from_the_result_and_a_replica_follows_it(backfill, embedded, topic, tmp_path):

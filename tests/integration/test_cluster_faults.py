@@ -4,8 +4,8 @@ import pytest
 from kafka.errors import KafkaError
 
 from producers import Producer
-from producers._kafka.settings import BrokerError
-from streamer._ingest.errors import BrokerUnavailable
+from streamer._consumer.errors import BrokerUnavailable
+from streamer._model.errors import BrokerError
 from tests.support.environment import required, wait_for
 from tests.support.ingest import admin, answerable, element, failure_of, ingesting, publish
 from tests.support.kafka.apache_kafka import Cluster

@@ -5,12 +5,12 @@ import shutil
 import pytest
 from kafka import TopicPartition
 
-from producers._validation.validate import build_batches
-from producers._wire.decoder import encode_batch
-from streamer._ingest.errors import RebuildRefused
-from streamer._problem import Problem
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._consumer.errors import RebuildRefused
+from streamer._formats.wire.decoder import encode_batch
+from streamer._model.problem import Problem
+from streamer._model.validation.validate import build_batches
 from streamer._summary.ladder import Ladder
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.environment import wait_for
 from tests.support.ingest import (
     COMPACT_AT_ONCE,

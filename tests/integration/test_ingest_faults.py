@@ -6,11 +6,11 @@ import psutil
 import pytest
 from kafka import TopicPartition
 
-from producers._model.errors import InputError
-from streamer._ingest.errors import BrokerUnavailable, DiskError, RebuildRefused
-from streamer._ingest.process.client import Ingest
-from streamer._problem import Problem
-from streamer._transport.embedded import embedded_broker
+from streamer._consumer.errors import BrokerUnavailable, DiskError, RebuildRefused
+from streamer._consumer.process.client import Ingest
+from streamer._kafka.embedded import embedded_broker
+from streamer._model.errors import InputError
+from streamer._model.problem import Problem
 from tests.support.environment import wait_for
 from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish
 from tests.support.kafka import brokers

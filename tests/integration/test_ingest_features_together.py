@@ -5,13 +5,13 @@ import time
 
 import pytest
 
-from producers._files.options import ReadOptions
-from producers._messages.options import MessageOptions
 from streamer import InputError, Summary
-from streamer._ingest.persistence.restore import _backfill
-from streamer._problem import Problem
-from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request
+from streamer._answers.answering import Answerer
+from streamer._consumer.persistence.restore import _backfill
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.messages.options import MessageOptions
+from streamer._model.problem import Problem
+from streamer._model.request import Request
 from tests.support.connect.rows import PLACEHOLDER, encoded, event
 from tests.support.ingest import answerable, ingesting, publish, rebuild
 from tests.support.kafka.brokers import unique_topic
@@ -30,6 +30,20 @@ def test_a_rebuild_keeps_the_length_of_the_vectors(embedded, tmp_path, good):
         publish(embedded, topic, {"id": "short", "vector": [1, 1]}, partition=1 - good)
         answerable(ingest)
         assert (rebuild(ingest).phase, set(answerable(ingest))) == ("done", {"good"})
+
+
+def test_the_commonest_length_wins_over_a_stray_first_vector(embedded, topic, tmp_path):
+    settings = {"problem": Problem(max_items=5, targets="auto:4")}
+    with ingesting(embedded, embedded.create_topic(topic), tmp_path, **settings) as ingest:
+        publish(embedded, topic, {"id": "stray", "vector": [1, 1]})
+        assert answerable(ingest) == {"stray"}
+        publish(embedded, topic, {"id": "a", "vector": [1, 0, 0]})
+        answerable(ingest)
+    with ingesting(embedded, topic, tmp_path, **settings) as ingest:
+        publish(embedded, topic, {"id": "b", "vector": [0, 1, 0]})
+        assert answerable(ingest) == {"a", "b"}
+        assert [(found.id, found.offset) for found in ingest.status().recent_rejections] == [("stray", 0)]
+        assert (rebuild(ingest).phase, answerable(ingest)) == ("done", {"a", "b"})
 
 
 def test_a_row_with_no_fit_time_withdraws_its_earlier_version(embedded, topic, tmp_path):
@@ -51,7 +65,7 @@ def test_rows_can_be_grouped_by_their_labels(embedded, topic, tmp_path):
     embedded.create_topic(topic)
     with ingesting(embedded, topic, tmp_path, problem=problem, messages=messages) as ingest:
         publish(embedded, topic, *(row(id=f"{n}", genre=f"g{n}|g{n + 1}") for n in range(10)))
-        recovery = Recovery(ingest.snapshots.load(ingest.request_snapshot(30)))
+        recovery = Answerer(ingest.snapshots.load(ingest.request_snapshot(30)))
         assert sorted(recovery.recommend(Request(where={"genre": "g3"})).ids) == ["2", "3"]
 
 
@@ -66,10 +80,10 @@ def test_changes_reach_a_backfills_rows_and_never_the_wrong_one(embedded, topic,
     embedded.create_topic(topic)
     with ingesting(embedded, topic, tmp_path / "state", problem=Problem(max_items=5), **settings) as ingest:
         made_up, unfilled = change(107, "d", sku=0), change(108, "u", sku=8, features=PLACEHOLDER)
-        publish(embedded, topic, made_up, unfilled)
+        publish(embedded, topic, made_up, (made_up[0], None), unfilled, change(109, "d", sku=None))
         assert set(answerable(ingest)) == {"0", "7"}
         assert all("REPLICA IDENTITY FULL" in found.detail for found in ingest.status().recent_rejections)
-        assert len(ingest.status().recent_rejections) == 2
+        assert len(ingest.status().recent_rejections) == 3
         publish(embedded, topic, (None, encoded(event("t"))), change(109, "c", sku=9, features=["x"]))
         assert set(answerable(ingest)) == {"9"}
         assert (rebuild(ingest).phase, set(answerable(ingest))) == ("done", {"9"})

@@ -7,10 +7,10 @@ import pytest
 from kafka import TopicPartition
 
 from producers import Producer
-from producers._kafka.retention import retention_limit
-from producers._kafka.topics import topic_configs
-from streamer._ingest.errors import DiskError
-from streamer._problem import Problem
+from streamer._consumer.errors import DiskError
+from streamer._kafka.retention import Retention
+from streamer._kafka.topics import topic_configs
+from streamer._model.problem import Problem
 from tests.support.environment import wait_for
 from tests.support.ingest import PATIENCE, admin, answerable, element, failure_of, ingesting, publish, rebuild
 from tests.support.kafka import brokers
@@ -28,7 +28,7 @@ from tests.support.kafka import brokers
 )
 def test_retention_is_told_only_where_it_drops_messages(policy, age, size, expected):
     configs = {"cleanup.policy": policy, "retention.ms": age, "retention.bytes": size}
-    assert retention_limit(configs) == expected
+    assert Retention.of(configs).limit == expected
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import pytest
 from kafka import KafkaProducer, TopicPartition
 
 from producers import Producer
-from producers._datasets.generated import catalogue
-from producers._validation.validate import build_batches
-from producers._wire.decoder import encode_batch
-from streamer._ingest.errors import LagTimeout
-from streamer._problem import Problem
+from producers._generated import catalogue
+from streamer._consumer.errors import LagTimeout
+from streamer._formats.wire.decoder import encode_batch
+from streamer._model.problem import Problem
+from streamer._model.validation.validate import build_batches
 from tests.support.environment import wait_for
 from tests.support.ingest import PATIENCE, admin, answerable, element, ingesting, publish, raw, read_topic
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from kafka import KafkaConsumer, TopicPartition
 
-from producers._datasets.generated import skewed
-from producers._kafka.pacing import paced
-from producers._model.batch import Schema
-from producers._wire.decoder import decode_messages
-from streamer._transport.tether import free_port
+from producers._generated import skewed
+from producers._pacing import paced
+from streamer._formats.wire.decoder import decode_messages
+from streamer._kafka.tether import free_port
+from streamer._model.batch import Schema
 from tests.support.files import plain
 from tests.support.service import PATIENCE, running_service
 
@@ -117,7 +117,13 @@ def test_a_service_that_rejects_every_row_is_not_taken_for_an_empty_one(cli, emb
         for command in ("snapshot", "recommend"):
             outcome = cli(command, service.url)
             assert all(words in outcome.err for words in ("rejected all", '"Price"', 'costs are "cost"'))
+            assert "most common reason is missing_cost (2)" in outcome.err
             assert "no set" not in outcome.out
+        assert service.terminate() == 0  # After a kill, the rows might be read and rejected again.
+    with running_service(tmp_path / "state", *connection, "--budget", "Price=5") as service:
+        for command in ("snapshot", "recommend"):
+            assert "had messages before it last started" in cli(command, service.url).err
+        cli("produce", "shop.csv", *connection)
         Path("shop.csv").write_text("PRICE,features\n2 USD,a\n3 USD,b\n")
         cli("produce", "shop.csv", "--budget", "price", *connection)
         assert "rejected 2 elements" in cli("snapshot", service.url).err

@@ -11,12 +11,12 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.partitioner.default import murmur2
 
 from producers import BrokerError, InputError, KafkaSettings, Producer
-from producers._datasets.generated import skewed
-from producers._kafka.connection import check_connection
-from producers._kafka.settings import BrokerRefused
-from producers._wire.decoder import decode_messages
-from streamer._transport.embedded import embedded_broker
-from streamer._transport.tether import free_port, tethered
+from producers._generated import skewed
+from streamer._formats.wire.decoder import decode_messages
+from streamer._kafka.connection import check_connection
+from streamer._kafka.embedded import embedded_broker
+from streamer._kafka.tether import free_port, tethered
+from streamer._model.errors import BrokerRefused
 from tests.support.environment import CHECKOUT, wait_for
 from tests.support.fuzzing.wire import GOOD, canonical, rows
 from tests.support.ingest import read_topic

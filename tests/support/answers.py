@@ -38,6 +38,9 @@ def random_case(seed, objective, *, count=10, scaled=False, **fixed):
     elements = random_stream(rng, settings, count, labels=rng.choice([4, 12, 60]))
     if scaled:
         _scale(rng, elements)
+    for element in elements if plainly == "probabilistic-coverage" else ():
+        if isinstance(element["features"], dict):
+            element["features"] = {label: min(weight, 1) for label, weight in element["features"].items()}
     summary = Summary(**as_custom(settings) if objective == "custom" else settings)
     summary.add(elements)
     snapshot = summary.snapshot()

@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 CHECKOUT = Path(__file__).resolve().parents[2]
+SAMPLES = CHECKOUT / "tests" / "samples"
 
 
 class Missing(Exception):

@@ -1,7 +1,7 @@
 """Streams of dicts as the experiments' data sets."""
 
-from streamer._experiments.dataset import Dataset
-from streamer._problem import Problem
+from streamer._cli.experiments.dataset import Dataset
+from streamer._model.problem import Problem
 from tests.support.ladders import batches
 
 

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import pytest
 
-from producers._files.options import ReadOptions
-from producers._files.reading import read_batches
-from producers._files.report import Report
-from producers._model.batch import Schema
-from producers._model.errors import InputError
-from producers._validation.validate import elements_of
+from producers._generated import generated_batches
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.reading import read_batches
+from streamer._formats.files.report import Report
+from streamer._model.batch import Schema
+from streamer._model.errors import InputError
+from streamer._model.validation.validate import elements_of
 
 
 class Read(NamedTuple):
@@ -40,7 +41,9 @@ def plain(batches):
 def read(path, costs=("price",), **options):
     warnings = []
     report = Report(warnings.append)
-    elements = plain(read_batches(str(path), ReadOptions(**options), Schema(costs), report))
+    elements = plain(
+        read_batches(str(path), ReadOptions(**options, generator=generated_batches), Schema(costs), report)
+    )
     return Read(elements, warnings, report.skipped)
 
 

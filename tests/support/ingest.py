@@ -5,11 +5,11 @@ from contextlib import closing, contextmanager
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from producers._kafka.settings import KafkaSettings
-from producers._validation.structure_checks import pieces
-from streamer._ingest.process.client import Ingest
-from streamer._ingest.settings import IngestSettings
-from streamer._problem import Problem
+from streamer._consumer.process.client import Ingest
+from streamer._consumer.settings import IngestSettings
+from streamer._kafka.settings import KafkaSettings
+from streamer._model.problem import Problem
+from streamer._model.validation.structure_checks import pieces
 from tests.support.environment import wait_for
 
 PATIENCE = 120
@@ -47,13 +47,15 @@ def element(name, size=3, **fields):
 
 
 def publish(broker, topic, *records, partition=0, **options):
-    """A record is an element, an id to delete, or a raw (key, value)."""
+    """A record is an element, an id to delete, a raw (key, value), or `send`'s arguments with a time."""
     with closing(KafkaProducer(bootstrap_servers=broker.address, linger_ms=20, **options)) as producer:
         futures = [producer.send(topic, partition=partition, **raw(record)) for record in records]
         return [future.get(PATIENCE).offset for future in futures]
 
 
 def raw(record):
+    if isinstance(record, dict) and "timestamp_ms" in record:
+        return record
     if isinstance(record, dict):
         return {"key": record["id"].encode(), "value": json.dumps(record).encode()}
     key, value = (record.encode(), None) if isinstance(record, str) else record

@@ -11,8 +11,8 @@ import psutil
 from kafka.errors import KafkaError
 
 from producers import Producer
-from producers._datasets.catalogue import catalogue_elements
-from streamer._snapshots.snapshot import StoredSnapshot
+from producers._record_shop import catalogue_elements
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.ingest import admin, ids_in
 from tests.support.service import is_running, running_service, wait_until
 

@@ -2,14 +2,14 @@
 
 import itertools
 
-from producers._validation.validate import build_batches
-from streamer._objectives import catalogue
-from streamer._problem import Problem
-from streamer._summary.ladder import Ladder
+from streamer._model import objectives as catalogue
+from streamer._model.problem import Problem
+from streamer._model.validation.validate import build_batches
+from streamer._summary.opening import open_summary
 from streamer._summary.reports import LISTED_BUCKETS
 from tests.support.plain_ladder import PlainLadder
 
-OBJECTIVES = [name for name in catalogue.OBJECTIVES if name != "custom"]
+OBJECTIVES = [name for name in catalogue.OBJECTIVES if catalogue.OBJECTIVES[name].shape != "own state"]
 
 
 def random_settings(rng, **fixed):
@@ -26,7 +26,7 @@ def random_settings(rng, **fixed):
     settings.setdefault("budgets", {name: rng.choice([4, 8, 10]) for name in "abc"[:count]})
     if algorithm == "algsize":
         settings.setdefault("removal_cost", rng.choice([0, 2, 4]))
-    if "saturation" in catalogue.traits_of(settings["objective"]).settings:
+    if "saturation" in catalogue.OBJECTIVES[settings["objective"]].settings:
         settings["saturation"] = rng.choice([1, 6])
     if settings["objective"] in OBJECTIVES[:2] and rng.random() < 0.25:
         settings["label_weights"] = {0: 4, "1": 0, "t2": 0.5, "5": 3}
@@ -38,13 +38,15 @@ def random_element(rng, settings, id_, labels=30):
     size = min(int(rng.paretovariate(0.9)) + rng.choice([-1, 0, 1, 3]), labels)
     chosen = [rng.choice([x, x, str(x), f"t{x}"]) for x in rng.choices(range(labels), k=size)]
     weighted = rng.random() < (0.2 if settings["objective"] == "coverage" else 0.8)
+    most = catalogue.OBJECTIVES[settings["objective"]].most_weight or 5
+    scale = 8 if most == 5 else 32
     return {
         "id": str(id_),
         "costs": {
             name: rng.choice([0, limit, limit + 1, *(rng.randint(1, 4 * limit) / 8 for _ in range(12))])
             for name, limit in settings["budgets"].items()
         },
-        "features": {str(x): rng.randint(0, 40) / 8 for x in chosen} if weighted else chosen,
+        "features": {str(x): min(rng.randint(0, 40) / scale, most) for x in chosen} if weighted else chosen,
     }
 
 
@@ -68,7 +70,7 @@ def feed(ladder, elements, rng=None):
 
 
 def summarise(settings, elements, rng=None):
-    return feed(Ladder(Problem(**settings)), elements, rng)
+    return feed(open_summary(Problem(**settings)), elements, rng)
 
 
 def kept_ids(ladder):

@@ -21,14 +21,19 @@ def features(settings, element):
 
 def by_gains(settings, weights):
     """A label's worth by the objective's own module, run as plain Python. A new objective needs no more."""
-    from streamer._objectives.catalogue import module_of
+    from streamer._optimize.objectives.formula import module_of
 
     module, saturation = module_of(settings["objective"]), settings.get("saturation", 1)
     state = worth = 0.0
-    for weight in weights:
+    for weight in module.encoded(weights) if hasattr(module, "encoded") else weights:
         worth += module.gain.py_func(state, weight, saturation)
         state = module.merge.py_func(state, weight, saturation)
     return worth
+
+
+def _any_of(chances):
+    """1 - Π (1 - w), in fractions so that tiny chances do not cancel."""
+    return float(1 - math.prod(1 - Fraction(min(chance, 1)) for chance in chances))
 
 
 def value(settings, elements):
@@ -42,9 +47,14 @@ def value(settings, elements):
         "feature-sqrt": lambda given: math.sqrt(sum(given)),
         "feature-log1p": lambda given: math.log1p(sum(given)),
         "saturated-coverage": lambda given: min(settings.get("saturation", 1), sum(given)),
+        "probabilistic-coverage": _any_of,
     }.get(settings.get("objective", "coverage"), lambda given: by_gains(settings, given))
     factors = {str(label): factor for label, factor in (settings.get("label_weights") or {}).items()}
-    return sum(factors.get(label, 1) * of_label(given) for label, given in weights.items())
+    other, bonus = settings.get("other_label_weight", 1), settings.get("bonus", {})
+    bonuses = sum(
+        weight * (e.get("meta") or {}).get(field, 0) for e in elements for field, weight in bonus.items()
+    )
+    return bonuses + sum(factors.get(label, other) * of_label(given) for label, given in weights.items())
 
 
 def fits(settings, elements):

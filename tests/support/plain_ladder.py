@@ -1,7 +1,7 @@
 """A plain-Python reading of the paper's pseudocode, and of the ladder in docs/algorithm.md.
 
 It is written for checking, not for speed: every bucket exists from the start, and every gain is a
-difference of two values of the objective. It has no priced reserve, and nothing here imports the product.
+difference of two values of the objective. It has no surplus reserve, and nothing here imports the product.
 """
 
 import math
@@ -91,7 +91,7 @@ class PlainLadder:
         self.arrivals = 0
         usual = max(200, 10 * settings.get("robustness", 20)) if self.capped else 0
         self.room = 0 if self.fixed else settings.get("reserve", usual)
-        self.reserve, self.bar = [], 0
+        self.reserve, self.reserve_threshold = [], 0
         self.spent = self.gone = self.wear = 0
         self.worn = False
 
@@ -191,10 +191,10 @@ class PlainLadder:
         return self.f([e]) / max(self.costs(e))
 
     def offer(self, e, held=False, pinned=False):
-        if self.room > 0 and self.density(e) > self.bar:
+        if self.room > 0 and self.density(e) > self.reserve_threshold:
             self.reserve = sorted([*self.reserve, e], key=lambda x: -self.density(x))[: self.room]
             if len(self.reserve) == self.room:
-                self.bar = self.density(self.reserve[-1])
+                self.reserve_threshold = self.density(self.reserve[-1])
         if pinned:
             return
         if not self.fixed:

@@ -97,7 +97,13 @@ class Service:
         return _json(self.http.post("/v1/snapshots", params=query), 201)
 
     def recommend(self, **body):
-        return _json(self.http.post("/v1/recommendations", json=body), 200)
+        """Return the answer without its age, which alone differs from one moment to the next."""
+        answer = _json(self.http.post("/v1/recommendations", json=body), 200)
+        del answer["age_seconds"]
+        return answer
+
+    def age(self, **body):
+        return _json(self.http.post("/v1/recommendations", json=body), 200)["age_seconds"]
 
     def metrics(self):
         """Return every sample, under a name such as `streamer_guesses` or `name{label="value"}`."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from producers import Producer
-from producers._datasets.catalogue import catalogue_elements
+from producers._record_shop import catalogue_elements
 from tests.support.kafka.brokers import unique_topic
 from tests.support.service import running_service
 

@@ -9,11 +9,13 @@ from collections import Counter
 import pytest
 
 from streamer import Summary
+from streamer._model.request_checks import RequestError
 from tests.support import plain
 from tests.support.answers import as_custom, limits
 from tests.support.ladders import OBJECTIVES, random_element, random_settings
 
 TERMS = ("weights", "where", "max_per", "include", "previous", "min_value", "explain", "limits")
+TERMS += ("min_per", "not", "single caps", "fill")
 GENRES = ["jazz", "folk", "rock"]
 
 
@@ -60,6 +62,12 @@ def random_request(rng, settings, elements, kept, terms):
             name: rng.choice([1, 1, 2])
             for name in rng.sample(["genres", "brand", "year"], rng.choice([1, 2]))
         }
+    if "not" in terms:
+        name, values = rng.choice([("genres", rng.sample(GENRES, 1)), ("brand", "x"), ("year", [1, 3])])
+        request["where"] = request.get("where", {}) | {name: {"not": values}}
+    if "single caps" in terms:
+        caps = {"genres": {rng.choice(GENRES): rng.choice([0, 1])}, "year": {2: 1, 3: 0}}
+        request["max_per"] = request.get("max_per", {}) | dict(rng.sample(list(caps.items()), 1))
     if "include" in terms:
         choices = [
             e for e in [*elements, described(rng, settings, "new", 12)] if e["id"] not in request["remove"]
@@ -71,8 +79,18 @@ def random_request(rng, settings, elements, kept, terms):
             request["include"] = [e["id"] if e in bare else e for e in held]
     if "previous" in terms:
         request |= {"previous": rng.sample(ids, min(len(ids), 4)), "slack": rng.choice([0, 0.05, 0.5])}
+    if "min_per" in terms:
+        values = {"genres": GENRES, "brand": list("xyz"), "year": [1, 2, 3]}
+        request["min_per"] = {
+            name: {
+                value: rng.choice([1, 1, 1, 2]) for value in rng.sample(values[name], rng.choice([1, 1, 2]))
+            }
+            for name in rng.sample(list(values), rng.choice([1, 1, 2]))
+        }
     if "min_value" in terms:
         request["min_value"] = optimum(settings, elements, request) * rng.choice([0, 0.3, 0.7, 1, 2])
+    elif "fill" in terms:
+        request["fill"] = True
     return request | ({"explain": True} if "explain" in terms else {})
 
 
@@ -96,21 +114,24 @@ def _values(element, field):
     return cell if isinstance(cell, list) else [] if cell is None else [cell]
 
 
-def _meets(value, condition):
+def _meets(values, condition):
+    if isinstance(condition, dict) and "not" in condition:
+        return not _meets(values, condition["not"])
     if isinstance(condition, dict):
-        return condition.get("min", -math.inf) <= value <= condition.get("max", math.inf)
-    return value in (condition if isinstance(condition, list) else [condition])
+        return any(condition.get("min", -math.inf) <= v <= condition.get("max", math.inf) for v in values)
+    return any(v in (condition if isinstance(condition, list) else [condition]) for v in values)
+
+
+def _cap(most, value):
+    return most.get(value, math.inf) if isinstance(most, dict) else most
 
 
 def is_allowed(settings, request, chosen):
+    """Leave the minimums aside, so that every part of an allowed set is allowed."""
     counts = Counter((f, v) for f in request.get("max_per", ()) for e in chosen for v in _values(e, f))
     return (
-        all(count <= request["max_per"][field] for (field, _), count in counts.items())
-        and all(
-            any(_meets(v, c) for v in _values(e, f))
-            for f, c in request.get("where", {}).items()
-            for e in chosen
-        )
+        all(count <= _cap(request["max_per"][field], v) for (field, v), count in counts.items())
+        and all(_meets(_values(e, f), c) for f, c in request.get("where", {}).items() for e in chosen)
         and plain.fits(limits(settings, request), chosen)
     )
 
@@ -121,13 +142,22 @@ def _by_id(elements, request):
     return by_id, [e["id"] if isinstance(e, dict) else e for e in include]
 
 
+def meets_minimums(request, chosen):
+    return all(
+        sum(value in _values(element, field) for element in chosen) >= least
+        for field, counts in request.get("min_per", {}).items()
+        for value, least in counts.items()
+    )
+
+
 def allowed_sets(settings, elements, request):
     by_id, include = _by_id(elements, request)
     free = [e for id_, e in by_id.items() if id_ not in [*include, *request.get("remove", ())]]
 
     def grow(chosen, start):
         if is_allowed(settings, request, chosen):
-            yield chosen
+            if meets_minimums(request, chosen):
+                yield chosen
             for place in range(start, len(free)):
                 yield from grow([*chosen, free[place]], place + 1)
 
@@ -135,7 +165,30 @@ def allowed_sets(settings, elements, request):
 
 
 def optimum(settings, elements, request):
-    return max(value(settings, request, chosen) for chosen in allowed_sets(settings, elements, request))
+    sets = allowed_sets(settings, elements, request)
+    return max((value(settings, request, chosen) for chosen in sets), default=0)
+
+
+def ask_and_check(settings, elements, snapshot, request, solver):
+    """Return the checked answer, or None if it was rightly refused for its minimums."""
+    try:
+        answer = snapshot.recommend(solver=solver, **request)
+    except RequestError as error:
+        refusal = error
+    else:
+        check(settings, elements, request, answer)
+        if request.get("fill"):
+            full = request | {"include": [_by_id(elements, request)[0][id_] for id_ in answer.ids]}
+            # A filter on a grouped field is answered from those groups' parts, which hold every kept member.
+            kept = [element for element in elements if element["id"] in snapshot.ids]
+            assert len(list(allowed_sets(settings, kept, full))) == 1
+        return answer
+    assert refusal.field == "min_per", refusal
+    whole = "proved for the whole stream" in refusal.cause
+    assert whole or "proved only for what is kept" in refusal.cause or "has the field" in refusal.cause
+    among = [e for e in elements if e["id"] in snapshot.ids or (whole and value(settings, {}, [e]) > 0)]
+    assert next(allowed_sets(settings, among, request), None) is None, refusal
+    return None
 
 
 def check(settings, elements, request, answer):
@@ -146,6 +199,7 @@ def check(settings, elements, request, answer):
     assert not set(answer.ids) & set(request.get("remove", ()))
     assert answer.ids[: len(include)] == include
     assert is_allowed(settings, request, chosen)
+    assert meets_minimums(request, chosen)
     steps = [worths(settings, request, chosen[:size]) for size in range(len(chosen) + 1)]
     for item, (before, after) in zip(answer.items, itertools.pairwise(steps), strict=True):
         gains = {x: after[x] - before.get(x, 0) for x in after if after[x] > before.get(x, 0)}
@@ -156,4 +210,5 @@ def check(settings, elements, request, answer):
     assert answer.upper_bound >= optimum(settings, elements, request) * (1 - 1e-12)
     if "min_value" in request:
         assert answer.reached == (answer.value >= request["min_value"] * (1 - 1e-11))
+    assert answer.note or len(chosen) == answer.max_items
     json.dumps(answer.to_dict(), allow_nan=False)

@@ -1,15 +1,17 @@
-"""One summary through adds, updates, deletions, saving and loading, and requests with random terms.
+"""One summary through adds, updates, deletions, saving, loading and merging, and requests with random terms.
 
 The model is a dict of the live elements. FUZZ_SEEDS makes it a long run.
 """
 
 import os
+import pickle
 import random
 import re
 
 import pytest
 
 from streamer import InputError, Snapshot, Summary
+from streamer._summary.parts import groups
 from tests.support import terms
 from tests.support.ladders import random_settings
 
@@ -84,23 +86,29 @@ class Session:
         for after in self.summary.recommend(), Snapshot.load(self.path).recommend():
             assert (after.items, after.upper_bound) == (before.items, before.upper_bound)
 
+    def merge(self):
+        """Elements arrive by way of another summary, which is pickled on its way."""
+        ours, self.summary = self.summary, Summary(**self.settings)
+        self._send([f"e{self.arrived + n}" for n in range(self.rng.randint(1, 8))])
+        self.summary = ours.merge(pickle.loads(pickle.dumps(self.summary)))
+        self._delete(len(self.live) - MOST_LIVE)
+
     def ask(self):
         snapshot, elements = self.summary.snapshot(), list(self.live.values())
         assert len(snapshot) <= self.settings.get("max_kept", len(snapshot))
         chosen = self.rng.sample(terms.TERMS, self.rng.choice([0, 1, 2, 4]))
         request = terms.random_request(self.rng, self.settings, elements, snapshot.ids, chosen)
-        answer = snapshot.recommend(
-            solver=self.rng.choice(["fast", "fast", "greedy", "enumerate"]), **request
-        )
-        terms.check(self.settings, elements, request, answer)
+        solver = self.rng.choice(["fast", "fast", "greedy", "enumerate"])
+        terms.ask_and_check(self.settings, elements, snapshot, request, solver)
 
 
 @pytest.mark.parametrize("part", range(4))
-def test_every_answer_is_allowed_valued_rightly_and_under_a_sound_bound(part, tmp_path):
+def test_every_answer_is_allowed_valued_rightly_and_under_a_sound_bound(part, tmp_path, monkeypatch):
+    monkeypatch.setattr(groups, "LEAST_WHOLE", 2)
     for seed in range(part, SEEDS, 4):
         session = Session(seed, tmp_path)
-        steps = [session.add, session.update, session.delete, session.reload, session.ask]
-        for number, step in enumerate(session.rng.choices(steps, [5, 2, 1, 1, 4], k=STEPS)):
+        steps = [session.add, session.update, session.delete, session.reload, session.merge, session.ask]
+        for number, step in enumerate(session.rng.choices(steps, [5, 2, 1, 1, 1, 4], k=STEPS)):
             try:
                 step()
             except Exception as error:

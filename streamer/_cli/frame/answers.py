@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
-from producers._files.rows.durations import clock_text, duration_text, unit_in
-from producers._model.names import spelled_in
-from producers._model.wording import counted
 from streamer._cli.frame.terminal import console, encodable, printable, say
-from streamer._recovery.answer import Answer
+from streamer._formats.files.rows.durations import clock_text, duration_text, unit_in
+from streamer._model.answer import Answer
+from streamer._model.names import spelled_in
+from streamer._model.wording import counted
 
 _TITLE_KEYS = ("title", "name")
 _TITLE_LENGTH = 60
@@ -27,7 +27,7 @@ def print_answer(answer: Answer, min_value: float | None = None) -> None:
             if answer.reached
             else "nothing that is left in the summary fits the budgets and adds value."
         )
-        say(answer.note or f"No items: {usual}")
+        say(f"No items. {answer.note}" if answer.note else f"No items: {usual}")
     for sentence in _sentences(answer, min_value):
         say(sentence)
 
@@ -85,8 +85,16 @@ def _sentences(answer: Answer, min_value: float | None) -> Iterator[str]:
         yield "The cap of --max-per is binding."
     guarantee = "holds" if answer.guaranteed else "does not apply"
     yield f"Removed from the summary: {answer.removed_from_summary:,}. The worst-case guarantee {guarantee}."
+    # A budget that cut the list short is already marked as binding.
+    if (
+        answer.items
+        and answer.note
+        and not answer.reached
+        and not (answer.finished and answer.note.startswith("The budget of"))
+    ):
+        yield answer.note
     if not answer.finished:
-        yield answer.note or f"The {answer.solver} solver stopped early; this is the best that it had found."
+        yield f"The {answer.solver} solver stopped early; this is the best that it had found."
 
 
 def _shown_fields(answer: Answer) -> dict[str, list[str]]:

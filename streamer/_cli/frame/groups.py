@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, get_orig
 
 import typer
 
-from streamer._declarations import declared
+from streamer._model.declarations import declared
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 

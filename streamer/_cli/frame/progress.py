@@ -34,7 +34,8 @@ def progress(verb: str) -> Iterator[Update]:
 
 def input_share(paths: Sequence[str]) -> Callable[[int, int], float | None]:
     """Return what tells, from the elements and the bytes read, how much of these inputs that is."""
-    from producers._datasets.generated import generated_count, is_generated
+    from producers._generated import generated_count
+    from streamer._formats.files.source import is_generated
 
     if all(map(os.path.isfile, paths)) and (size := sum(map(os.path.getsize, paths))):
         return lambda _, bytes_read: min(1, bytes_read / size)

@@ -10,11 +10,11 @@ from typing import Any
 import typer
 from typer.core import TyperGroup, TyperOption
 
-from producers._files.report import Report
-from producers._model.errors import InputError
-from producers._model.wording import quoted, suggestion
 from streamer._cli.frame.terminal import warn
-from streamer._setting_checks import AUTO
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
+from streamer._model.setting_checks import AUTO
+from streamer._model.wording import quoted, suggestion
 
 _ALIASES = {"budgets": "budget"}
 
@@ -52,7 +52,7 @@ def apply_settings(context: typer.Context, path: Path | None, whole_app: Callabl
 def _read(path: Path) -> dict[str, Any]:
     import tomllib
 
-    from producers._files.text import read_text
+    from streamer._formats.files.text import read_text
 
     try:
         return tomllib.loads(read_text(str(path), Report(warn)))

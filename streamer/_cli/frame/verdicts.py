@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from producers._model.wording import counted
 from streamer._cli.frame.terminal import warn
+from streamer._model.wording import counted
 
 if TYPE_CHECKING:
-    from streamer._problem import Problem
-    from streamer._summary.state.contents import Kept
+    from streamer._model.problem import Problem
+    from streamer._summary.contents import Kept
 
 
 def warn_if_useless(seen: int, over_budget: int, worthless: int, budgets: Mapping[str, float]) -> None:
@@ -30,31 +30,34 @@ def warn_if_useless(seen: int, over_budget: int, worthless: int, budgets: Mappin
 
 
 def warn_of_missing_groups(problem: "Problem", kept: "Kept") -> None:
-    if problem.group_by:
-        from streamer._recovery.checks import RequestError
-        from streamer._recovery.terms.field_index import FieldIndex
+    if problem.group_by or problem.bonus:
+        from streamer._answers.terms.field_index import unused_fields
 
-        fields = FieldIndex(problem, kept)
-        for name in problem.group_by:
-            try:
-                fields.column("--group-by", name)
-            except RequestError as error:
-                warn(str(error))
+        for cause in unused_fields(problem, kept):
+            warn("--" + cause.replace("group_by", "group-by", 1))
 
 
 def warn_of_rejections(status: Mapping[str, Any], elements_seen: int) -> bool:
     """Tell what a service has rejected. Return True if that is all that was published."""
-    count = sum((status.get("consumer") or {}).get("rejected", {}).values())
-    if not count:
+    consumer = status.get("consumer") or {}
+    reasons = consumer.get("rejected", {})
+    if not (count := sum(reasons.values())):
+        # The counts start anew with the service, while its offsets go on.
+        if not elements_seen and sum(consumer.get("offsets", {}).values()) > consumer.get("messages", 0):
+            warn(
+                "the service has no elements, although its topic had messages before it last started. If it "
+                "rejected them, its earlier log says why, and a new --state-dir has them read again."
+            )
         return False
     which = (
         counted(count, "element") + " since its start"
         if elements_seen
         else f"all that was published ({count:,})"
     )
-    cause = ""
-    for latest in status.get("recent_rejections", [])[-1:]:
-        cause = f" The latest: {latest['detail']}."
+    reason = max(reasons, key=reasons.get)
+    cause = f" The most common reason is {reason} ({reasons[reason]:,})."
+    for latest in [found for found in status.get("recent_rejections", []) if found["reason"] == reason][-1:]:
+        cause += f" The latest such: {latest['detail']}."
         if latest["reason"] == "missing_cost":
             cause += (
                 " Each --budget of the service needs a column of its name. Rename one, and publish again."

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-from producers._files.options import ReadOptions
-from producers._files.report import Report
-from producers._model.errors import InputError
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.progress import progress
 from streamer._cli.frame.terminal import note
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer._distributed.two_round.driver import Outcome
-    from streamer._problem import Problem
+    from streamer._api.two_round.driver import Outcome
+    from streamer._model.problem import Problem
 
 _option = partial(option, panel="Two rounds on Dask")
 
@@ -35,9 +35,9 @@ class ClusterOptions:
     def run(
         self, files: Sequence[str], problem: "Problem", options: ReadOptions, report: Report
     ) -> "Outcome":
-        from streamer._distributed.two_round.cluster import dask_client
-        from streamer._distributed.two_round.driver import two_round
-        from streamer._distributed.two_round.plan import parts_of, why_uneven
+        from streamer._api.two_round.cluster import dask_client
+        from streamer._api.two_round.driver import two_round
+        from streamer._api.two_round.plan import parts_of, why_uneven
 
         problem.refuse_workers("--workers or --scheduler")
         parts = parts_of(files, options)

@@ -29,11 +29,21 @@ class ConsumerOptions:
         Path | None, _option("A snapshot that an empty state folder starts from.", "SNAPSHOT")
     ] = None
     retention: Annotated[
-        str | None, _option("For a new topic: forever, broker, or a time such as 30d.", "TIME")
+        str | None, _option("For a new topic: forever, compact, broker, or a time such as 30d.", "TIME")
     ] = None
     on_objective_error: Annotated[
         Literal["stop", "reject"], _option("What to do when a custom objective fails on one element.")
     ] = "stop"
+    withdraw_rejected: Annotated[
+        bool,
+        _option("A rejected element also deletes its id's earlier version.", None, "--withdraw-rejected"),
+    ] = False
+    rebuild_on_change: Annotated[
+        bool,
+        _option(
+            "If the settings changed, answer from the old state and rebuild.", None, "--rebuild-on-change"
+        ),
+    ] = False
     auto_rebuild: Annotated[bool, _option("Rebuild from the topic when the summary is worn.")] = True
     rebuild_on: Annotated[
         Literal["wear", "robustness"], _option("When answers suffer, or when little robustness is left.")

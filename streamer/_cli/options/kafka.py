@@ -5,12 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from producers._model.errors import InputError
 from streamer._cli.frame.groups import option
 from streamer._cli.options.problem import importable
+from streamer._model.errors import InputError
 
 if TYPE_CHECKING:
-    from producers._kafka.settings import KafkaSettings
+    from collections.abc import Callable
+    from ssl import SSLContext
+
+    from streamer._kafka.settings import KafkaSettings
 
 Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI"]
@@ -52,12 +55,24 @@ class KafkaOptions:
         str | None, _option("The brokers' Kerberos name, if not kafka.", "NAME")
     ] = None
 
-    def build(self) -> "KafkaSettings":
-        from producers._kafka.settings import KafkaSettings
+    def registry_tls(self, url: str | None) -> "Callable[[], SSLContext] | None":
+        from streamer._kafka.tls import Certificates
+
+        if not (url or "").startswith("https:"):
+            return None
+        certificates = Certificates(self.ssl_cafile, self.ssl_certfile, self.ssl_keyfile, self.ssl_password)
+        certificates.for_https()  # A bad file is refused now, and not at the first message.
+        return certificates.for_https
+
+    def build(self, registry: str | None = None) -> "KafkaSettings":
+        from streamer._kafka.settings import KafkaSettings
 
         if not self.bootstrap_servers:
             raise InputError("Name a broker with --bootstrap-servers HOST:PORT.")
         importable(self.oauth_provider)
         given: dict[str, Any] = {name: str(value) for name, value in vars(self).items() if value is not None}
         given["oauth_extension"] = self.oauth_extension or ()
+        if self.registry_tls(registry) and not (self.security_protocol or "").endswith("SSL"):
+            # The certificates are for the registry alone.
+            given = {name: value for name, value in given.items() if not name.startswith("ssl_")}
         return KafkaSettings(**given)

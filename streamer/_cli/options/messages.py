@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from producers._files.options import ReadOptions
 from streamer._cli.frame.groups import option
+from streamer._cli.options.kafka import KafkaOptions
 from streamer._cli.options.reading import ColumnOptions
+from streamer._formats.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from producers._messages.options import MessageOptions
+    from streamer._formats.messages.options import MessageOptions
 
 _option = partial(option, panel="Input")
 
@@ -28,11 +29,12 @@ class MessageFlags(ColumnOptions):
     def columns(self) -> ReadOptions:
         return ReadOptions(**{one.name: getattr(self, one.name) for one in fields(ColumnOptions)})
 
-    def messages(self) -> "MessageOptions | None":
-        from producers._messages.options import MessageOptions
+    def messages(self, kafka: KafkaOptions) -> "MessageOptions | None":
+        from streamer._formats.messages.options import MessageOptions
 
         if self.message_format != "streamer":
-            return MessageOptions(self.message_format, self.columns(), self.schema_registry)
+            tls = kafka.registry_tls(self.schema_registry)
+            return MessageOptions(self.message_format, self.columns(), self.schema_registry, registry_tls=tls)
         # One settings file may serve `produce` too, so this is no error.
         if self.schema_registry or self.columns().names_columns:
             logging.getLogger("streamer").warning(

@@ -6,16 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from producers._files.report import Report
 from streamer._cli.frame.groups import DeclaredOptions, Written
 from streamer._cli.frame.terminal import size_text, warn
 from streamer._cli.options.values import parse_budgets, parse_size
-from streamer._objectives.catalogue import OBJECTIVES
-from streamer._problem import Problem
-from streamer._setting_checks import AUTO
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
+from streamer._model.objectives import OBJECTIVES
+from streamer._model.problem import Problem
+from streamer._model.setting_checks import AUTO
 
 if TYPE_CHECKING:
-    from producers._model.batch import Floats
+    from streamer._model.batch import Floats
 
 
 def importable(function: str | None) -> str | None:
@@ -26,7 +27,7 @@ def importable(function: str | None) -> str | None:
 
 
 def _targets(path: Path) -> "Floats | dict[str, Floats] | str":
-    from producers._files.side_files.targets import read_named_targets
+    from streamer._formats.files.side_files.targets import read_named_targets
 
     if AUTO.fullmatch(str(path)):
         return str(path)
@@ -35,9 +36,16 @@ def _targets(path: Path) -> "Floats | dict[str, Floats] | str":
 
 
 def _label_weights(path: Path) -> dict[str, float]:
-    from producers._files.side_files.weights import read_label_weights
+    from streamer._formats.files.side_files.weights import read_label_weights
 
     return read_label_weights(str(path), Report(warn))
+
+
+def _bonuses(texts: list[str]) -> dict[str, float]:
+    try:
+        return {field.strip(): float(weight) for field, weight in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        raise InputError("--bonus takes a field and its weight, as in --bonus rating=0.5.") from None
 
 
 WRITTEN = {
@@ -47,6 +55,7 @@ WRITTEN = {
     "targets": Written(Path, _targets),
     "target_names": Written(list[str], list, "--target-name"),
     "label_weights": Written(Path, _label_weights),
+    "bonus": Written(list[str], _bonuses),
     "window": Written(str, str),
     "function": Written(str, importable),
 }

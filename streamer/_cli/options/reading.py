@@ -1,21 +1,43 @@
 """The options that say how to read a file of elements."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import typer
 
-from producers._files.options import ReadOptions
+from streamer._formats.files.options import ReadOptions
 
-Format = Literal["csv", "tsv", "json", "jsonl", "parquet", "xlsx", "npy", "npz", "text", "edges", "movielens"]
+Format = Literal[
+    "csv",
+    "tsv",
+    "json",
+    "jsonl",
+    "parquet",
+    "arrow",
+    "xlsx",
+    "npy",
+    "npz",
+    "mtx",
+    "libsvm",
+    "text",
+    "edges",
+    "movielens",
+]
 
 Files = Annotated[
     list[str],
     typer.Argument(
-        help="A table, an array, text, edges, a MovieLens folder, - for a pipe, or generated:KIND:COUNT.",
+        help="A table, an array, text, edges, a folder, - for a pipe, or generated:KIND:COUNT.",
         metavar="FILE...",
     ),
 ]
+
+
+def _generated_batches(path: str, reading: Any) -> Iterator[Any]:
+    from producers._generated import generated_batches
+
+    return generated_batches(path, reading)
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -51,15 +73,15 @@ class ColumnOptions:
     clock: Annotated[str | None, _option("What a cell such as 3:10 is: m:ss or h:mm.", "FORM")] = None
 
     def build(self) -> ReadOptions:
-        return ReadOptions(**asdict(self))
+        return ReadOptions(**asdict(self), generator=_generated_batches)
 
 
 @dataclass(frozen=True, kw_only=True)
 class InputOptions(ColumnOptions):
     format: Annotated[Format | None, _option("The format, if the content does not show it.")] = None
     repeated_ids: Annotated[
-        Literal["last", "first"] | None,
-        _option("Which of neighbouring rows with one id counts, if not the last."),
+        Literal["last", "first", "merge"] | None,
+        _option("Of rows with one id, keep the last, keep the first of neighbours, or merge their labels."),
     ] = None
     skip_invalid: Annotated[bool, _option("Count bad rows and go on.")] = False
     encoding: Annotated[str | None, _option("The code page, such as cp1251.", "NAME")] = None

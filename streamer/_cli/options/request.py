@@ -9,16 +9,16 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from producers._files.report import Report
-from producers._model.errors import InputError
-from producers._model.wording import quoted
 from streamer._cli.frame.groups import DeclaredOptions, Written
 from streamer._cli.frame.terminal import warn
 from streamer._cli.options.problem import WRITTEN
-from streamer._elements.fields import magnitude
-from streamer._recovery.request import ServiceRequest
+from streamer._formats.files.report import Report
+from streamer._model.errors import InputError
+from streamer._model.fields import magnitude
+from streamer._model.request import ServiceRequest
+from streamer._model.wording import quoted
 
-_CONDITION = re.compile(r"([^<>=!]+)(>=|<=|=)(?!=)(.*)", re.DOTALL)
+_CONDITION = re.compile(r"([^<>=!]+)(>=|<=|!=|=)(?!=)(.*)", re.DOTALL)
 
 
 def _object_in(text: str) -> dict[str, Any] | None:
@@ -49,21 +49,39 @@ def _numbers(flag: str, example: str, kind: Callable[[str], float], text: str) -
     raise InputError(f"{flag} is {quoted(text)}. Write it like {example}.")
 
 
+def _by_value(text: str) -> dict[str, Any] | None:
+    """Read kind=mask:1,cream:2."""
+    name, _, rest = text.partition("=")
+    pairs = [re.fullmatch(r"(.+):\s*(-?\d{1,18})\s*", piece) for piece in re.split(r"(?<=\d),(?=.+:)", rest)]
+    counts = {pair[1].strip(): int(pair[2]) for pair in pairs if pair and "=" not in pair[1]}
+    return {name.strip(): counts} if len(counts) == len(pairs) else None
+
+
+def _caps(text: str) -> dict[str, Any]:
+    return _by_value(text) or _numbers("--max-per", "brand=2, or brand=acme:2 for one value", int, text)
+
+
+def _minimums(text: str) -> dict[str, Any]:
+    if (found := _by_value(text)) is None:
+        raise InputError(f"--min-per is {quoted(text)}. Write it like kind=mask:1, or kind=mask:1,cream:2.")
+    return found
+
+
 def _weights(text: str) -> dict[str, Any]:
     if not os.path.isfile(text):
         return _numbers("--weights", "jazz=2.5, or name a file that exists", float, text)
-    from producers._files.side_files.weights import read_label_weights
+    from streamer._formats.files.side_files.weights import read_label_weights
 
     return read_label_weights(text, Report(warn))
 
 
 def _condition(text: str) -> dict[str, Any]:
     if not (match := _CONDITION.fullmatch(text)):
-        forms = "genre=jazz, genre=jazz|folk, year=1990..1999, year>=1990 or price<=20"
+        forms = "genre=jazz, genre=jazz|folk, genre!=pop, year=1990..1999, year>=1990 or price<=20"
         raise InputError(f"--where is {quoted(text)}. Write it like {forms}, in quotes.")
     name, sign, value = (part.strip() for part in match.groups())
     if sign != "=":
-        return {name: {"min" if sign == ">=" else "max": value}}
+        return {name: {{">=": "min", "<=": "max", "!=": "not"}[sign]: value}}
     ends = {end: part for end, part in zip(("min", "max"), value.split("..", 1), strict=False) if part}
     is_range = ".." in value and ends and not any(math.isnan(magnitude(part)) for part in ends.values())
     return {name: ends if is_range else value}
@@ -80,9 +98,8 @@ _WRITTEN = {
     "include": Written(list[str], lambda texts: list(map(_included, texts))),
     "weights": Written(list[str], partial(_merged, "--weights", _weights)),
     "where": Written(list[str], partial(_merged, "--where", _condition)),
-    "max_per": Written(
-        list[str], partial(_merged, "--max-per", partial(_numbers, "--max-per", "brand=2", int))
-    ),
+    "max_per": Written(list[str], partial(_merged, "--max-per", _caps)),
+    "min_per": Written(list[str], partial(_merged, "--min-per", _minimums)),
 }
 
 

@@ -11,7 +11,7 @@ from streamer._service.limits import DEFAULT_HEAVY_SOLVES
 from streamer._service.settings import DEFAULT_LISTEN, Address, HttpSettings
 
 if TYPE_CHECKING:
-    from streamer._client import Client
+    from streamer._api.client import Client
 
 _TOKEN_HELP = (
     "The service's bearer token. Better set as STREAMER_TOKEN: a flag shows in the list of processes."
@@ -53,6 +53,6 @@ class ClientOptions:
     token: Token = field(default=None, repr=False)
 
     def connect(self) -> "Client":
-        from streamer._client import Client
+        from streamer._api.client import Client
 
         return Client(self.url, self.token)

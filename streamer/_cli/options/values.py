@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 
-from producers._files.rows.currencies import split_price
-from producers._files.rows.durations import duration_in
-from producers._model.errors import InputError
-from producers._model.wording import quoted
+from streamer._formats.files.rows.durations import duration_in
+from streamer._model.currencies import split_price
+from streamer._model.errors import InputError
+from streamer._model.wording import quoted
 
 _SIZE = re.compile(r"(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?(b?)", re.IGNORECASE)
 

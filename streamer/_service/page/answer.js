@@ -1,143 +1,87 @@
-// Asks for the answer whenever the snapshot or what the user wants changes.
+// The answer's card: where the answer is from, its rows, and why it has none or few.
 
-import { ApiError, recommend } from "./api.js";
-import { chosenTerms, learnFields, onTerms, showLimits } from "./controls.js";
 import { csvOf } from "./csv.js";
 import { byId, saveFile, setText } from "./dom.js";
-import { showChange, showItems, showRemoved } from "./items.js";
+import { describeItem, elapsed, moment } from "./format.js";
+import { showChange, showDismissed, showItems } from "./items.js";
 import { showMeters } from "./meters.js";
+import { has, itemsOf, onUpdate, restore, state } from "./state.js";
+import { fieldsIn, readForm } from "./terms.js";
+import { inPageWords } from "./wording.js";
 
-/** Each dismissed item by its id, with the ids of the list that it was in. */
-const removed = new Map();
-const pinned = new Set();
-let status = null;
-let snapshot = "latest";
-let answer = null;
-let answered = "";
-let asking = false;
-/** What the user did since the last answer, such as { verb: "Dismissed", items }. */
-let pending = null;
-/** The list that the next answer should stay close to. Null until the user has worked on one. */
-let previous = null;
-let arrivals = new Set();
+const OLD_SECONDS = 30;
 
-const idsOf = (items) => items.map(({ id }) => id);
+function showAnswer() {
+  const { answer, failure, outage, pins, dismissals, released, status } = state;
+  const { terms } = readForm(state);
+  // After a refusal, the last answer's rows would contradict the form. The pins stay, so that they can be undone.
+  const isAnswered = Boolean(answer) && !failure?.isRefusal;
+  const rows = isAnswered ? answer.items.filter((item) => !has(dismissals, item)) : itemsOf(pins);
+  const hasItems = isAnswered && answer.items.length > 0;
 
-export function followAnswer(newStatus, chosen) {
-  if (chosen !== snapshot) startAfresh();
-  [status, snapshot] = [newStatus, chosen];
-  showLimits(status.settings);
-  refresh();
+  // An outage has its own notice.
+  setText(byId("answer-error"), failure && (failure.isRefusal || !outage) ? failure.text : "");
+  byId("answer").classList.toggle("behind", Boolean(failure) && !failure.isRefusal);
+  const letGo = released.map(({ item, why }) => `The pinned “${describeItem(item).title}” ${why}, so its pin was let go.`);
+  setText(byId("released"), letGo.join(" "));
+  showItems(rows, fieldsIn(terms));
+  showDismissed();
+  showChange();
+  showSource(isAnswered);
+
+  byId("meters").classList.toggle("void", Boolean(answer) && !hasItems);
+  byId("meters").hidden = !hasItems && !byId("adjust").open;
+  byId("export").hidden = !hasItems;
+  if (answer) showMeters(answer, status.settings, Object.keys(terms).length + pins.length + dismissals.length > 0);
+  byId("guarantee").hidden ||= !hasItems;
+  setText(byId("answer-note"), hasItems && answer.note ? inPageWords(answer.note) : "");
+  byId("no-items").hidden = !isAnswered || hasItems;
+  if (isAnswered && !hasItems) showWhyEmpty();
 }
 
-function startAfresh() {
-  setText(byId("change"), "");
-  [arrivals, previous] = [new Set(), null];
-}
-
-function dismiss(item) {
-  previous = idsOf(answer.items);
-  removed.set(item.id, { item, list: previous });
-  pinned.delete(item.id);
-  change("Dismissed", [item]);
-}
-
-function restore(items) {
-  previous = items.length === 1 ? removed.get(items[0].id).list : null;
-  for (const { id } of items) removed.delete(id);
-  change("Restored", items);
-}
-
-function pin({ id }) {
-  if (!pinned.delete(id)) pinned.add(id);
-  previous = idsOf(answer.items);
-  showItems(answer.items, { arrivals, pinned, pin, dismiss });
-  refresh();
-}
-
-const dismissed = () => [...removed.values()].map(({ item }) => item);
-
-function change(verb, items) {
-  pending = { verb, items };
-  showRemoved(dismissed(), (item) => restore([item]));
-  refresh();
-}
-
-function request() {
-  const explain = status.settings.objective !== "custom";
-  return { snapshot, remove: [...removed.keys()], include: [...pinned], explain, ...chosenTerms() };
-}
-
-/** Equal for two moments only if the answer on show suits both. */
-function situation() {
-  const id = snapshot === "latest" ? status.snapshot.id : snapshot;
-  const deletions = [status.deleted_since_snapshot, status.consumer?.tombstones ?? status.snapshot.id];
-  return JSON.stringify([id, deletions, request()]);
-}
-
-/** One request at a time, so that a slow service is not buried and answers cannot cross. */
-async function refresh() {
-  if (asking) return;
-  asking = true;
-  try {
-    for (let asked = situation(); asked !== answered; asked = situation()) {
-      const [cause, near] = [pending, previous];
-      const next = await recommend({ ...request(), previous: near });
-      answered = asked;
-      if (cause === pending && near === previous) show(next);
-      else answered = "";
-    }
-    showError("");
-  } catch (error) {
-    if (!(error instanceof ApiError)) throw error;
-    showError(error.status === 0 ? "" : error.message);
-  } finally {
-    asking = false;
-  }
-}
-
-function showError(message) {
-  setText(byId("answer-error"), message);
-  byId("answer").classList.toggle("refused", message !== "");
-}
-
-function show(next) {
-  const before = new Set(idsOf(answer?.items ?? []));
-  const came = next.items.filter(({ id }) => !before.has(id));
-  if (pending) {
-    showChange(pending, came, answer, next);
-    arrivals = new Set(idsOf(came));
-  }
-  [answer, pending, previous] = [next, null, previous && idsOf(next.items)];
-  showMeters(answer, status.settings, previous !== null || Object.keys(chosenTerms()).length > 0);
-  showItems(answer.items, { arrivals, pinned, pin, dismiss });
-  learnFields(answer.items, status.settings);
-  showWhyEmpty();
+function showSource(isAnswered) {
+  const { answer, askedAt, snapshots, snapshot } = state;
+  const made = snapshots.find(({ id }) => id === answer?.snapshot)?.created_at;
+  const which = `${snapshot === "latest" ? "the" : "the chosen"} snapshot ${made ? `of ${moment(made)}` : answer?.snapshot}`;
+  setText(byId("source"), isAnswered ? `From ${which}.` : "");
+  byId("source").title = answer?.snapshot ?? "";
+  const age = (answer?.age_seconds ?? Infinity) + (Date.now() - askedAt) / 1000;
+  const freshness = age < Infinity ? `Up to date ${elapsed(age)} ago.` : "Not yet known to reflect the whole topic.";
+  setText(byId("age"), isAnswered ? freshness : "");
+  byId("age").classList.toggle("old", age > OLD_SECONDS);
 }
 
 function showWhyEmpty() {
-  byId("no-items").hidden = answer.items.length > 0;
-  byId("meters").hidden = byId("export").hidden = answer.items.length === 0;
-  byId("guarantee").hidden ||= answer.items.length === 0;
+  const { answer, snapshot, status } = state;
   const isNew = snapshot === "latest" && status.snapshot.elements_seen === 0;
-  let why = "This snapshot has no element that fits the budgets and is worth anything.";
-  if (isNew) why = "No elements have arrived yet.";
-  else if (answer.note) why = answer.note;
-  else if (removed.size) why = "Nothing is left. Restore an item to get an answer.";
+  const why = answer.note ? inPageWords(answer.note) : "No item that is left fits these limits and is worth anything.";
   const { bootstrap_servers: servers, topic } = status.consumer ?? {};
   const command = `streamer produce FILE --bootstrap-servers ${servers} --topic ${topic}`;
-  setText(byId("no-items-why"), why);
+  setText(byId("no-items-why"), isNew ? "No elements have arrived yet." : why);
   setText(byId("no-items-command"), isNew && status.consumer ? command : "");
 }
 
 byId("restore-all").addEventListener("click", () => {
   byId("answer-title").focus();
-  restore(dismissed());
+  restore(itemsOf(state.dismissals));
 });
 
-byId("export").addEventListener("click", () => saveFile(new Blob([csvOf(answer)], { type: "text/csv" }), "answer.csv"));
-
-onTerms(() => {
-  startAfresh();
-  refresh();
+byId("export").addEventListener("click", () => {
+  const items = state.answer.items.filter((item) => !has(state.dismissals, item));
+  saveFile(new Blob([csvOf({ ...state.answer, items })], { type: "text/csv" }), "answer.csv");
 });
+
+document.addEventListener("keydown", (event) => {
+  const isUndo = (event.ctrlKey || event.metaKey) && !event.shiftKey && event.key.toLowerCase() === "z";
+  if (!isUndo || event.target.matches('input:not([type="radio"])') || state.dismissals.length === 0) return;
+  event.preventDefault();
+  restore(itemsOf(state.dismissals.slice(-1)));
+});
+
+// A click moves another item's button under the pointer, or into the focus. A double click or a held key must not press that.
+for (const list of [byId("items"), byId("removed-items")]) {
+  list.addEventListener("click", (event) => event.detail > 1 && event.stopPropagation(), { capture: true });
+  list.addEventListener("keydown", (event) => event.repeat && event.key === "Enter" && event.preventDefault());
+}
+
+onUpdate(showAnswer);

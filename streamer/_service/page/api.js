@@ -3,10 +3,16 @@
 const TOKEN = "streamer-token";
 
 export class ApiError extends Error {
-  /** `status` is 0 if the service did not answer. */
-  constructor(message, status) {
+  /** `status` is 0 if the service did not answer. `field` is the part of the request that it refused. */
+  constructor(message, status, field) {
     super(message);
     this.status = status;
+    this.field = field;
+  }
+
+  /** Whether the same request may work later. */
+  get isPassing() {
+    return this.status < 400 || this.status >= 500 || [401, 403, 408, 429].includes(this.status);
   }
 }
 
@@ -39,12 +45,13 @@ async function send(path, { method = "GET", body, seconds = 10, read = "json" } 
     throw new ApiError("The service does not answer.", 0);
   }
   const problem = await response.json().catch(() => null);
-  throw new ApiError(problem?.detail ?? `The service answered ${response.status}.`, response.status);
+  throw new ApiError(problem?.detail ?? `The service answered ${response.status}.`, response.status, problem?.field);
 }
 
 export const getStatus = () => send("v1/status");
 export const listSnapshots = () => send("v1/snapshots");
 export const takeSnapshot = () => send("v1/snapshots", { method: "POST", seconds: 90 });
 export const recommend = (body) => send("v1/recommendations", { method: "POST", body, seconds: 60 });
+export const getElement = (id) => send(`v1/elements/${encodeURIComponent(id)}`);
 export const snapshotFile = (id) =>
   send(`v1/snapshots/${encodeURIComponent(id)}/file`, { read: "blob", seconds: 600 });

@@ -8,7 +8,7 @@ const WINDOW_SECONDS = 180;
 const RATE_SECONDS = 3;
 const MOST_SIZES = 600;
 
-const memory = makeChart({ id: "memory", title: "Memory", label: bytes, unit: 2 ** 20 });
+const memory = makeChart({ id: "memory", title: "Process memory", label: bytes, unit: 2 ** 20 });
 const size = makeChart({ id: "size", title: "Summary size", label: compact });
 const throughput = makeChart({ id: "throughput", title: "Throughput", label: compact });
 const lag = makeChart({ id: "lag", title: "Lag", label: compact });
@@ -26,7 +26,7 @@ export function showCharts(status) {
   memory.draw({
     ...overTime("resident"),
     reading: bytes(status.memory.resident_bytes),
-    note: `summary: ${bytes(summary.bytes)} of ${bytes(status.settings.max_memory)} allowed`,
+    note: `in use by the whole service. The summary takes ${bytes(summary.bytes)} of ${bytes(status.settings.max_memory)} allowed.`,
   });
   size.draw({
     points: sizes,

@@ -1,99 +1,149 @@
-// The form that narrows a request: smaller budgets, a filter and a cap.
+// The form that narrows a request: a group, smaller budgets, a filter, a cap and minimums.
 
-import { byId, make, setText, syncChildren } from "./dom.js";
-import { isMap, shortened } from "./format.js";
+import { byId, keepingFocus, make, setText, setValue, syncChildren } from "./dom.js";
+import { folded, groupCounts, shortened } from "./format.js";
+import { EMPTY_FORM, editForm, onUpdate, state, update } from "./state.js";
+import { limitsOf, readForm } from "./terms.js";
 
-const MOST_FIELDS = 50;
-const MOST_SUGGESTIONS = 200;
 const TYPING_MILLISECONDS = 250;
+const BOXES = { filter: ["field", "value", "min", "max"], cap: ["field", "count"] };
 
-/** The fields that answers have shown so far, each with the values seen in it. */
-const fields = new Map();
-let limits = [];
-let terms = {};
+let typing;
+let madeIds = 0;
 
-export const chosenTerms = () => terms;
+const newId = () => `made-${++madeIds}`;
 
-export function onTerms(listener) {
-  let timer;
-  const apply = () => {
-    if (!byId("controls").checkValidity()) return;
-    terms = readTerms();
-    byId("adjusted").hidden = Object.keys(terms).length === 0;
-    listener();
-  };
-  byId("controls").addEventListener("input", () => {
-    showFilter();
-    clearTimeout(timer);
-    timer = setTimeout(apply, TYPING_MILLISECONDS);
-  });
-  byId("controls").addEventListener("submit", (event) => event.preventDefault());
-  byId("reset-terms").addEventListener("click", () => {
-    byId("controls").reset();
-    showFilter();
-    apply();
-  });
+function type(parts) {
+  editForm(parts, true);
+  clearTimeout(typing);
+  typing = setTimeout(() => update({ isTyping: false }), TYPING_MILLISECONDS);
 }
 
-export function showLimits({ budgets, max_items }) {
-  limits = [...Object.entries(budgets).map(([name, most]) => ({ name, most })), { name: "items", most: max_items, isCount: true }];
-  syncChildren(byId("limits"), limits, { key: (limit) => JSON.stringify(limit), create: makeLimit });
-}
+function showForm() {
+  const { form, status } = state;
+  const { terms, faults } = readForm(state);
+  const groupFields = status.settings.group_by ?? [];
+  const costs = Object.keys(status.settings.budgets);
+  const kinds = [...groupFields, ...state.fields.keys()].filter((name) => !costs.map(folded).includes(folded(name)));
 
-function makeLimit({ name, most, isCount }) {
-  const range = { min: 0, max: most, step: isCount ? 1 : "any", defaultValue: most };
-  const box = make("input", { type: "number", required: true, ariaLabel: `Most ${name}`, ...range });
-  const slider = make("input", { type: "range", tabIndex: -1, ariaHidden: "true", ...range });
-  box.addEventListener("input", () => (slider.value = box.value));
-  slider.addEventListener("input", () => {
-    box.value = isCount || slider.valueAsNumber >= most ? slider.value : Math.min(most, slider.valueAsNumber.toPrecision(3));
-  });
-  return make("label", {}, make("bdi", {}, name), box, slider);
-}
+  byId("group").hidden = groupFields.length === 0;
+  syncChildren(byId("groups"), groupFields, { key: (field) => field, create: makeGroup, update: showGroup });
+  setText(byId("group-counts"), groupCounts(status.summary));
 
-export function learnFields(items, { budgets, group_by }) {
-  for (const name of [...(group_by ?? []), ...Object.keys(budgets)]) learn(name, []);
-  for (const { meta } of items) {
-    for (const [name, cell] of isMap(meta) ? Object.entries(meta) : []) learn(name, [cell].flat());
+  const showOneLimit = (node, limit) => showLimit(node, limit, faults.get(limit.box));
+  syncChildren(byId("limits"), limitsOf(status.settings), { key: ({ box }) => box, create: makeLimit, update: showOneLimit });
+
+  showFields(byId("filter-field"), [...costs, ...kinds], form.filter.field);
+  showFields(byId("cap-field"), kinds, form.cap.field);
+  for (const [part, names] of Object.entries(BOXES)) {
+    for (const name of names) setValue(byId(`${part}-${name}`), form[part][name]);
   }
-  for (const id of ["filter-field", "cap-field"]) {
-    const names = [...fields.keys()].filter((name) => id === "filter-field" || !Object.hasOwn(budgets, name));
-    const create = (name) => make("option", { value: name }, name ? shortened(name, 40) : "(none)");
-    syncChildren(byId(id), ["", ...names], { key: (name) => name, create });
+  byId("filter-value").disabled = !form.filter.field;
+  byId("filter-min").disabled = byId("filter-max").disabled = !form.filter.field || form.filter.value.trim() !== "";
+  showValues(byId("filter-values"), form.filter.field);
+  showFault(byId("filter-field"), byId("filter-fault"), faults.get("filter"));
+  showFault(byId("cap-count"), byId("cap-fault"), faults.get("cap"));
+
+  const showOneMinimum = (node, minimum) => showMinimum(node, minimum, kinds, faults.get(minimum.key));
+  keepingFocus(byId("minimums"), byId("add-minimum"), () =>
+    syncChildren(byId("minimums"), form.minimums, { key: ({ key }) => key, create: makeMinimum, update: showOneMinimum }),
+  );
+
+  // The form may be folded, so its heading says that there is something in it.
+  byId("adjusted").hidden = Object.keys(terms).length + faults.size === 0;
+  byId("adjusted").dataset.tone = faults.size ? "bad" : "good";
+  setText(byId("adjusted"), faults.size ? "a box is not used" : "changed");
+}
+
+function showFault(box, line, text = "") {
+  setText(line, text);
+  box.ariaInvalid = text ? "true" : null;
+  box.setAttribute("aria-describedby", line.id);
+}
+
+const makeFault = () => make("p", { id: newId(), className: "error fault", ariaLive: "polite" });
+
+function showFields(select, names, chosen) {
+  const create = (name) => make("option", { value: name }, name ? shortened(name, 40) : "(none)");
+  syncChildren(select, [...new Set(["", ...names, chosen])], { key: (name) => name, create });
+  setValue(select, chosen);
+}
+
+function showValues(list, field) {
+  const values = [...state.fields].filter(([name]) => folded(name) === folded(field)).flatMap(([, seen]) => seen);
+  syncChildren(list, values.sort(), { create: () => make("option"), update: setText });
+}
+
+/** Returns a box for a field's value, and its list of suggestions. */
+function makeValueBox(properties) {
+  const [box, list] = [make("input", { autocomplete: "off", ...properties }), make("datalist", { id: newId() })];
+  box.setAttribute("list", list.id);
+  return [box, list];
+}
+
+function makeGroup(field) {
+  const oninput = ({ target }) => type({ groups: new Map(state.form.groups).set(field, target.value) });
+  return make("label", {}, make("bdi", {}, field), ...makeValueBox({ ariaLabel: `Group by ${field}`, placeholder: "all", oninput }));
+}
+
+function showGroup(node, field) {
+  setValue(node.querySelector("input"), state.form.groups.get(field) ?? "");
+  showValues(node.querySelector("datalist"), field);
+}
+
+function makeLimit({ box, name, isCount }) {
+  const set = (text) => type({ limits: new Map(state.form.limits).set(box, text) });
+  const slide = ({ target: { value, valueAsNumber: to, max } }) =>
+    set(isCount || to >= Number(max) ? value : String(Math.min(max, to.toPrecision(3))));
+  const range = { min: 0, step: isCount ? 1 : "any" };
+  const input = make("input", { type: "number", ariaLabel: `Most ${name}`, oninput: ({ target }) => set(target.value), ...range });
+  const slider = make("input", { type: "range", tabIndex: -1, ariaHidden: "true", oninput: slide, ...range });
+  return make("div", {}, make("label", {}, make("bdi", {}, name), input, slider), makeFault());
+}
+
+function showLimit(node, { box, most }, fault) {
+  const [input, slider] = node.querySelectorAll("input");
+  const text = state.form.limits.get(box) ?? String(most);
+  input.max = slider.max = most;
+  setValue(input, text);
+  setValue(slider, fault ? String(most) : text);
+  showFault(input, node.lastChild, fault);
+}
+
+function makeMinimum({ key }) {
+  const edit = (name) => ({ target }) =>
+    type({ minimums: state.form.minimums.map((one) => (one.key === key ? { ...one, [name]: target.value } : one)) });
+  const drop = () => editForm({ minimums: state.form.minimums.filter((one) => one.key !== key) });
+  const boxes = [
+    make("label", {}, "at least", make("input", { type: "number", min: 1, ariaLabel: "Fewest items", oninput: edit("count") })),
+    make("label", {}, "whose", make("select", { ariaLabel: "Field of the minimum", oninput: edit("field") })),
+    make("label", {}, "is", ...makeValueBox({ ariaLabel: "Value of the minimum", oninput: edit("value") })),
+    make("button", { type: "button", ariaLabel: "Remove the minimum", onclick: drop }, "Remove"),
+  ];
+  return make("li", {}, make("div", { className: "fields" }, ...boxes), makeFault());
+}
+
+function showMinimum(node, { field, value, count }, kinds, fault) {
+  const [countBox, valueBox] = node.querySelectorAll("input");
+  setValue(countBox, count);
+  setValue(valueBox, value);
+  valueBox.disabled = !field;
+  showFields(node.querySelector("select"), kinds, field);
+  showValues(node.querySelector("datalist"), field);
+  showFault(countBox, node.lastChild, fault);
+}
+
+for (const [part, names] of Object.entries(BOXES)) {
+  for (const name of names) {
+    byId(`${part}-${name}`).addEventListener("input", ({ target }) => type({ [part]: { ...state.form[part], [name]: target.value } }));
   }
-  showFilter();
 }
 
-function learn(name, cells) {
-  if (name && !fields.has(name) && fields.size < MOST_FIELDS) fields.set(name, new Set());
-  const values = fields.get(name);
-  for (const cell of cells.filter((cell) => typeof cell !== "object")) {
-    for (const value of String(cell).split("|")) if (values?.size < MOST_SUGGESTIONS) values.add(value);
-  }
-}
-
-function showFilter() {
-  const field = byId("filter-field").value;
-  byId("filter-value").disabled = !field;
-  byId("filter-min").disabled = byId("filter-max").disabled = !field || textOf("filter-value") !== "";
-  const values = [...(fields.get(field) ?? [])].sort();
-  syncChildren(byId("filter-values"), values, { create: () => make("option"), update: setText });
-}
-
-const textOf = (id) => byId(id).value.trim();
-
-function readTerms() {
-  const asked = [...byId("limits").querySelectorAll('[type="number"]')].map((box) => box.valueAsNumber);
-  const lowered = limits.map((limit, place) => ({ ...limit, to: asked[place] })).filter(({ to, most }) => to < most);
-  const budgets = lowered.filter(({ isCount }) => !isCount).map(({ name, to }) => [name, to]);
-  const ends = ["min", "max"].map((end) => [end, textOf(`filter-${end}`)]).filter(([, text]) => text);
-  const condition = textOf("filter-value") || (ends.length ? Object.fromEntries(ends) : null);
-  const [filtered, capped] = [byId("filter-field").value, byId("cap-field").value];
-  const all = {
-    budgets: budgets.length ? Object.fromEntries(budgets) : null,
-    max_items: lowered.find(({ isCount }) => isCount)?.to ?? null,
-    where: filtered && condition ? { [filtered]: condition } : null,
-    max_per: capped ? { [capped]: byId("cap-count").valueAsNumber } : null,
-  };
-  return Object.fromEntries(Object.entries(all).filter(([, value]) => value !== null));
-}
+byId("add-minimum").addEventListener("click", () => {
+  const { minimums } = state.form;
+  editForm({ minimums: [...minimums, { key: newId(), field: minimums.at(-1)?.field ?? "", value: "", count: "1" }] });
+  byId("minimums").lastChild.querySelector("select").focus();
+});
+byId("reset-terms").addEventListener("click", () => editForm(EMPTY_FORM));
+byId("controls").addEventListener("submit", (event) => event.preventDefault());
+onUpdate(showForm);

@@ -13,6 +13,11 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Leaves an equal value alone, so that the caret stays, and so does a number that is half typed. */
+export function setValue(box, value) {
+  if (box.value !== value) box.value = value;
+}
+
 export function setShare(node, share) {
   node.style.setProperty("--share", Number.isFinite(share) ? Math.min(1, Math.max(0, share)) : 0);
 }

@@ -29,6 +29,19 @@ export function duration(seconds) {
   return seconds === size ? unit : `${number(seconds / size)} ${unit}s`;
 }
 
+/** Rounded up, so that an answer never seems fresher than it is. */
+export function elapsed(seconds) {
+  const units = [[86_400, "day"], [3600, "hour"], [60, "minute"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "second"];
+  return counted(Math.max(1, Math.ceil(seconds / size)), unit);
+}
+
+export function groupCounts(summary) {
+  const { whole_groups: all = 0, summarised_groups: some = 0, shared_groups: none = 0 } = summary ?? {};
+  if (all + some + none === 0) return "";
+  return `${counted(all + some + none, "group")}: ${whole(all)} kept whole, ${whole(some)} summarised, ${whole(none)} with no part of their own`;
+}
+
 export function moment(time) {
   const date = new Date(time);
   const today = date.toDateString() === new Date().toDateString();
@@ -44,13 +57,19 @@ export const asText = (value) => (typeof value === "string" ? value : JSON.strin
 
 export const isMap = (meta) => meta !== null && typeof meta === "object" && !Array.isArray(meta);
 
-/** Returns what to call an item, and the rest of its meta as short facts. */
-export function describeItem({ id, meta }) {
+/** Equal for two spellings of one field's name. */
+export const folded = (name) => name.toLowerCase().replace(/[\s_-]+/g, "");
+
+/** Returns what to call an item, and the rest of its meta as short facts. Those in `first` are never left out. */
+export function describeItem({ id, meta, costs }, first = []) {
   const fields = isMap(meta) ? Object.entries(meta) : [[typeof meta === "string" ? "title" : "meta", meta]];
   const filled = fields.filter(([, value]) => value !== null && asText(value).trim() !== "");
   const named = (wanted) => filled.find(([name]) => name.toLowerCase() === wanted);
   const title = named("title") ?? named("name");
-  const facts = filled.filter((field) => field !== title).slice(0, 4);
+  const among = (names, [name]) => names.some((other) => [other, other.split(".")[0]].map(folded).includes(folded(name)));
+  const rest = filled.filter((field) => field !== title && !among(Object.keys(costs), field));
+  const asked = rest.filter((field) => among(first, field));
+  const facts = [...new Set([...asked, ...rest])].slice(0, Math.max(4, asked.length));
   return {
     title: shortened(title ? asText(title[1]) : id),
     facts: [...(title ? [id] : []), ...facts.map(([name, value]) => `${name}: ${asText(value)}`)].map(

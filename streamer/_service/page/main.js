@@ -1,41 +1,41 @@
 // Polls the service, and hands what it hears to each part of the page.
 
-import { followAnswer } from "./answer.js";
+import "./answer.js";
+import "./asking.js";
+import "./controls.js";
+import "./snapshots.js";
 import { ApiError, getStatus, hasToken, listSnapshots, setToken } from "./api.js";
 import { showCharts } from "./charts.js";
 import { byId, setText } from "./dom.js";
 import { showHealth, showOutage } from "./health.js";
 import { showLadder } from "./ladder.js";
 import { showRejections } from "./rejections.js";
-import { chosenSnapshot, onChoice, showSnapshots } from "./snapshots.js";
+import { hear, state, update } from "./state.js";
 
 const POLL_MILLISECONDS = 1000;
 
-let status = null;
-
 async function poll() {
   try {
-    status = await getStatus();
-    show(await listSnapshots());
+    show(await getStatus(), await listSnapshots());
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
+    update({ outage: error });
     if (error.status === 401) return askForToken();
     byId("dashboard").classList.add("stale");
-    showOutage(error, status);
+    showOutage(error, state.status);
   } finally {
     if (byId("sign-in").hidden) setTimeout(poll, POLL_MILLISECONDS);
   }
 }
 
-function show(snapshots) {
+function show(status, snapshots) {
   byId("dashboard").hidden = false;
   byId("dashboard").classList.remove("stale");
   showHealth(status);
   showCharts(status);
   showLadder(status);
   showRejections(status);
-  showSnapshots(status, snapshots);
-  followAnswer(status, chosenSnapshot());
+  hear(status, snapshots);
 }
 
 function askForToken() {
@@ -54,5 +54,4 @@ byId("sign-in").addEventListener("submit", (event) => {
   poll();
 });
 
-onChoice(() => followAnswer(status, chosenSnapshot()));
 poll();

@@ -24,7 +24,7 @@ export function showMeters(answer, settings, isAdjusted) {
   setText(byId("guarantee"), answer.guaranteed ? "Guarantee holds" : "Past the guarantee");
   // The guarantee is for the summary's own terms. Under others, the bound alone says how good an answer is.
   // A window never has the guarantee.
-  byId("guarantee").hidden = isAdjusted || Boolean(settings.window);
+  byId("guarantee").hidden = (isAdjusted && !answer.guaranteed) || Boolean(settings.window);
   byId("guarantee").dataset.tone = answer.guaranteed ? "good" : "warn";
 }
 

@@ -9,6 +9,8 @@ export function showRejections({ recent_rejections: recent, consumer }) {
   byId("rejections").hidden = recent.length === 0;
   const total = Object.values(consumer?.rejected ?? {}).reduce((sum, count) => sum + count, 0);
   setText(byId("rejection-count"), `${number(total)} since the start`);
+  byId("rejected").hidden = recent.length === 0;
+  setText(byId("rejected"), `${number(Math.max(total, recent.length))} rejected`);
   syncChildren(byId("rejection-list"), recent.slice(-MOST_SHOWN).reverse(), {
     create: () => make("li", {}, make("p"), make("p", { className: "muted small" })),
     update(node, { partition, offset, id, detail }) {

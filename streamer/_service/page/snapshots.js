@@ -3,22 +3,13 @@
 import { ApiError, snapshotFile, takeSnapshot } from "./api.js";
 import { byId, make, saveFile, setText, syncChildren } from "./dom.js";
 import { bytes, moment, number } from "./format.js";
+import { chooseSnapshot, onUpdate, state, update } from "./state.js";
 
-let chosen = "latest";
-let choiceChanged = () => {};
-
-export const chosenSnapshot = () => chosen;
-
-export function onChoice(listener) {
-  choiceChanged = listener;
-}
-
-export function showSnapshots(status, snapshots) {
+function showSnapshots() {
+  const { status, snapshots, snapshotNote } = state;
   byId("take").hidden = status.role === "replica";
-  if (chosen !== "latest" && !snapshots.some(({ id }) => id === chosen)) {
-    chosen = "latest";
-    say("The chosen snapshot made room for newer ones, so answers come from the latest. Those that you take are kept longer.");
-  }
+  setText(byId("snapshot-note"), snapshotNote?.text ?? "");
+  byId("snapshot-note").className = snapshotNote?.isError ? "error" : "muted";
   // Automatic snapshots come and go within seconds. Listed last, they do not push the others about.
   const ordered = snapshots.toSorted((a, b) => b.requested - a.requested);
   const rows = [{ ...snapshots[0], choice: "latest" }, ...ordered.map((snapshot) => ({ ...snapshot, choice: snapshot.id }))];
@@ -27,11 +18,7 @@ export function showSnapshots(status, snapshots) {
 
 function makeRow({ choice }) {
   const radio = make("input", { type: "radio", name: "snapshot", value: choice });
-  radio.addEventListener("change", () => {
-    chosen = choice;
-    say("");
-    choiceChanged();
-  });
+  radio.addEventListener("change", () => chooseSnapshot(choice));
   const about = make("span", { className: "about" }, make("span", { className: "when" }), make("span", { className: "muted small" }));
   const button = make("button", { type: "button" }, "Download");
   return make("li", { className: "snapshot", role: "none" }, make("label", {}, radio, about), button);
@@ -42,7 +29,7 @@ function showRow(node, snapshot) {
   const when = isLatest ? "Always the latest" : moment(snapshot.created_at);
   const facts = [`${number(snapshot.size)} of ${number(snapshot.elements_seen)} kept`, bytes(snapshot.bytes)];
   if (snapshot.requested && !isLatest) facts.push("on request");
-  node.querySelector("input").checked = snapshot.choice === chosen;
+  node.querySelector("input").checked = snapshot.choice === state.snapshot;
   setText(node.querySelector(".when"), when);
   setText(node.querySelector(".muted"), facts.join(" · "));
   const button = node.querySelector("button");
@@ -58,16 +45,13 @@ async function whileBusy(button, action) {
     await action();
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
-    say(error.message, "error");
+    say(`That failed at ${moment(Date.now())}. ${error.message}`, true);
   } finally {
     button.ariaDisabled = null;
   }
 }
 
-function say(text, className = "muted") {
-  setText(byId("snapshot-note"), text);
-  byId("snapshot-note").className = className;
-}
+const say = (text, isError = false) => update({ snapshotNote: { text, isError } });
 
 byId("take").addEventListener("click", () =>
   whileBusy(byId("take"), async () => {
@@ -76,3 +60,5 @@ byId("take").addEventListener("click", () =>
     say(`Took a snapshot at ${moment(taken.created_at)}.`);
   }),
 );
+
+onUpdate(showSnapshots);

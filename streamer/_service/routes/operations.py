@@ -15,6 +15,10 @@ router = APIRouter(tags=["operations"])
 
 Known = Annotated[str, Query(max_length=100, description="The `tag` of the state that the worker has.")]
 Epoch = Annotated[str, Query(max_length=100, description="While this epoch lasts, the body is empty.")]
+MaxLag = Annotated[
+    int | None, Query(ge=0, description="Also fail while more messages than this are not yet in answers.")
+]
+Lagging = Annotated[str, Query(max_length=100, description="The snapshot that `max_lag` is about.")]
 _FILE = "application/octet-stream"
 _PROBED = documented(200, content(Probe), 503, guarded=False)
 
@@ -28,10 +32,13 @@ async def check_health(request: Request) -> Response:
 
 
 @router.head("/readyz", include_in_schema=False)
-@router.get("/readyz", **_PROBED)
-async def check_readiness(request: Request) -> Response:
+@router.get("/readyz", **documented(200, content(Probe), 422, 503, guarded=False))
+async def check_readiness(request: Request, max_lag: MaxLag = None, snapshot: Lagging = "latest") -> Response:
     """Passes once the kernels are compiled and a snapshot is loaded, and while the service is healthy."""
-    ready_service_of(request).check_health()
+    service = ready_service_of(request)
+    service.check_health()
+    if max_lag is not None:
+        await service.check_lag(max_lag, snapshot)
     return json_response(Probe())
 
 
@@ -40,7 +47,7 @@ async def read_status(request: Request) -> Response:
     """Settings, lag, memory, the ladder with its partitions and buckets, and recent rejections."""
     service = ready_service_of(request)
     status = service.status()
-    await service.recoveries.settle()
+    await service.loaded_snapshots.settle()
     return json_response(status)
 
 

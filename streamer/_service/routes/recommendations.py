@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from streamer._recovery.answer import Answer
+from streamer._model.answer import Answer
 from streamer._service.request_body import RequestBody
 from streamer._service.schema import content, documented
 from streamer._service.service import ready_service_of
@@ -17,6 +17,7 @@ router = APIRouter(tags=["answers"])
 )
 async def recommend(request: Request) -> Response:
     """The best set within the budgets, without the removed and the deleted ids."""
-    solving = ready_service_of(request).solving
-    async with solving.intake.body_of(request) as body:
-        return Response(await solving.answer(body), media_type="application/json")
+    lanes = ready_service_of(request).lanes
+    async with lanes.intake.body_of(request) as body:
+        # After the body, the only message left to receive is that the client has hung up.
+        return Response(await lanes.answer(body, request.receive), media_type="application/json")

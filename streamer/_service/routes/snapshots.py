@@ -8,11 +8,12 @@ from typing import Annotated
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
 
+from streamer._service import ages
 from streamer._service.documents import ListedSnapshot, Manifest, listed
 from streamer._service.limits import DEFAULT_WAIT_SECONDS, MAX_WAIT_SECONDS
 from streamer._service.schema import content, documented, json_response
 from streamer._service.service import Service, ready_service_of, service_of
-from streamer._snapshots.folder import Entry
+from streamer._summary.snapshots.folder import Entry
 
 router = APIRouter(tags=["snapshots"])
 
@@ -32,14 +33,14 @@ async def take_snapshot(request: Request, timeout: Timeout = DEFAULT_WAIT_SECOND
         await asyncio.sleep(0.05)
     service.check_ready()
     entry = await service.waiting.run(lambda: ingest.request_snapshot(max(0, deadline - time.monotonic())))
-    await service.recoveries.settle()
+    await service.loaded_snapshots.settle()
     return json_response(listed(entry), 201, {"Location": f"/v1/snapshots/{entry.id}"})
 
 
 @router.get("/v1/snapshots", **documented(200, content(list[ListedSnapshot])))
 async def list_snapshots(request: Request) -> Response:
     """The snapshots that are kept, the newest first."""
-    entries = await ready_service_of(request).recoveries.settle()
+    entries = await ready_service_of(request).loaded_snapshots.settle()
     return json_response([listed(entry) for entry in reversed(entries)])
 
 
@@ -65,13 +66,21 @@ async def download_snapshot(request: Request, id: Id) -> Response:
 )
 async def read_manifest(request: Request) -> Response:
     """What a read replica polls."""
-    body = msgspec.json.encode(Manifest.of(ready_service_of(request).source.snapshots.entries))
-    headers = {"ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"'}
+    source = ready_service_of(request).source
+    # The two must be of one moment, or an age could vouch for a deletion that the entries lack.
+    entries, complete_at = source.snapshots.entries, source.complete_at
+    while entries is not source.snapshots.entries:
+        entries, complete_at = source.snapshots.entries, source.complete_at
+    body = msgspec.json.encode(Manifest.of(entries))
+    headers = {
+        "ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"',
+        ages.HEADER: ages.write_header(complete_at, entries),
+    }
     if request.headers.get("if-none-match") == headers["ETag"]:
         return Response(status_code=304, headers=headers)
     return Response(body, headers=headers, media_type="application/json")
 
 
 async def _entry(service: Service, snapshot_id: str) -> Entry:
-    entries = await service.recoveries.settle()
+    entries = await service.loaded_snapshots.settle()
     return entries[-1] if snapshot_id == "latest" else service.source.snapshots.entry(snapshot_id)

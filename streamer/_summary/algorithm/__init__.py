@@ -1,1 +1,1 @@
-"""The paper's algorithm. `algmult` is its step, and `main_loop` runs elements through it."""
+"""The paper's algorithm. `algmult` is its step; rows pass `screen`, and then `offer` runs them through it."""

@@ -8,99 +8,143 @@ same step in plain Python, and the tests hold the two equal.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from producers._model.batch import Floats
-from streamer._kernels.compile import inlined
-from streamer._summary.gains.dispatch import first_accepting, shelf_refuses
+from streamer._optimize.kernels.compile import inlined
+from streamer._summary.gains.forms import Gains, add_candidate
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Rungs, Scratch
 from streamer._summary.state.rules import Rules
+from streamer._summary.state.shelves import NONE, Shelf, fits
 
-_NEW, _NONE = -1, -2
-Shelf = tuple[int, int]
-"""A guess, and one of its partitions."""
+_NEW = -2
+"""In place of a bucket: an empty one, which takes any element that passes the threshold alone."""
 
 
 @inlined
-def algmult(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, trial: bool, ever: bool, oracle: int
-) -> tuple[int, int]:
-    """Offer the candidate to every open guess.
-
-    A trial changes nothing: it notes the buckets, so that the caller can make room and store the element.
-    With `ever`, it also counts on the buckets that could be added later. The real run returns how many of
-    the buckets still have room, which `chosen` lists, and the highest guess that closes, or -1.
-    """
-    tally, rungs, candidate = state.tally[0], state.rungs, scratch.candidate[0]
+def choose_buckets(rules: Rules, state: LadderState, lookup: Lookup, gains: Gains, scratch: Scratch) -> None:
+    """For each open guess, note in `scratch.choices` the first bucket that would take the candidate."""
+    tally, candidate = state.tally[0], scratch.candidate[0]
     density, guess = candidate.value / candidate.cost, tally.low + tally.closed
-    candidate.choices, with_room, closing = 0, 0, -1
-    while density >= rungs.guesses[guess] / rules.partitions[-1].divisor:
-        for i, partition in enumerate(rules.partitions):
-            if candidate.cost > partition.scale or density < rungs.guesses[guess] / partition.divisor:
+    affordable = _first_affordable(rules, candidate.cost)
+    while density >= lowest_threshold(lookup, guess):
+        for i in range(affordable, len(rules.partitions)):
+            if density < lookup.thresholds[guess, i]:
                 continue
-            if trial:
-                found = _first_bucket(rules, state, lookup, scratch, (guess, i), ever, oracle)
-                scratch.choices[guess, i] = found
-            bucket = scratch.choices[guess, i]
-            if bucket == _NONE:
-                continue
-            candidate.choices += 1
-            if not trial:
-                scratch.chosen[with_room] = (
-                    _open(rungs, tally, lookup, guess, i) if bucket == _NEW else bucket
-                )
-                with_room += _put(rules, state, lookup, scratch, scratch.chosen[with_room])
-                _allocate(rules, rungs, scratch, guess, i)
-                if rules.closes and rungs.shelves[guess, i].saturated >= tally.most_buckets:
-                    closing = guess
-            break
+            bucket = _first_accepting_bucket(rules, state, lookup, gains, scratch, guess, i)
+            if bucket == NONE and _may_open(rules, state, guess, i):
+                bucket = _NEW
+            if bucket != NONE:
+                choice = scratch.choices[candidate.choices]
+                choice.guess, choice.partition, choice.bucket = guess, i, bucket
+                candidate.choices += 1
+                break
         guess += 1
-    return with_room, closing
 
 
 @inlined
-def fits(rungs: Rungs, bucket: int, costs: Floats, most: float) -> bool:
-    at = np.uint64(bucket)
-    room = not rungs.buckets[at].frozen
-    for knapsack in range(len(costs)):
-        room &= rungs.loads[at, knapsack] + costs[knapsack] <= most
-    return room
+def could_ever_be_placed(
+    rules: Rules, state: LadderState, lookup: Lookup, gains: Gains, scratch: Scratch
+) -> bool:
+    """Say whether this state or any later one could put the candidate in a bucket.
+
+    Gains only fall and buckets only fill, but the counters may yet add empty ones.
+    """
+    tally, candidate = state.tally[0], scratch.candidate[0]
+    density, guess = candidate.value / candidate.cost, tally.low + tally.closed
+    affordable = _first_affordable(rules, candidate.cost)
+    while density >= lowest_threshold(lookup, guess):
+        for i in range(affordable, len(rules.partitions)):
+            if density >= lookup.thresholds[guess, i] and (
+                _may_ever_open(rules, state, guess, i)
+                or _first_accepting_bucket(rules, state, lookup, gains, scratch, guess, i) != NONE
+            ):
+                return True
+        guess += 1
+    return False
 
 
 @inlined
-def _with_room(rungs: Rungs, lookup: Lookup, scratch: Scratch, guess: int, i: int, most: float) -> int:
-    """List in `fitting` the shelf's buckets that the candidate fits, and return how many."""
-    count, bucket = np.uint64(0), lookup.first[guess, i]
-    while bucket >= 0:
-        scratch.fitting[count] = bucket
-        count += np.uint64(fits(rungs, bucket, scratch.costs, most))  # A branch would be a coin toss.
-        bucket = lookup.following[np.uint64(bucket)]
-    return np.int64(count)  # type: ignore[return-value]
+def place(rules: Rules, state: LadderState, lookup: Lookup, gains: Gains, scratch: Scratch) -> int:
+    """Put the newest kept element in its chosen buckets. Return the highest guess that closes, or -1."""
+    tally, rungs, with_room, closing = state.tally[0], state.rungs, 0, -1
+    for choice in scratch.choices[: scratch.candidate[0].choices]:
+        guess, i, bucket = choice.guess, choice.partition, choice.bucket
+        if bucket == _NEW:
+            bucket = _open(rungs, tally, lookup, guess, i)
+        _put(rules, state, lookup, scratch, bucket)
+        _allocate(rules, rungs, scratch, guess, i)
+        if not rungs.buckets[bucket].full:
+            scratch.chosen[with_room] = bucket
+            with_room += 1
+        if rules.closes and rungs.shelves[guess, i].saturated >= tally.most_buckets:
+            closing = guess
+    add_candidate(rules.formula, gains, state, scratch, scratch.chosen[:with_room])
+    return closing
 
 
 @inlined
-def _first_bucket(
-    rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, shelf: Shelf, ever: bool, oracle: int
+def lowest_threshold(lookup: Lookup, guess: int) -> float:
+    return float(lookup.thresholds[guess, lookup.thresholds.shape[1] - 1])
+
+
+@inlined
+def outgrows_the_layout(state: LadderState, lookup: Lookup, scratch: Scratch) -> bool:
+    """Say whether the candidate reaches a guess past the table's end, or may fit a bucket taken for full."""
+    tally, candidate = state.tally[0], scratch.candidate[0]
+    density = candidate.value / candidate.cost
+    if density < lowest_threshold(lookup, tally.low + tally.closed):
+        return False
+    for knapsack in range(len(scratch.costs)):
+        if scratch.costs[knapsack] < lookup.cheapest[knapsack]:
+            return True
+    return bool(density >= lowest_threshold(lookup, len(lookup.thresholds) - 1))
+
+
+@inlined
+def _first_affordable(rules: Rules, cost: float) -> int:
+    """Return the first partition that admits this cost. The last admits any."""
+    i = 0
+    while cost > rules.partitions[i].scale:
+        i += 1
+    return i
+
+
+@inlined
+def _first_accepting_bucket(
+    rules: Rules, state: LadderState, lookup: Lookup, gains: Gains, scratch: Scratch, guess: int, i: int
 ) -> int:
-    """Return the first bucket with room in which `gain / cost >= guess / divisor`, `_NEW` or `_NONE`."""
-    guess, i = shelf
-    partition, counts = rules.partitions[i], state.rungs.shelves[guess, i]
-    threshold = state.rungs.guesses[guess] / partition.divisor
-    refused = shelf_refuses(rules.formula, state, lookup, scratch, guess, i, threshold)
-    buckets = scratch.fitting[
-        : 0 if refused else _with_room(state.rungs, lookup, scratch, guess, i, partition.most)
-    ]
-    first = first_accepting(rules.formula, state, lookup, scratch, buckets, threshold, oracle)
-    if first < len(buckets):
-        return int(buckets[first])
-    allowed = counts.opened < partition.initial + counts.allocated
-    allowed |= ever and rules.credit > 0 and counts.elements + 1 < partition.crowd
-    return _NEW if allowed and counts.opened < state.tally[0].most_buckets else _NONE
+    """Return the first bucket with room in which `gain / cost` reaches the threshold, or `NONE`."""
+    if lookup.first[guess, i] < 0:
+        return NONE
+    shelf = Shelf(
+        np.int64(lookup.first[guess, i]),
+        lookup.following,
+        lookup.thresholds[guess, i],
+        rules.partitions[i].most,
+        guess * len(rules.partitions) + i,
+    )
+    return gains.first_accepting(rules.formula, state, scratch, shelf)
 
 
 @inlined
-def _relink(lookup: Lookup, record: Record, old: int, new: int) -> None:
+def _may_open(rules: Rules, state: LadderState, guess: int, i: int) -> bool:
+    shelf = state.rungs.shelves[guess, i]
+    return bool(
+        shelf.opened < min(rules.partitions[i].initial + shelf.allocated, state.tally[0].most_buckets)
+    )
+
+
+@inlined
+def _may_ever_open(rules: Rules, state: LadderState, guess: int, i: int) -> bool:
+    shelf = state.rungs.shelves[guess, i]
+    may_allocate = rules.credit > 0 and shelf.elements + 1 < rules.partitions[i].crowd
+    return _may_open(rules, state, guess, i) or (may_allocate and shelf.opened < state.tally[0].most_buckets)
+
+
+@inlined
+def _relink(lookup: Lookup, record: Record, old: Any, new: Any) -> None:
     """In the list of a bucket's shelf, point at `new` where it pointed at `old`. -1 is the end."""
     bucket = lookup.first[record.guess, record.partition]
     if bucket == old:
@@ -120,7 +164,7 @@ def _open(rungs: Rungs, tally: Record, lookup: Lookup, guess: int, i: int) -> in
     for knapsack in range(rungs.loads.shape[1]):
         rungs.loads[bucket, knapsack] = 0.0
     lookup.following[bucket] = -1
-    _relink(lookup, record, -1, bucket)
+    _relink(lookup, record, np.int64(-1), bucket)
     shelf.opened += 1
     tally.buckets += 1
     return bucket
@@ -135,15 +179,14 @@ def _allocate(rules: Rules, rungs: Rungs, scratch: Scratch, guess: int, i: int) 
         counters[knapsack] += rules.credit * scratch.costs[knapsack]
         largest = max(largest, counters[knapsack])
     if shelf.elements < partition.crowd:
-        bought = math.floor(largest / partition.price)
+        bought = math.floor(largest / partition.bucket_cost)
         shelf.allocated += bought
         for knapsack in range(len(counters)):
-            counters[knapsack] = max(0.0, counters[knapsack] - bought * partition.price)
+            counters[knapsack] = max(0.0, counters[knapsack] - bought * partition.bucket_cost)
 
 
 @inlined
-def _put(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, bucket: int) -> bool:
-    """Put the newest kept element in a bucket, and say whether that still has room."""
+def _put(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, bucket: int) -> None:
     tally, rungs, record = state.tally[0], state.rungs, state.rungs.buckets[bucket]
     shelf, partition = rungs.shelves[record.guess, record.partition], rules.partitions[record.partition]
     rungs.places[tally.places].element, rungs.places[tally.places].bucket = tally.elements - 1, bucket
@@ -157,5 +200,4 @@ def _put(rules: Rules, state: LadderState, lookup: Lookup, scratch: Scratch, buc
             shelf.saturated += 1
     record.full = not fits(rungs, bucket, lookup.cheapest, partition.most)
     if record.full:
-        _relink(lookup, record, bucket, lookup.following[bucket])
-    return not record.full
+        _relink(lookup, record, bucket, np.int64(lookup.following[bucket]))

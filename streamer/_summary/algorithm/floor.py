@@ -1,6 +1,6 @@
 """The lowest live guess. It only rises, and the guesses under it are retired."""
 
-from streamer._kernels.compile import inlined, lean_kernel
+from streamer._optimize.kernels.compile import inlined, lean_kernel
 from streamer._summary.state.arrays import LadderState, Lookup
 from streamer._summary.state.kept_elements import drop_if_unheld
 from streamer._summary.state.rules import Rules
@@ -32,8 +32,8 @@ def raise_floor(rules: Rules, state: LadderState, lookup: Lookup, closing: int) 
     low, first_open = tally.low, tally.low + tally.closed
     if closing >= 0:
         tally.low, tally.closed = closing, True
-    if 0 < len(lookup.top) == tally.top:
-        floor = state.store.elements[lookup.top[0]].value / rules.floor_factor
+    if 0 < rules.top_size == tally.top:
+        floor = state.store.elements[lookup.top.rows[0]].value / rules.floor_factor
         while state.rungs.guesses[tally.low + 1] <= floor:
             tally.low, tally.closed = tally.low + 1, False
     for guess in range(first_open, tally.low + tally.closed):

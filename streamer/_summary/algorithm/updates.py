@@ -4,10 +4,9 @@ import json
 
 import numpy as np
 
-from producers._model.batch import Floats, Ints
-from streamer._elements.fields import field_values
-from streamer._objectives.formula import formula_of
-from streamer._problem import Problem
+from streamer._model.batch import Floats, Ints
+from streamer._model.problem import Problem
+from streamer._optimize.objectives.formula import formula_of
 from streamer._summary.state.arrays import LadderState, Record, Scratch, Store
 
 _PRODUCT_ROUNDING = 1e-11
@@ -17,7 +16,7 @@ _PRODUCT_ROUNDING = 1e-11
 def remove(state: LadderState, slots: Ints) -> None:
     """Take out distinct live elements, and freeze their buckets, so that no refusal is undone."""
     tally, elements = state.tally[0], state.store.elements
-    for mark in ("alive", "ranked", "reserved", "priced", "champion"):
+    for mark in ("alive", "ranked", "reserved", "by_surplus", "champion"):
         elements[mark][slots] = False
     places = state.rungs.places[: tally["places"]]
     emptied = (places["element"] >= 0) & ~elements["alive"][places["element"]]
@@ -36,10 +35,6 @@ def _parsed(meta: bytes) -> object:
     return json.loads(meta or "null")
 
 
-def _groups(problem: Problem, meta: bytes) -> list[set[str]]:
-    return [set(field_values(_parsed(meta), field)) for field in problem.group_by]
-
-
 def same_content(problem: Problem, store: Store, slot: int, costs: Floats, new: Scratch, meta: bytes) -> bool:
     """Say whether the candidate is worth the same, at the same costs, as the element in `slot`."""
     element, size = store.elements[slot], new.candidate[0]["size"]
@@ -48,8 +43,6 @@ def same_content(problem: Problem, store: Store, slot: int, costs: Floats, new: 
         return False
     # A custom objective may read the meta.
     if formula_of(problem).custom and _parsed(_meta(store, element)) != _parsed(meta):
-        return False
-    if problem.group_by and _groups(problem, _meta(store, element)) != _groups(problem, meta):
         return False
     labels, positions = np.unique(np.append(store.labels[span], new.labels[:size]), return_inverse=True)
     old_weights, new_weights = store.weights[span], new.weights[:size]

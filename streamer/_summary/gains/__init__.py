@@ -1,1 +1,1 @@
-"""What an element would add to a bucket. `dispatch` picks the form of a bucket's state."""
+"""What an element would add to a bucket. `forms` picks the form of the buckets' state."""

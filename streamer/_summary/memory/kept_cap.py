@@ -2,7 +2,7 @@
 
 from streamer._summary.algorithm.floor import sweep
 from streamer._summary.memory.shedding import fewer_champions, smaller_reserve
-from streamer._summary.reserve import champions, priced
+from streamer._summary.reserve import champions, surplus_reserve
 from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import LadderState, Record
 from streamer._summary.state.rules import Rules
@@ -11,11 +11,11 @@ from streamer._summary.state.rules import Rules
 def trim_to_cap(rules: Rules, state: LadderState, reserves: Reserves) -> bool:
     """Make room for the reserves to fill again. False means that cutting them back was enough.
 
-    First go the spare buckets, then the whole ladder, and then parts of the other reserves. The priced
+    First go the spare buckets, then the whole ladder, and then parts of the other reserves. The by_surplus
     reserve is sized to the cap from the start.
     """
     tally, elements = state.tally[0], state.store.elements[: state.tally[0]["elements"]]
-    priced.cut(rules, state, reserves)
+    surplus_reserve.cut(rules, state, reserves)
     champions.cut(rules, state, reserves)
     crowded = _crowded(rules, tally)
     while _crowded(rules, tally):
@@ -36,15 +36,17 @@ def trim_to_cap(rules: Rules, state: LadderState, reserves: Reserves) -> bool:
 
 
 def _crowded(rules: Rules, tally: Record) -> bool:
-    to_come = max(0, tally["priced_at"] - 1 - tally["priced"])
+    to_come = max(0, tally["surplus_cut_at"] - 1 - tally["by_surplus"])
     return bool(tally["size"] + to_come > rules.max_kept)
 
 
 def _without_ladder(rules: Rules, state: LadderState) -> None:
-    """With no priced reserve, as under a custom objective, the densest elements take the ladder's place."""
+    """With no surplus reserve, as under a custom objective, the densest elements take the ladder's place."""
     tally, elements = state.tally[0], state.store.elements[: state.tally[0]["elements"]]
     elements["ranked"] = False
-    if tally["most_priced"] == 0:
+    if tally["most_by_surplus"] == 0:
         elements["reserved"] = elements["alive"]
-        tally["bar"] = tally["bar"] if tally["most_reserved"] else 0  # With no reserve, it was infinite.
+        tally["reserve_threshold"] = (
+            tally["reserve_threshold"] if tally["most_reserved"] else 0
+        )  # With no reserve, it was infinite.
         smaller_reserve(state, rules.max_kept)

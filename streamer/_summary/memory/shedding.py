@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from producers._model.batch import Ints
+from streamer._model.batch import Ints
 from streamer._summary.algorithm.floor import sweep
 from streamer._summary.reports import live_guesses
-from streamer._summary.reserve import champions, priced
+from streamer._summary.reserve import champions, surplus_reserve
 from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import LadderState, Records
 from streamer._summary.state.compaction import pack
@@ -30,12 +30,11 @@ def shed(rules: Rules, packed: LadderState, reserves: Reserves) -> LadderState:
         rungs.buckets["alive"], rungs.shelves[...] = False, 0
     elif len(elements) > 0 or tally["most_reserved"] > 0:
         if not tally["started"]:  # The held elements have not been offered to the reserves yet.
-            reserves.forget_prices()
-            reserves.forget_groups()
+            reserves.forget_surpluses()
         weakest = _densest_first(elements, np.arange(len(elements)))[len(elements) * 3 // 4 :]
         elements["ranked"][weakest] = elements["reserved"][weakest] = elements["pinned"][weakest] = False
         smaller_reserve(packed, tally["most_reserved"] * 3 // 4)
-        _fewer_priced(rules, packed, reserves)
+        _fewer_by_surplus(rules, packed, reserves)
         fewer_champions(rules, packed, reserves)
     elif reserves.bytes > 1024:
         reserves.forget_all()
@@ -54,22 +53,18 @@ def smaller_reserve(state: LadderState, size: int) -> None:
 
 
 def fewer_champions(rules: Rules, state: LadderState, reserves: Reserves) -> None:
-    tally = state.tally[0]
-    for places in ("label_places", "group_places"):
-        tally[places] = tally[places] * 3 // 4
-    if tally["group_places"] == 0:
-        reserves.forget_groups()
+    state.tally["label_places"] = state.tally["label_places"] * 3 // 4
     champions.cut(rules, state, reserves)
 
 
-def _fewer_priced(rules: Rules, state: LadderState, reserves: Reserves) -> None:
-    tally, marks = state.tally[0], state.store.elements["priced"]
+def _fewer_by_surplus(rules: Rules, state: LadderState, reserves: Reserves) -> None:
+    tally, marks = state.tally[0], state.store.elements["by_surplus"]
     if marks.any():
-        tally["most_priced"] = min(tally["most_priced"], marks.sum()) * 3 // 4
-        tally["priced_at"] = tally["most_priced"] * 5 // 4 + (tally["most_priced"] > 0)
-        priced.cut(rules, state, reserves, solving=False)
-    if tally["most_priced"] == 0:
-        reserves.forget_prices()
+        tally["most_by_surplus"] = min(tally["most_by_surplus"], marks.sum()) * 3 // 4
+        tally["surplus_cut_at"] = tally["most_by_surplus"] * 5 // 4 + (tally["most_by_surplus"] > 0)
+        surplus_reserve.cut(rules, state, reserves, solving=False)
+    if tally["most_by_surplus"] == 0:
+        reserves.forget_surpluses()
 
 
 def _densest_first(elements: Records, slots: Ints) -> Ints:

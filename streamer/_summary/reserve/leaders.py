@@ -4,98 +4,84 @@ The *top* has the largest singleton values among accepted elements; its weakest 
 *reserve* has the highest densities, value over cost, among all elements. It plays no part in the
 guarantee, but the densest dropped element decides how tight the upper bound is.
 
-Each is a heap of slots whose root is the weakest. Of two equal elements, the later is the weaker.
+Each is a heap of slots by their negated scores, so its root is the weakest.
+Of two equal elements, the later is the weaker.
 """
 
 import math
 
-from producers._model.batch import Floats
-from streamer._kernels.compile import inlined, lean_kernel
-from streamer._summary.state.arrays import LadderState, Lookup, Small
+from streamer._optimize.kernels.compile import inlined, lean_kernel
+from streamer._optimize.kernels.heap import LATER_ROW, TOP, Heap, push, sink
+from streamer._summary.state.arrays import LadderState, Lookup
 from streamer._summary.state.kept_elements import drop_if_unheld
 from streamer._summary.state.rules import Rules
 
 
-@inlined
-def _weaker(scores: Floats, one: int, other: int) -> bool:
-    return bool(scores[one] < scores[other] or (scores[one] == scores[other] and one > other))
+def leaders_heap(size: int) -> Heap:
+    return Heap.for_up_to(size, LATER_ROW)
 
 
 @inlined
-def _push(scores: Floats, heap: Small, size: int, slot: int) -> None:
-    while size > 0 and _weaker(scores, slot, heap[(size - 1) // 2]):
-        heap[size] = heap[(size - 1) // 2]
-        size = (size - 1) // 2
-    heap[size] = slot
-
-
-@inlined
-def _replace_root(scores: Floats, heap: Small, slot: int) -> None:
-    position = 0
-    while 2 * position + 1 < len(heap):
-        child = 2 * position + 1
-        if child + 1 < len(heap) and _weaker(scores, heap[child + 1], heap[child]):
-            child += 1
-        if _weaker(scores, slot, heap[child]):
-            break
-        heap[position] = heap[child]
-        position = child
-    heap[position] = slot
+def _replace_weakest(heap: Heap, size: int, score: float, slot: int) -> None:
+    heap.keys[0], heap.rows[0] = -score, slot
+    sink(heap, size, TOP)
 
 
 @inlined
 def rank(rules: Rules, state: LadderState, lookup: Lookup, slot: int) -> None:
     """Put the element in the top, if it belongs there."""
     tally, elements, top = state.tally[0], state.store.elements, lookup.top
-    if tally.top < len(top):
+    if tally.top < rules.top_size:
         elements[slot].ranked = True
-        _push(elements["value"], top, tally.top, slot)
+        push(top, tally.top, -elements[slot].value, slot)
         tally.top += 1
-    elif len(top) > 0 and _weaker(elements["value"], top[0], slot):
-        weakest = top[0]
+    elif rules.top_size > 0 and elements[slot].value > -top.keys[0]:
+        weakest = top.rows[0]
         elements[slot].ranked, elements[weakest].ranked = True, False
-        _replace_root(elements["value"], top, slot)
+        _replace_weakest(top, tally.top, elements[slot].value, slot)
         drop_if_unheld(rules, state, weakest)
 
 
 @inlined
-def _raise_bar(state: LadderState, lookup: Lookup) -> None:
-    """The bar never falls, not even when a deletion makes room, so a refusal is final."""
+def _raise_threshold(state: LadderState, lookup: Lookup) -> None:
+    """The threshold never falls, not even when a deletion makes room, so a refusal is final."""
     tally = state.tally[0]
-    if len(lookup.reserve) == 0:
-        tally.bar = math.inf
-    elif tally.reserve == len(lookup.reserve):
-        tally.bar = max(tally.bar, state.store.elements[lookup.reserve[0]].density)
+    if tally.most_reserved == 0:
+        tally.reserve_threshold = math.inf
+    elif tally.reserve == tally.most_reserved:
+        tally.reserve_threshold = max(
+            tally.reserve_threshold, state.store.elements[lookup.reserve.rows[0]].density
+        )
 
 
 @inlined
 def reserve(rules: Rules, state: LadderState, lookup: Lookup, slot: int) -> None:
-    """Put an element whose density is over the bar in the reserve."""
+    """Put an element whose density is over the threshold in the reserve."""
     tally, elements = state.tally[0], state.store.elements
     elements[slot].reserved = True
-    if tally.reserve < len(lookup.reserve):
-        _push(elements["density"], lookup.reserve, tally.reserve, slot)
+    if tally.reserve < tally.most_reserved:
+        push(lookup.reserve, tally.reserve, -elements[slot].density, slot)
         tally.reserve += 1
     else:
-        weakest = lookup.reserve[0]
+        weakest = lookup.reserve.rows[0]
         elements[weakest].reserved = False
-        _replace_root(elements["density"], lookup.reserve, slot)
+        _replace_weakest(lookup.reserve, tally.reserve, elements[slot].density, slot)
         drop_if_unheld(rules, state, weakest)
-    _raise_bar(state, lookup)
+    _raise_threshold(state, lookup)
 
 
 @lean_kernel
 def list_leaders(state: LadderState, lookup: Lookup) -> None:
     """Make both heaps anew, and count the other reserves, from the elements' own marks."""
     tally, elements = state.tally[0], state.store.elements
-    tally.top = tally.reserve = tally.priced = tally.champions = 0
+    tally.top = tally.reserve = tally.by_surplus = tally.champions = 0
     for slot in range(tally.elements):
-        tally.priced += elements[slot].priced
+        tally.by_surplus += elements[slot].by_surplus
         tally.champions += elements[slot].champion
         if elements[slot].ranked:
-            _push(elements["value"], lookup.top, tally.top, slot)
+            push(lookup.top, tally.top, -elements[slot].value, slot)
             tally.top += 1
         if elements[slot].reserved:
-            _push(elements["density"], lookup.reserve, tally.reserve, slot)
+            push(lookup.reserve, tally.reserve, -elements[slot].density, slot)
             tally.reserve += 1
-    _raise_bar(state, lookup)
+    _raise_threshold(state, lookup)

@@ -5,27 +5,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._model.batch import Floats
+from streamer._model.batch import Floats
+from streamer._optimize.kernels.heap import Heap
+from streamer._optimize.kernels.references import by_reference
 
 Records = NDArray[Any]
 Record = Any
 Small = NDArray[np.int32]
 
 
-def _record(**fields: type) -> np.dtype[np.void]:
+def record_type(**fields: type) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
-PARTITION = _record(
+PARTITION = record_type(
     scale=np.float64,  # t: the dearest element that it admits, and the load that saturates a bucket
     most=np.float64,  # the largest load of a bucket
     divisor=np.float64,  # its threshold is the guess over this
     initial=np.int64,  # buckets before the counters add any
-    price=np.float64,  # what a new bucket takes off the counters
+    bucket_cost=np.float64,  # what a new bucket takes off the counters
     crowd=np.int64,  # with this many elements, the counters add no more
 )
 
-TALLY = _record(
+TALLY = record_type(
     seen=np.int64,
     over_budget=np.int64,
     zero_value=np.int64,
@@ -34,14 +36,13 @@ TALLY = _record(
     size=np.int64,  # live elements
     most_buckets=np.int64,  # of a partition; shedding lowers it
     most_reserved=np.int64,
-    bar=np.float64,  # the density that an element must pass to enter the reserve
-    most_priced=np.int64,  # what a cut leaves of the priced reserve
-    priced_at=np.int64,  # the count at which it is cut
-    priced=np.int64,
+    reserve_threshold=np.float64,  # the density that an element must pass to enter the reserve
+    most_by_surplus=np.int64,  # what a cut leaves of the surplus reserve
+    surplus_cut_at=np.int64,  # the count at which it is cut
+    by_surplus=np.int64,
     cuts=np.int64,
-    next_solve=np.int64,  # the first cut that may raise the levels
+    next_solve=np.int64,  # the first cut that may raise the duals
     label_places=np.int64,  # champions of a label
-    group_places=np.int64,
     champions_at=np.int64,
     champions=np.int64,
     renewals=np.int64,
@@ -63,16 +64,16 @@ TALLY = _record(
     index_labels=np.int64,
     index_blocks=np.int64,
     indexed=np.int64,  # labels put into the index, once for each bucket
-    sketched=np.int64,  # labels that the sketch has met
-    steps=np.float64,  # of the sketch, in a weight of 1
+    columns=np.int64,  # of the dense rows, in use
+    step=np.float64,  # the weight that 1 stands for in their bytes, or else a typical weight
+    stale=np.bool_,  # the buckets' state ran out of room, and must be made anew
     retired=np.int64,  # buckets that are in the index, and take nothing any more
-    wasted=np.float64,  # blocks read for their sake
 )
 
-ELEMENT = _record(
+ELEMENT = record_type(
     value=np.float64,
     density=np.float64,
-    price=np.float64,  # in the priced reserve: what it earns above the levels
+    surplus=np.float64,  # in the surplus reserve: what it earns above the duals
     merit=np.float64,  # and how much an answer wants it
     start=np.int64,  # of its labels and weights
     text=np.int64,  # where its id starts; its meta follows
@@ -84,15 +85,15 @@ ELEMENT = _record(
     ranked=np.bool_,  # among the top singleton values
     reserved=np.bool_,
     pinned=np.bool_,  # the new version of a kept id
-    priced=np.bool_,
+    by_surplus=np.bool_,
     champion=np.bool_,
     dropped=np.bool_,  # and the ceilings do not know yet
 )
 
-SHELF = _record(opened=np.int64, allocated=np.int64, saturated=np.int64, elements=np.int64)
+SHELF = record_type(opened=np.int64, allocated=np.int64, saturated=np.int64, elements=np.int64)
 """One partition of one guess."""
 
-BUCKET = _record(
+BUCKET = record_type(
     guess=np.int32,
     partition=np.int32,
     rank=np.int32,  # within its shelf
@@ -102,35 +103,40 @@ BUCKET = _record(
     full=np.bool_,  # nothing fits that costs `cheapest` or more, so its state is not kept
 )
 
-PLACE = _record(element=np.int32, bucket=np.int32)
+PLACE = record_type(element=np.int32, bucket=np.int32)
 """An element in a bucket. `element` is -1 once either is gone."""
 
-LABEL = _record(key=np.int64, start=np.int32, count=np.int32)
+LABEL = record_type(key=np.int64, start=np.int32, count=np.int32)
 """A slot of the index, free while `count` is 0."""
 
-NUMBERED = _record(key=np.int64, count=np.int64)
+NUMBERED = record_type(key=np.int64, count=np.int64)
 """A slot of a table of numbers. `count` is the label's number plus one, and 0 while it is free."""
 
-CANDIDATE = _record(
+CANDIDATE = record_type(
     value=np.float64,
     cost=np.float64,
-    price=np.float64,  # 0 unless the priced reserve wants it
-    champion=np.bool_,
     size=np.int64,
-    choices=np.int64,
-    pages=np.int64,
-    fresh=np.int64,
-    sketched=np.bool_,
-    sketch_total=np.float64,  # its weights in whole steps or, for a row of doubles, its gain on new labels
-    measured=np.bool_,
-    serial=np.int64,
-    doubt=np.float64,  # the most that a measured gain is off by
+    surplus=np.float64,  # 0 unless the surplus reserve wants it
+    champion=np.bool_,
+    choices=np.int64,  # how many guesses would take it
+    to_keep=np.bool_,
+    unrecorded=np.bool_,  # it was dropped, and the ceilings had no room for its labels
     stamp=np.int64,
     slots=np.int64,  # of the marks in use
-    surveyed=np.int64,  # `lengths` holds the rows up to this one
+    # The rest belong to the form of the buckets' state.
+    measured=np.bool_,
+    pages=np.int64,
+    fresh=np.int64,  # labels that no bucket has
+    fresh_gain=np.float64,
+    total_steps=np.float64,
+    doubt=np.float64,  # the most that a measured gain is off by
+    wasted=np.float64,  # blocks that all candidates so far have read for the sake of retired buckets
 )
 
+CHOICE = record_type(guess=np.int64, partition=np.int64, bucket=np.int64)
 
+
+@by_reference
 class Store(NamedTuple):
     """The kept elements, in order of arrival. `weights` is empty if every weight is 1."""
 
@@ -141,6 +147,7 @@ class Store(NamedTuple):
     text: NDArray[np.uint8]
 
 
+@by_reference
 class Rungs(NamedTuple):
     """The guesses and their buckets. The last guess is one that no element has reached."""
 
@@ -152,6 +159,7 @@ class Rungs(NamedTuple):
     places: Records
 
 
+@by_reference
 class LadderState(NamedTuple):
     """All that a checkpoint needs."""
 
@@ -161,44 +169,7 @@ class LadderState(NamedTuple):
     rungs: Rungs
 
 
-class Index(NamedTuple):
-    """For each kept label, its state in the buckets that have it. See gains/label_index.py."""
-
-    labels: Records
-    tiles: Small
-    singles: NDArray[np.float32]
-    doubles: Floats
-    """`singles` and `doubles` are the same memory. The objective decides which is used."""
-
-
-class Cover(NamedTuple):
-    """For each bucket, its labels as bits. See gains/bitsets.py."""
-
-    direct: int
-    """A label under this is its own number. The numbers in `numbered` come after those."""
-    numbered: Records
-    table_blocks: int
-    tables: NDArray[np.uint32]
-    """For each bucket, the block at which its table starts. The table at 0 is empty."""
-    entries: NDArray[np.uint32]
-    words: NDArray[np.uint64]
-    """`entries` and `words` are the same memory, for tables and for bits."""
-
-
-class Sketch(NamedTuple):
-    """A row of states for each bucket, and then one for each shelf. See gains/dense_states.py."""
-
-    width: int
-    numbered: Records
-    columns: Small
-    """The number of each label under `width`, or -1, which saves the search."""
-    cells: NDArray[np.uint8]
-    """For each run of 64 labels, a block for each row."""
-    states: Floats
-    counts: NDArray[np.int64]
-    """How many elements each shelf had when its row was made."""
-
-
+@by_reference
 class Lookup(NamedTuple):
     """What can be worked out from a `LadderState`, and makes it quick to search."""
 
@@ -207,19 +178,18 @@ class Lookup(NamedTuple):
     ids: Small
     """A hash table of elements' slots, -1 where free."""
     id_keys: NDArray[np.uint64]
-    top: Small
-    reserve: Small
+    top: Heap
+    reserve: Heap
     first: Small
     """Each shelf's first bucket that is not full, or -1. `following` links it to the next."""
     following: Small
     cheapest: Floats
     """For each knapsack, a cost that no candidate has been under."""
-    cover: Cover
-    by_label: Index
-    sketch: Sketch
-    """Coverage has only the first of these three, and other objectives the other two."""
+    thresholds: Floats
+    """For each shelf, the gain for its cost that its buckets ask of an element."""
 
 
+@by_reference
 class Scratch(NamedTuple):
     """The element in hand, and working space."""
 
@@ -227,22 +197,12 @@ class Scratch(NamedTuple):
     costs: Floats
     labels: NDArray[np.int64]
     weights: Floats
+    """Empty if every weight is 1."""
     marks: NDArray[np.int64]
-    choices: Small
-    """For each shelf, the bucket that would take the candidate."""
+    choices: Records
+    """The buckets that would take the candidate."""
     chosen: Small
-    fitting: Small
-    bits: NDArray[np.uint64]
-    pages: NDArray[np.uint32]
-    """The pages of `bits` that are in use, each of which is also marked in `listed`."""
-    listed: NDArray[np.bool_]
+    """Those of them that then still have room."""
     fresh: NDArray[np.int64]
-    cells: NDArray[np.uint8]
-    minima: NDArray[np.float32]
-    lost: Floats
-    serials: NDArray[np.int64]
-    """For each tile, the last candidate that was measured on it alone."""
-    row: Floats
     states: Floats
-    positions: Small
-    lengths: Floats
+    """These two have room for a number for each of the candidate's labels."""

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from producers._model.batch import Floats, Ints, Texts
-from streamer._elements.keys import Bytes
-from streamer._elements.rows import Array
-from streamer._kernels.compile import lean_kernel
+from streamer._model.batch import Floats, Ints, Texts
+from streamer._optimize.kernels.compile import lean_kernel
+from streamer._optimize.keys import Bytes
+from streamer._summary.contents import Kept
+from streamer._summary.elements.rows import Array
 from streamer._summary.state.arrays import BUCKET, ELEMENT, PLACE, SHELF, TALLY, LadderState, Rungs, Store
-from streamer._summary.state.contents import Kept
 from streamer._summary.state.rules import Rules
 
 
@@ -19,8 +19,12 @@ def empty_state(rules: Rules) -> LadderState:
     budgets, partitions = len(rules.limits), len(rules.partitions)
     tally = np.zeros(1, TALLY)
     tally["most_buckets"], tally["most_reserved"] = rules.most_buckets, rules.reserve
-    tally["most_priced"], tally["priced_at"], tally["champions_at"] = rules.priced, rules.priced_at, 32
-    tally["label_places"], tally["group_places"] = rules.label_places, rules.group_places
+    tally["most_by_surplus"], tally["surplus_cut_at"], tally["champions_at"] = (
+        rules.by_surplus,
+        rules.surplus_cut_at,
+        32,
+    )
+    tally["label_places"] = rules.label_places
     store = Store(
         np.zeros(0, ELEMENT),
         np.zeros((0, budgets)),
@@ -99,8 +103,12 @@ def _pack_store(store: Store, slots: Ints) -> Store:
 
 def kept_of(store: Store, slots: Ints) -> Kept:
     """Copy elements out of a store, in the order given."""
+    return Kept(ids_of(store, slots), metas_of(store, slots), store.costs[slots], *features_of(store, slots))
+
+
+def ids_of(store: Store, slots: Ints) -> Texts:
     offsets, ids = gather(store.text, store.elements["text"][slots], store.elements["id_size"][slots])
-    return Kept(Texts(ids, offsets), metas_of(store, slots), store.costs[slots], *features_of(store, slots))
+    return Texts(ids, offsets)
 
 
 def metas_of(store: Store, slots: Ints) -> Texts:
@@ -131,7 +139,7 @@ def _copy(source: Bytes, starts: Ints, target: Bytes, offsets: Ints) -> None:
             copy[k] = original[k]
 
 
-def gather(array: Array, starts: Ints, sizes: NDArray[np.int32]) -> tuple[Ints, Array]:
+def gather(array: Array, starts: Ints, sizes: NDArray[Any]) -> tuple[Ints, Array]:
     """Return the offsets of the spans once laid end to end, and their items."""
     offsets = np.zeros(len(starts) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])

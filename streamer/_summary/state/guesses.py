@@ -27,7 +27,7 @@ def with_guesses(packed: LadderState, guesses: Sequence[float]) -> LadderState:
 
 
 def reaching(packed: LadderState, value: float, epsilon: float, spare: int = 8) -> LadderState:
-    """Return the state with `spare - 1` guesses over `value`, so that a record seldom needs a new table."""
+    """Return the state with `spare - 1` guesses over `value`, so that a new high seldom needs a new table."""
     base = int(packed.tally[0]["base"])
     count = max(len(packed.rungs.guesses), exponent_under(value, epsilon) - base + spare, 2)
     return with_guesses(packed, [(1 + epsilon) ** (base + k) for k in range(count)])

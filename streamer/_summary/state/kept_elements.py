@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from producers._model.batch import Floats, Ints, Texts
-from streamer._elements.keys import Bytes, home, id_hash, onward
-from streamer._elements.rows import Rows
-from streamer._kernels.compile import inlined, lean_kernel
-from streamer._kernels.simd import Words
+from streamer._model.batch import Floats, Ints, Texts
+from streamer._optimize.kernels.compile import inlined, lean_kernel, separate
+from streamer._optimize.kernels.simd import Words
+from streamer._optimize.keys import Bytes, home, id_hash, onward
+from streamer._summary.elements.rows import Rows
 from streamer._summary.state.arrays import LadderState, Lookup, Record, Scratch, Store
 from streamer._summary.state.rules import Rules, normalised
 
@@ -20,7 +20,7 @@ def span(texts: Texts, row: int) -> tuple[int, int]:
 
 
 @inlined
-def _same_text(ours: Bytes, start: int, size: int, texts: Texts, row: int) -> bool:
+def same_text(ours: Bytes, start: int, size: int, texts: Texts, row: int) -> bool:
     theirs, their_size = span(texts, row)
     same = size == their_size
     for k in range(size if same else 0):
@@ -40,7 +40,7 @@ def may_be_kept(sieve: Words, hashed: np.uint64) -> bool:
     return bool(sieve[word] & bit)
 
 
-@inlined
+@separate
 def find(store: Store, lookup: Lookup, ids: Texts, row: int) -> int:
     """Return the slot of the live element with this id, or -1."""
     key = id_hash(ids.data, np.uint64(ids.offsets[row]), np.uint64(ids.offsets[row + 1]))
@@ -51,7 +51,7 @@ def find(store: Store, lookup: Lookup, ids: Texts, row: int) -> int:
         slot: int = lookup.ids[position]
         if lookup.id_keys[slot] == key:
             element = store.elements[slot]
-            if element.alive and _same_text(store.text, element.text, element.id_size, ids, row):
+            if element.alive and same_text(store.text, element.text, element.id_size, ids, row):
                 return slot
         position = onward(position, len(lookup.ids))
     return -1
@@ -80,10 +80,10 @@ def register(store: Store, lookup: Lookup, slot: int) -> None:
 def is_repeat(store: Store, slot: int, rows: Rows, row: int, scratch: Scratch) -> bool:
     """Say whether the candidate is, to the bit, the element in `slot`."""
     element = store.elements[slot]
-    same = _same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
+    same = same_text(store.text, element.text + element.id_size, element.meta_size, rows.metas, row)
     same &= element.size == scratch.candidate[0].size
-    for budget in range(len(rows.costs)):
-        same &= store.costs[slot, budget] == rows.costs[budget, row]
+    for budget in range(store.costs.shape[1]):
+        same &= store.costs[slot, budget] == rows.costs[row, budget]
     for k in range(element.size if same else 0):
         same &= store.labels[element.start + k] == scratch.labels[k]
         same &= len(store.weights) == 0 or store.weights[element.start + k] == scratch.weights[k]
@@ -100,7 +100,7 @@ def has_room(store: Store, tally: Record, rows: Rows, row: int, labels: int) -> 
     )
 
 
-@inlined
+@separate
 def _append_text(store: Store, tally: Record, texts: Texts, row: int) -> int:
     start, size = span(texts, row)
     for k in range(size):
@@ -117,13 +117,13 @@ def append(store: Store, tally: Record, rows: Rows, row: int, scratch: Scratch) 
     element.value, element.size, element.start = candidate.value, candidate.size, tally.labels
     element.density = candidate.value / candidate.cost
     element.alive, element.places = True, 0
-    element.ranked = element.reserved = element.pinned = element.priced = element.champion = False
-    element.dropped, element.price, element.merit = False, 0.0, 0.0
+    element.ranked = element.reserved = element.pinned = element.by_surplus = element.champion = False
+    element.dropped, element.surplus, element.merit = False, 0.0, 0.0
     element.text = tally.text
     element.id_size = _append_text(store, tally, rows.ids, row)
     element.meta_size = _append_text(store, tally, rows.metas, row)
-    for budget in range(len(rows.costs)):
-        store.costs[slot, budget] = rows.costs[budget, row]
+    for budget in range(store.costs.shape[1]):
+        store.costs[slot, budget] = rows.costs[row, budget]
     labels, weights = store.labels[element.start :], store.weights[element.start :]
     for k in range(candidate.size):
         labels[k] = scratch.labels[k]
@@ -146,7 +146,16 @@ def density(rules: Rules, average: int, value: float, costs: Floats, row: int) -
     return value / cost if cost > 0 else np.inf
 
 
-@inlined
+@separate
+def is_densest_dropped(rules: Rules, densities: Floats, value: float, costs: Floats, row: int) -> bool:
+    """Say whether the certificate would have to change if an element of this value were dropped."""
+    for average in range(len(densities)):
+        if density(rules, average, value, costs, row) > densities[average]:
+            return True
+    return False
+
+
+@separate
 def note_dropped(rules: Rules, densities: Floats, value: float, costs: Floats, row: int) -> None:
     """Keep the certificate true of one more dropped element."""
     for average in range(len(densities)):
@@ -156,7 +165,7 @@ def note_dropped(rules: Rules, densities: Floats, value: float, costs: Floats, r
 @inlined
 def drop_if_unheld(rules: Rules, state: LadderState, slot: int) -> None:
     element = state.store.elements[slot]
-    held = element.ranked | element.reserved | element.pinned | element.priced | element.champion
+    held = element.ranked | element.reserved | element.pinned | element.by_surplus | element.champion
     if element.alive and element.places == 0 and not held:
         element.alive, element.dropped = False, True
         state.tally[0].size -= 1

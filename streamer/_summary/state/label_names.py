@@ -4,15 +4,23 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from producers._model.batch import Features, Ints, take_ranges
-from producers._validation.structure_checks import pieces
-from streamer._elements.keys import label_keys
-from streamer._elements.rows import frozen_texts
-from streamer._summary.state.drop_records import ByLabel
+from streamer._model.batch import Features, Ints, take_ranges
+from streamer._model.validation.structure_checks import pieces
+from streamer._optimize.keys import label_keys
 from streamer._summary.state.label_values import table_of, values_of
+from streamer._summary.state.max_dropped import ByLabel
 
 _BYTES_A_NAME = 130
 """About what a dictionary, a number and a string take, beside the text itself."""
+
+
+def names_among(names: Mapping[int, str], labels: Ints) -> dict[int, str]:
+    if not names:
+        return {}
+    keys = np.sort(np.fromiter(names, np.int64, len(names)))
+    numbers = values_of(table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1))), labels).astype(np.int64)
+    present = np.bincount(numbers, minlength=len(keys) + 1)[1:] > 0
+    return {key: names[key] for key in keys[present].tolist()}
 
 
 class LabelNames:
@@ -26,28 +34,28 @@ class LabelNames:
         """Whether so many were learnt that it is time to forget those of dropped elements."""
         return len(self.by_key) > 2 * self._held + 1000
 
+    @property
+    def has_grown(self) -> bool:
+        """Whether it is worth looking for names to forget when there is no room."""
+        return len(self.by_key) > self._held * 9 // 8 or not self._held
+
     def learn(self, features: Features, rows: Ints) -> bool:
         """Remember the labels of these rows. False means that there was no room for some."""
         labels = features.labels[take_ranges(features.indptr, rows)[1]]
         used = np.zeros(features.names.size, np.bool_)
         used[-1 - labels[labels < 0]] = True
         texts = features.names.take(np.flatnonzero(used))
-        keys = label_keys(frozen_texts(texts))
+        keys = label_keys(texts)
         named = np.flatnonzero(keys < 0)
         keys, firsts = np.unique(keys[named], return_index=True)
         new = np.flatnonzero([key not in self.by_key for key in keys.tolist()])
         names = map(bytes.decode, pieces(texts.take(named[firsts[new]])))
         wanted = len(self.by_key) + len(new)
-        self._add(zip(keys[new].tolist(), names, strict=True))
+        self.add(zip(keys[new].tolist(), names, strict=True))
         return len(self.by_key) == wanted
 
     def among(self, labels: Ints) -> dict[int, str]:
-        if not self.by_key:
-            return {}
-        keys = np.sort(np.fromiter(self.by_key, np.int64, len(self.by_key)))
-        numbers = values_of(table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1))), labels).astype(np.int64)
-        present = np.bincount(numbers, minlength=len(keys) + 1)[1:] > 0
-        return {key: self.by_key[key] for key in keys[present].tolist()}
+        return names_among(self.by_key, labels)
 
     def forget_all_but(self, labels: Ints) -> None:
         self._hold(self.among(labels))
@@ -55,11 +63,11 @@ class LabelNames:
     def _hold(self, names: Mapping[int, str]) -> None:
         self.by_key.clear()  # A custom objective shares the dictionary.
         self.bytes = 0
-        self._add(names.items())
+        self.add(names.items())
         self._held = len(self.by_key)
 
-    def _add(self, names: Iterable[tuple[int, str]]) -> None:
+    def add(self, names: Iterable[tuple[int, str]]) -> None:
         for key, name in names:
-            if self.bytes + _BYTES_A_NAME + len(name) <= self._most_bytes:
+            if key not in self.by_key and self.bytes + _BYTES_A_NAME + len(name) <= self._most_bytes:
                 self.by_key[key] = name
                 self.bytes += _BYTES_A_NAME + len(name)

@@ -6,8 +6,8 @@ element, so the table never needs wiping.
 
 import numpy as np
 
-from streamer._elements.keys import home, onward
-from streamer._kernels.compile import inlined
+from streamer._optimize.kernels.compile import inlined, separate
+from streamer._optimize.keys import home, onward
 from streamer._summary.state.arrays import Record, Records, Scratch
 
 
@@ -31,7 +31,7 @@ def mark_of(scratch: Scratch, label: np.int64) -> np.uint64:
     return position
 
 
-@inlined
+@separate
 def mark_labels(scratch: Scratch, size: int) -> int:
     """Mark the candidate's labels, and keep each once, with its largest weight. Return how many are left."""
     clear_marks(scratch, size)

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from producers._model.batch import Floats, Ints
-from streamer._elements.keys import home, onward
-from streamer._kernels.compile import inlined, lean_kernel
-from streamer._summary.state.drop_records import ByLabel
+from streamer._model.batch import Floats, Ints
+from streamer._optimize.kernels.compile import inlined, lean_kernel
+from streamer._optimize.kernels.references import by_reference
+from streamer._optimize.keys import home, onward
+from streamer._summary.state.max_dropped import ByLabel
 
 _SPARSEST = 8
 """Whole numbers up to this many times the count of labels have places of their own."""
 
 
+@by_reference
 class LabelValues(NamedTuple):
     """A key from 0 up to `direct` is its own place in `values`. Later places are hashed by `keys`."""
 
@@ -62,9 +64,13 @@ def raised(table: LabelValues, keys: Ints, values: Floats, most: float = np.inf)
 
 
 def values_of(table: LabelValues, keys: Ints) -> Floats:
-    values = np.empty(len(keys))
-    _look_up(table, keys, values)
-    return values
+    return table.values[places_of(table, keys)]
+
+
+def places_of(table: LabelValues, keys: Ints) -> Ints:
+    places = np.empty(len(keys), np.int64)
+    _look_up(table, keys, places)
+    return places
 
 
 @inlined
@@ -104,6 +110,6 @@ def _raise_all(table: LabelValues, keys: Ints, values: Floats) -> int:
 
 
 @lean_kernel
-def _look_up(table: LabelValues, keys: Ints, values: Floats) -> None:
+def _look_up(table: LabelValues, keys: Ints, places: Ints) -> None:
     for k in range(len(keys)):
-        values[k] = table.values[place_of(table, keys[k])]
+        places[k] = place_of(table, keys[k])

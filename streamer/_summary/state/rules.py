@@ -5,20 +5,21 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from producers._model.batch import Floats
-from streamer._elements.budgets import ROUNDING, allowance, limits
-from streamer._kernels.compile import inlined
-from streamer._objectives.formula import Formula, formula_of
+from streamer._model.batch import Floats
+from streamer._model.budgets import ROUNDING, allowance, limits
+from streamer._optimize.kernels.compile import inlined
+from streamer._optimize.kernels.references import by_reference
+from streamer._optimize.objectives.formula import Formula, formula_of
 from streamer._summary.state.arrays import PARTITION, Records
 
 if TYPE_CHECKING:
-    from streamer._problem import Problem
+    from streamer._model.problem import Problem
 
 UNCAPPED = 2**40
-MOST_LABELS, MOST_GROUPS = 100_000, 1000
-_GROUP_PLACES = 200
+MOST_LABELS = 100_000
 
 
+@by_reference
 class Rules(NamedTuple):
     formula: Formula
     max_items: float
@@ -38,20 +39,21 @@ class Rules(NamedTuple):
     reserve: int
     largest: int
     """The most bytes that one element may add to the index."""
-    priced: int
-    priced_at: int
-    """What a cut leaves of the priced reserve, and the count at which it is cut."""
+    by_surplus: int
+    surplus_cut_at: int
+    """What a cut leaves of the surplus reserve, and the count at which it is cut."""
     label_places: int
-    group_places: int
-    """How many champions each label and each group has."""
+    """How many champions each label has."""
     max_kept: int
     most_labels: int
-    """Of each table of levels, ceilings or champions."""
-    most_groups: int
+    """Of each table of duals, ceilings or champions."""
     allowance: float
+    targets: int
+    first_room: float
+    """The share of the usual room that the arrays start with."""
 
 
-def rules_of(problem: "Problem") -> Rules:
+def rules_of(problem: "Problem", *, has_layers: bool = False) -> Rules:
     capped = problem.buckets == "capped"
     removals = _removals(problem)
     top_size = math.floor(removals * ROUNDING) + 1
@@ -59,13 +61,15 @@ def rules_of(problem: "Problem") -> Rules:
     partitions = _partitions(problem, removals)
     if capped:
         partitions["initial"][-1] = most_buckets
-    priced, priced_at = _priced_sizes(problem, top_size - 1)
+    by_surplus, surplus_cut_at = (
+        _surplus_sizes(problem, top_size - 1) if problem.sums_over_labels or has_layers else (0, 0)
+    )
     return Rules(
         formula=formula_of(problem),
         max_items=float(problem.max_items),
         limits=limits(problem) * ROUNDING,
         scales=problem.max_items / limits(problem),
-        averages=_averages(len(problem.budgets)),
+        averages=averages_of(len(problem.budgets)),
         partitions=partitions,
         credit=0.0 if problem.algorithm == "algsize" else 8.0 * len(partitions),
         closes=capped,
@@ -73,30 +77,30 @@ def rules_of(problem: "Problem") -> Rules:
         top_size=top_size,
         largest=problem.max_memory // 4,
         reserve=problem.reserve or 0,
-        priced=priced,
-        priced_at=priced_at,
+        by_surplus=by_surplus,
+        surplus_cut_at=surplus_cut_at,
         label_places=problem.champions,
-        group_places=max(_GROUP_PLACES, 2 * (problem.max_items + top_size)) if problem.group_by else 0,
         max_kept=problem.max_kept or UNCAPPED,
         most_labels=min(MOST_LABELS, problem.max_memory // 4096),
-        most_groups=min(MOST_GROUPS, problem.max_memory // 8192),
+        targets=0 if problem.targets is None else len(problem.targets),
+        first_room=min(1.0, problem.max_memory / 2**26),
         allowance=float(allowance(problem)),
         floor_factor=1.0 if capped else {"algmult": 4.0, "algnum": 17.5, "algsize": 13.0}[problem.algorithm],
     )
 
 
-def _priced_sizes(problem: "Problem", removals: int) -> tuple[int, int]:
-    """Return what a cut leaves of the priced reserve, and the count at which it is cut.
+def _surplus_sizes(problem: "Problem", removals: int) -> tuple[int, int]:
+    """Return what a cut leaves of the surplus reserve, and the count at which it is cut.
 
     That is four answers with their removals, and twice as many. It grows and shrinks with `reserve`.
     """
-    if formula_of(problem).custom or not problem.reserve:
+    if not problem.reserve:
         return 0, 0
     scale = problem.reserve / max(200, 10 * problem.robustness)
     size = math.ceil(4 * max(25, problem.max_items + removals) * min(scale, 1)) + int(100 * max(0, scale - 1))
     if problem.max_kept is None:
         return size, 2 * size
-    share = problem.max_kept * (8 if problem.champions or problem.group_by else 15) // 16
+    share = problem.max_kept * (8 if problem.champions else 15) // 16
     size = min(size, max(share * 3 // 4, problem.max_items))
     return size, max(min(2 * size, share), size + 1)
 
@@ -123,12 +127,12 @@ def _partitions(problem: "Problem", removals: float) -> Records:
     partitions["divisor"] = scale * (1 + 2 * knapsacks) if problem.algorithm == "algmult" else scale
     spare = 0 if problem.algorithm == "algsize" else 8 * count
     partitions["initial"] = width * np.ceil(budget / powers) + spare
-    partitions["price"] = powers
+    partitions["bucket_cost"] = powers
     partitions["crowd"] = 10 * width * powers
     return partitions
 
 
-def _averages(budgets: int) -> Floats:
+def averages_of(budgets: int) -> Floats:
     """Return each knapsack alone, then the mean of the budgets, then the mean with the count too."""
     rows = list(np.eye(budgets + 1))
     if budgets > 1:
@@ -140,10 +144,10 @@ def _averages(budgets: int) -> Floats:
 
 @inlined
 def within_budgets(rules: Rules, costs: Floats, row: int) -> bool:
-    within = True
-    for budget in range(len(rules.limits)):
-        within &= costs[row, budget] <= rules.limits[budget]
-    return within
+    for budget in range(len(rules.limits)):  # noqa: SIM110 (numba has no generators)
+        if costs[row, budget] > rules.limits[budget]:
+            return False
+    return True
 
 
 @inlined
@@ -167,6 +171,6 @@ def most_elements(rules: Rules, epsilon: float) -> int:
     allocated = table["crowd"] * rules.credit
     buckets = np.minimum(table["initial"] + allocated, rules.most_buckets)
     guesses = math.log(table["divisor"][-1] * rules.floor_factor, 1 + epsilon) + 2
-    champions = rules.label_places * (rules.most_labels + 1) + rules.group_places * (rules.most_groups + 1)
-    reserves = rules.top_size + rules.reserve + rules.priced_at + (champions and champions * 9 // 8 + 32)
+    champions = rules.label_places * (rules.most_labels + 1)
+    reserves = rules.top_size + rules.reserve + rules.surplus_cut_at + (champions and champions * 5 // 4 + 32)
     return min(int(math.floor(guesses) * (buckets @ per_bucket)) + reserves, rules.max_kept)

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer._elements.stored_arrays import array, names_of, offsets, require, within
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.reserve.reserves import Reserves
 from streamer._summary.state.arrays import (
     BUCKET,
@@ -26,6 +25,7 @@ from streamer._summary.state.arrays import (
 from streamer._summary.state.compaction import empty_state
 from streamer._summary.state.guesses import reaching
 from streamer._summary.state.rules import Rules
+from streamer._summary.stored_arrays import array, names_of, offsets, require, within
 
 VERSION = 2
 """Version 1 has no reserves but the densest elements."""
@@ -40,21 +40,28 @@ _COUNTS = (
     "index_labels",
     "index_blocks",
 )
-_TALLY = (*_COUNTS, "spent", "bar", "base", "started", "closed", "shed")
+_TALLY = (*_COUNTS, "spent", "reserve_threshold", "base", "started", "closed", "shed")
 _ELEMENT = ("value", "density", "size", "id_size", "meta_size", "ranked", "reserved", "pinned")
 _RESERVE_COUNTS = (
-    "most_priced",
-    "priced_at",
+    "most_by_surplus",
+    "surplus_cut_at",
     "cuts",
     "next_solve",
     "label_places",
-    "group_places",
     "champions_at",
     "renewals",
     "gone",
     "wear",
 )
-_RESERVE_MARKS = ("price", "merit", "priced", "champion")
+_RESERVE_MARKS = ("surplus", "merit", "by_surplus", "champion")
+_STORED_AS = {
+    "reserve_threshold": "bar",
+    "most_by_surplus": "most_priced",
+    "surplus_cut_at": "priced_at",
+    "surplus": "price",
+    "by_surplus": "priced",
+}
+"""The fields whose keys in a file differ from their names here."""
 _SHELF = ("allocated", "elements")
 _BUCKET = ("guess", "partition", "rank", "frozen", "saturated")
 _PLACE = ("element", "bucket")
@@ -64,7 +71,8 @@ def to_document(packed: LadderState, reserves: Reserves, names: Mapping[int, str
     store, rungs = packed.store, packed.rungs
     return {
         "version": VERSION,
-        "tally": _columns(packed.tally, _TALLY + _RESERVE_COUNTS),
+        # Filter workers of release 6872aac need the last key.
+        "tally": _columns(packed.tally, _TALLY + _RESERVE_COUNTS) | {"group_places": np.zeros(1, np.int64)},
         "reserves": reserves.to_document(),
         "densities": packed.densities,
         "elements": _columns(store.elements, _ELEMENT + _RESERVE_MARKS),
@@ -82,7 +90,7 @@ def to_document(packed: LadderState, reserves: Reserves, names: Mapping[int, str
 
 
 def _columns(records: Records, fields: tuple[str, ...]) -> dict[str, Any]:
-    return {name: np.ascontiguousarray(records[name]) for name in fields}
+    return {_STORED_AS.get(name, name): np.ascontiguousarray(records[name]) for name in fields}
 
 
 def from_document(
@@ -92,7 +100,7 @@ def from_document(
     try:
         require(document["version"] in (1, VERSION), "version")
         tally = _records(document["tally"], TALLY, _TALLY, (1,))
-        require(all(tally[name][0] >= 0 for name in (*_COUNTS, "spent", "bar")), "tally")
+        require(all(tally[name][0] >= 0 for name in (*_COUNTS, "spent", "reserve_threshold")), "tally")
         require(0 <= tally["most_buckets"][0] <= rules.most_buckets, "tally")
         densities = array(document, "densities", np.float64, (len(rules.averages),)).copy()
         require(within(densities, 0, np.inf), "densities")
@@ -101,33 +109,35 @@ def from_document(
         require(store.elements["reserved"].sum() <= tally["most_reserved"][0] <= most_reserved, "tally")
         state = LadderState(tally, densities, store, _rungs(rules, document, store))
         names = names_of(document, store.labels, needed=rules.formula.custom)
-        return _completed(rules, problem, state), _reserves(rules, problem, document, state), names
+        return _completed(rules, problem, state), _reserves(rules, document, state), names
     except (LookupError, TypeError, OverflowError) as error:
         raise ValueError(f"the ladder's state is malformed ({type(error).__name__}: {error})") from None
 
 
-def _reserves(rules: Rules, problem: Problem, document: Mapping[str, Any], state: LadderState) -> Reserves:
-    tally, elements, reserves = state.tally, state.store.elements, Reserves(rules, problem.group_by)
+def _reserves(rules: Rules, document: Mapping[str, Any], state: LadderState) -> Reserves:
+    tally, elements, reserves = state.tally, state.store.elements, Reserves(rules)
     if document["version"] == 1:
         usual = empty_state(rules).tally
         for name in _RESERVE_COUNTS:
             tally[name] = usual[name]
-        # All are priced at levels of 0, and the next element to come brings the first cut.
-        elements["priced"], elements["price"] = rules.priced > 0 and tally["started"][0], elements["value"]
+        # All have their surplus at duals of 0, and the next element to come brings the first cut.
+        elements["by_surplus"], elements["surplus"] = (
+            rules.by_surplus > 0 and tally["started"][0],
+            elements["value"],
+        )
         elements["merit"] = elements["density"]
         reserves.assume(state.densities)
         return reserves
     for name in _RESERVE_COUNTS:
-        tally[name] = array(document["tally"], name, TALLY[name], (1,))
+        tally[name] = array(document["tally"], _STORED_AS.get(name, name), TALLY[name], (1,))
         require(tally[name][0] >= 0, "tally")
     for name in _RESERVE_MARKS:
-        elements[name] = array(document["elements"], name, ELEMENT[name], elements.shape)
-    require(within(elements["price"], 0, 1e200) and within(elements["merit"], 0, np.inf), "elements")
-    require(tally["most_priced"][0] <= rules.priced and tally["champions_at"][0] > 0, "tally")
-    require(
-        tally["label_places"][0] <= rules.label_places and tally["group_places"][0] <= rules.group_places,
-        "tally",
-    )
+        elements[name] = array(
+            document["elements"], _STORED_AS.get(name, name), ELEMENT[name], elements.shape
+        )
+    require(within(elements["surplus"], 0, 1e200) and within(elements["merit"], 0, np.inf), "elements")
+    require(tally["most_by_surplus"][0] <= rules.by_surplus and tally["champions_at"][0] > 0, "tally")
+    require(tally["label_places"][0] <= rules.label_places, "tally")
     reserves.read(document["reserves"])
     return reserves
 
@@ -140,7 +150,7 @@ def _records(
 ) -> Records:
     records = np.zeros(array(columns, fields[0], dtype[fields[0]], shape).shape, dtype)
     for name in fields:
-        records[name] = array(columns, name, dtype[name], records.shape)
+        records[name] = array(columns, _STORED_AS.get(name, name), dtype[name], records.shape)
     return records
 
 

@@ -96,3 +96,14 @@ def test_the_client_and_a_downloaded_file_agree_under_every_term(service, tmp_pa
         answer = client.recommend(snapshot=taken, **terms)
     assert answer == Snapshot.load(tmp_path / "file").recommend(**terms)
     assert (answer.ids[0], answer.reached, sorted(answer.items[0].covers)) == ("held", True, held["features"])
+
+
+def test_a_kept_element_can_be_read_until_it_is_deleted(service):
+    element, path = star("a/b c", {"title": "Kept"}), "/v1/elements/a%2Fb%20c"
+    assert service.http.get(path).status_code == 404
+    snapshot = service.publish(element)
+    features = dict.fromkeys(element["features"], 1)
+    assert service.http.get(path).json() == element | {"features": features, "snapshot": snapshot["id"]}
+    service.http.delete(path)
+    gone = service.http.get(path)
+    assert (gone.status_code, "deleted" in gone.json()["detail"]) == (404, True)

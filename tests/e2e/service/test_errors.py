@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from streamer._recovery.request import MAX_REMOVALS
+from streamer._model.request import MAX_REMOVALS
 from streamer._service.limits import MAX_BODY_BYTES, MAX_BYTES_IN_FLIGHT, MAX_HEAD_BYTES
 
 
@@ -42,7 +42,7 @@ def problem_in(response, status):
         pytest.param(
             b'{"include": [{"meta": ' + b"[" * 100_000, 422, "body", "too deeply", id="deep element"
         ),
-        (b'{"weights": {"jazz": -1}}', 422, "weights", "'jazz' is -1"),
+        (b'{"weights": {"jazz": -1}}', 422, "weights", '"jazz" is -1'),
         (b'{"weights": {"jazz": 1e999}}', 422, "weights", "finite"),
         (b'{"where": {"yaer": 1}}', 422, "where", 'Did you mean "year"?'),
         (b'{"where": {"year": {"min": 2, "max": 1}}}', 422, "where", "upside down"),
@@ -79,7 +79,7 @@ def test_bad_path_or_parameter_is_refused(service, method, path, status, words):
 
 @pytest.mark.parametrize(
     ("path", "allowed"),
-    [("/v1/snapshots", "GET, POST"), ("/v1/recommendations", "POST"), ("/v1/elements/a", "DELETE")],
+    [("/v1/snapshots", "GET, POST"), ("/v1/recommendations", "POST"), ("/v1/elements/a", "DELETE, GET")],
 )
 def test_wrong_method_is_told_all_the_right_ones(service, path, allowed):
     response = service.http.put(path)

@@ -7,39 +7,24 @@ import pytest
 from playwright.sync_api import expect
 
 from streamer import Client, Snapshot
-from tests.support.browser import chromium
+from tests.support.browser import browsers, expect_answer, strict_page
 from tests.support.ingest import element, publish
 from tests.support.service import run_streamer, running_service
 from tests.support.shop import RECORDS, ids, shop, star
 
-expect.set_options(timeout=60_000)
 PHONE = {"width": 340, "height": 700}
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as launched:
-        yield launched
+    with browsers() as named:
+        yield named("chromium")
 
 
 @pytest.fixture
 def page(browser):
-    """A page that fails its test on a script's error, or on anything that the CSP blocks."""
-    faults = []
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        yield page
-    assert faults == []
-
-
-def expect_answer(page, answer):
-    expect(page.locator("#items .title bdi")).to_have_text(
-        [item["meta"]["title"] for item in answer["items"]]
-    )
-    expect(page.locator(".meter.wide .reading")).to_have_text(f"{answer['value']:g}")
+    with strict_page(browser) as opened:
+        yield opened
 
 
 def test_page_shows_the_answer_the_charts_and_the_ladder_from_its_own_files(page, service):
@@ -95,7 +80,7 @@ def test_controls_and_pins_give_the_answers_of_the_same_requests(page, service):
     page.goto(service.url)
     first = service.recommend(explain=True)["items"][0]
     expect(page.locator("#items .why").first).to_have_text(f"Adds {', '.join(first['covers'])}")
-    page.get_by_text("Budgets, filter and cap").click()
+    page.get_by_text("Budgets, filter, cap and minimums").click()
     page.get_by_label("Most price").fill("90")
     page.get_by_label("Filter by").select_option("year")
     page.get_by_label("Least value").fill("2019")
@@ -106,9 +91,9 @@ def test_controls_and_pins_give_the_answers_of_the_same_requests(page, service):
     page.locator("#items .pin").last.click()
     expect_answer(page, service.recommend(**terms, include=ids(narrow)[-1:], previous=ids(narrow)))
     page.get_by_label("Value to match").fill("1066")
-    expect(page.locator("#answer-error")).to_contain_text("does not meet the condition on 'year'")
+    expect(page.locator("#answer-error")).to_contain_text("does not have the year that you chose")
     page.get_by_role("button", name="Pin", pressed=True).click()
-    expect(page.locator("#no-items")).to_contain_text("No kept element's 'year' is \"1066\"")
+    expect(page.locator("#no-items")).to_contain_text('No kept element\'s "year" is "1066"')
     page.get_by_role("button", name="Reset all").click()
     expect_answer(page, service.recommend())
 
@@ -178,7 +163,7 @@ def test_ids_and_meta_stay_text_and_fit_a_phone(page, service):
     expect(titles.filter(has_text=markup)).to_have_count(2)
     assert {"list", "Only text", '{"en":"Deep"}'} <= set(titles.all_text_contents())
     assert titles.first.bounding_box()["y"] < PHONE["height"] * 0.75
-    page.get_by_text("Budgets, filter and cap").click()
+    page.get_by_text("Budgets, filter, cap and minimums").click()
     for name in markup, "WWW":
         page.get_by_role("button", name=f"Dismiss {name}").first.click()
         expect(page.locator("#change")).to_contain_text(name)

@@ -4,7 +4,7 @@ import pytest
 
 from streamer import Client, InputError
 from streamer._service.replica import Replica, ReplicaSettings
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.ingest import ids_in
 from tests.support.offers import metric_offers, released
 from tests.support.service import running

@@ -13,13 +13,18 @@ from tests.support.service import environment
 from tests.support.shop import RECORDS, shop
 
 # Whether a budget's name or an included id is known depends on the summary, which no schema can say.
-# Deleting an id again is no error, and an element is no resource that could be read back.
+# Deleting an id again is no error.
 _NOT_APPLICABLE = "positive_data_acceptance,use_after_free"
 # On a busy machine a generated timeout of a second or two runs out, and the service rightly says so.
 _CONFIG = """
 [[operations]]
 include-name = "POST /v1/snapshots"
 checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "503", "504"]
+
+# So it does of a generated max_age or max_lag that cannot be met.
+[[operations]]
+include-name = ["POST /v1/recommendations", "GET /readyz"]
+checks.not_a_server_error.expected-statuses = ["2xx", "4xx", "503"]
 """
 SECONDS = int(os.environ.get("FUZZ_SECONDS", 0))
 

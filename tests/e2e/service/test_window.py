@@ -5,9 +5,9 @@ import time
 import pytest
 from kafka import TopicPartition
 
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from tests.support.environment import wait_for
-from tests.support.ingest import admin, answerable, element, ingesting, publish, rebuild
+from tests.support.ingest import admin, answerable, element, failure_of, ingesting, publish, rebuild
 from tests.support.service import running, running_service
 from tests.support.shop import ids
 
@@ -82,7 +82,7 @@ def test_a_topics_first_vectors_give_the_targets_and_a_rebuild_finds_them_afresh
         assert "west0" in answerable(ingest)
 
 
-def test_what_retention_takes_is_no_loss_if_it_has_left_the_window(apache_kafka, topic, tmp_path):
+def test_a_purged_message_that_is_still_in_the_window_is_a_gap(apache_kafka, topic, tmp_path):
     options = {"problem": Problem(window=HOUR), "retention": "2h"}
     with ingesting(apache_kafka, topic, tmp_path, **options) as ingest:
         assert answerable(ingest) == set()
@@ -90,9 +90,7 @@ def test_what_retention_takes_is_no_loss_if_it_has_left_the_window(apache_kafka,
     with admin(apache_kafka) as client:
         client.delete_records({TopicPartition(topic, 0): 1})
     with ingesting(apache_kafka, topic, tmp_path, **options) as ingest:
-        assert answerable(ingest) == {"left"}
-        status = rebuild(ingest)
-        assert (status.phase, status.warning) == ("done", None)
+        assert "lost unread messages" in failure_of(ingest)
 
 
 @pytest.mark.parametrize("setting", [("--window", "1h"), ("--targets", "auto")])

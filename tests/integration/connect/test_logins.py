@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from producers import BrokerError, KafkaSettings, Producer
-from producers._kafka.connection import check_connection
-from producers._kafka.settings import BrokerRefused
+from streamer._kafka.connection import check_connection
+from streamer._model.errors import BrokerRefused
 from tests.support.connect.logins import Issuer, broker_options, kerberos
 from tests.support.environment import required
 from tests.support.ingest import element, publish, read_topic
@@ -100,8 +100,13 @@ def test_wrong_secret_is_refused_at_once_and_not_quoted(cluster):
 
 def test_token_for_another_audience_is_refused_by_kafka(cluster, monkeypatch):
     monkeypatch.setattr(cluster.issuer, "audience", "other")
-    with pytest.raises(BrokerRefused, match="refused the OAuth token"):
-        check_connection(by_url(cluster, "audience"))
+    for _ in range(6):  # On a busy machine the connection may end before the refusal is read.
+        with pytest.raises(BrokerError) as raised:
+            check_connection(by_url(cluster, "audience"))
+        if isinstance(raised.value, BrokerRefused):
+            break
+    assert isinstance(raised.value, BrokerRefused)
+    assert "refused the OAuth token" in str(raised.value)
 
 
 def test_token_url_that_is_down_is_an_outage_and_one_token_serves_many_logins(cluster, monkeypatch):

@@ -7,10 +7,10 @@ import pytest
 from kafka import KafkaProducer
 
 from producers import InputError
-from producers._files.options import ReadOptions
-from producers._messages.options import MessageOptions
-from streamer._problem import Problem
-from streamer._transport.tether import free_port
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.messages.options import MessageOptions
+from streamer._kafka.tether import free_port
+from streamer._model.problem import Problem
 from tests.support.connect import samples
 from tests.support.connect.registry import Registry
 from tests.support.connect.rows import change, encoded, event, history
@@ -143,3 +143,23 @@ def test_filter_worker_reads_as_its_service_does(apache_kafka, topic, tmp_path):
         assert service.status()["consumer"]["messages"] == 43
         send(apache_kafka, raw, [(0, None, encoded(event("t", at=3))), (1, *change("c", 1, "new", at=4))])
         assert answer() == {"new"}
+
+
+def test_truncating_one_of_the_tables_in_a_topic_leaves_the_others(apache_kafka, topic, tmp_path):
+    def row(partition, sku, table, at):
+        cells = {"sku": sku, "price": 1.0, "tags": [sku], "version": at}
+        return partition, encoded({"sku": sku}), encoded(event("c", cells, at, source={"table": table}))
+
+    apache_kafka.create_topic(topic, 2, {"retention.ms": "-1"})
+    send(
+        apache_kafka, topic, [row(0, "grill", "us", 1), row(1, "cooler", "us", 2), row(1, "kettle", "eu", 3)]
+    )
+    with reading(apache_kafka, topic, tmp_path) as ingest:
+        assert len(versions(ingest)) == 3
+        emptied = 0, None, encoded(event("t", at=4, source={"table": "eu"}))
+        send(apache_kafka, topic, [emptied, row(0, "pot", "eu", 5)])
+        assert versions(ingest) == {"grill": 1, "cooler": 2, "pot": 5}
+        assert answerable(ingest, ingest.request_snapshot()) == {"grill", "cooler", "pot"}
+    with reading(apache_kafka, topic, tmp_path) as ingest:
+        assert rebuild(ingest).phase == "done"
+        assert versions(ingest) == {"grill": 1, "cooler": 2, "pot": 5}

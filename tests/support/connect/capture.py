@@ -10,7 +10,7 @@ from pathlib import Path
 
 from kafka import KafkaConsumer, TopicPartition
 
-from streamer._transport.tether import LOOPBACK
+from streamer._kafka.tether import LOOPBACK
 from tests.support.connect import samples, worker
 from tests.support.connect.postgres import postgres
 from tests.support.connect.registry import Registry

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, quote_plus
 from joserfc import jwt
 from joserfc.jwk import RSAKey
 
-from streamer._transport.tether import LOOPBACK, free_port, tethered, wait_until_listening
+from streamer._kafka.tether import LOOPBACK, free_port, tethered, wait_until_listening
 from tests.support.connect.registry import serving_json
 from tests.support.environment import Missing
 

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from streamer._transport.tether import LOOPBACK, free_port, tethered
+from streamer._kafka.tether import LOOPBACK, free_port, tethered
 from tests.support.environment import Missing, wait_for
 
 

@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 
 import fastavro
 
-from streamer._transport.tether import LOOPBACK
+from streamer._kafka.tether import LOOPBACK
 
 
 class JsonHandler(BaseHTTPRequestHandler):
@@ -37,13 +37,15 @@ class JsonHandler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving_json(answer, port=0):
+def serving_json(answer, port=0, tls=None):
     """Yield the URL of a server on loopback."""
     with ThreadingHTTPServer((LOOPBACK, port), JsonHandler) as server:
         server.answer = answer
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:
-            yield f"http://{LOOPBACK}:{server.server_port}"
+            yield f"http{'s' if tls else ''}://{LOOPBACK}:{server.server_port}"
         finally:
             server.shutdown()
 
@@ -58,8 +60,8 @@ class Registry:
         self._lock = threading.Lock()
 
     @contextmanager
-    def running(self, port=0):
-        with serving_json(self._answer, port) as self.url:
+    def running(self, port=0, tls=None):
+        with serving_json(self._answer, port, tls) as self.url:
             yield self
 
     def register(self, schema, **more):

@@ -3,12 +3,12 @@
 import json
 from typing import NamedTuple
 
-from producers._files.options import ReadOptions
-from producers._messages.options import MessageOptions
-from producers._messages.reader import RowReader
-from producers._model.batch import Schema
-from producers._validation.validate import elements_of
-from streamer._ingest.rows.kept_rows import KeptRows
+from streamer._consumer.rows.kept_rows import KeptRows
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.messages.options import MessageOptions
+from streamer._formats.messages.reader import RowReader
+from streamer._model.batch import Schema
+from streamer._model.validation.validate import elements_of
 
 PLACEHOLDER = ["__debezium_unavailable_value"]
 

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 from pathlib import Path
 
-from streamer._transport.tether import LOOPBACK, free_port, tethered
+from streamer._kafka.tether import LOOPBACK, free_port, tethered
 from tests.support.kafka.kafka_jars import classpath, java
 
 DEBEZIUM = Path(__file__).with_name("debezium.pom.xml")

@@ -7,18 +7,18 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from producers._files.options import ReadOptions
-from producers._files.reading import read_batches
-from producers._files.report import Report
-from producers._files.rows.cells import vector_in
-from producers._files.rows.durations import clock_text, seconds_in
-from producers._files.rows.labels import LabelStyle
-from producers._files.rows.numbers import NumberStyle
-from producers._files.rows.words import words_in
-from producers._files.side_files.targets import read_named_targets
-from producers._model.batch import Schema
-from producers._model.errors import InputError
-from producers._validation.validate import check_batch, elements_of
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.reading import read_batches
+from streamer._formats.files.report import Report
+from streamer._formats.files.rows.cells import vector_in
+from streamer._formats.files.rows.durations import clock_text, seconds_in
+from streamer._formats.files.rows.labels import LabelStyle
+from streamer._formats.files.rows.words import words_in
+from streamer._formats.files.side_files.targets import read_named_targets
+from streamer._model.batch import Schema
+from streamer._model.errors import InputError
+from streamer._model.validation.validate import check_batch, elements_of
+from streamer._model.written_numbers import NumberStyle
 from tests.support.files import write_parquet, write_workbook
 
 READINGS = [

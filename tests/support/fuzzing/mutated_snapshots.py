@@ -4,19 +4,19 @@ import json
 import random
 import struct
 import zlib
-from pathlib import Path
 
-from producers._model.errors import InputError
-from producers._validation.validate import build_batches
-from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request
-from streamer._snapshots.snapshot import KIND, VERSION, StoredSnapshot
-from streamer._summaries import admit, open_summary
+from streamer._answers.answering import Answerer
+from streamer._model.errors import InputError
+from streamer._model.request import Request
+from streamer._model.validation.validate import build_batches
+from streamer._summary.opening import open_summary
+from streamer._summary.snapshots.snapshot import KIND, VERSION, StoredSnapshot
+from tests.support.environment import SAMPLES
 from tests.support.generated.churn import churning_settings
 from tests.support.ladders import random_stream, summarise
 
 _HEADER = struct.Struct("<8s16sIQ")
-_SAMPLES = sorted((Path(__file__).parents[2] / "samples").glob("*.streamer"))
+_SAMPLES = sorted(SAMPLES.glob("*.streamer"))
 
 
 def body_of(data):
@@ -50,7 +50,7 @@ def exercise(body):
     data = _HEADER.pack(b"STREAMER", KIND.encode(), VERSION, len(body)) + body
     try:
         snapshot = StoredSnapshot.from_bytes(data + struct.pack("<I", zlib.crc32(data)), "fuzzed")
-        json.dumps([snapshot.describe(), Recovery(snapshot).recommend(Request()).to_dict()], allow_nan=False)
+        json.dumps([snapshot.describe(), Answerer(snapshot).recommend(Request()).to_dict()], allow_nan=False)
     except InputError:
         return False
     try:
@@ -64,7 +64,7 @@ def exercise(body):
         if snapshot.problem.auto_targets:
             element["vector"] = [time - 5, len(element.pop("features"))]
     for batch in build_batches(elements, summary.problem.schema)[0]:
-        summary.add(admit(summary, batch)[0])
+        summary.add(summary.admit(batch)[0])
     StoredSnapshot.take(summary, resumable=True).to_bytes()
     summary.layout(), summary.stats()
     return True

@@ -7,11 +7,11 @@ from itertools import pairwise
 import msgpack
 import numpy as np
 
-from producers._model import limits
-from producers._model.batch import Features, Schema
-from producers._model.rejections import REASONS
-from producers._validation.validate import build_batches, elements_of
-from producers._wire.decoder import decode_json_lines, decode_messages, encode_batch
+from streamer._formats.wire.decoder import decode_json_lines, decode_messages, encode_batch
+from streamer._model import limits
+from streamer._model.batch import Features, Schema
+from streamer._model.rejections import REASONS
+from streamer._model.validation.validate import build_batches, elements_of
 
 SCHEMAS = [Schema(), Schema(("price",)), Schema(("price",), 3)]
 GOOD = {"id": "good", "costs": {"price": 1.0}, "features": {"x": 2.0}}

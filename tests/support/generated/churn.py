@@ -2,8 +2,8 @@
 
 import itertools
 
-from streamer._problem import Problem
-from streamer._summary.ladder import Ladder
+from streamer._model.problem import Problem
+from streamer._summary.opening import open_summary
 from tests.support.ladders import feed, random_element, random_settings
 
 
@@ -13,8 +13,6 @@ def churning_settings(rng, **fixed):
         settings["max_kept"] = settings["max_items"] + rng.choice([0, 3, 10, 40])
     if rng.random() < 0.3:
         settings["champions"] = rng.choice([1, 2])
-    if rng.random() < 0.3:
-        settings["group_by"] = ["kind"]
     return settings
 
 
@@ -40,7 +38,7 @@ def live_after(events):
 
 def play(settings, events, rng=None):
     """With `rng`, the stream is cut at random places, where the ladder may be stored and opened."""
-    ladder = Ladder(Problem(**settings))
+    ladder = open_summary(Problem(**settings))
     for deleting, run in itertools.groupby(events, lambda event: isinstance(event, str)):
         if deleting:
             ids = list(run)
@@ -51,5 +49,5 @@ def play(settings, events, rng=None):
         if rng and rng.random() < 0.1:
             ladder.contents()
         if rng and rng.random() < 0.1:
-            ladder = Ladder.restore(ladder.problem, ladder.state())
+            ladder = open_summary(ladder.problem, ladder.state())
     return ladder

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from streamer._transport.tether import LOOPBACK, free_port, tethered
+from streamer._kafka.tether import LOOPBACK, free_port, tethered
 from tests.support.environment import CHECKOUT, wait_for
 from tests.support.kafka.brokers import Broker
 from tests.support.kafka.kafka_jars import QUICK_JVM, java, output_of, run_tool
@@ -58,6 +58,7 @@ class ApacheKafka(Broker):
         self.controller = f"{LOOPBACK}:{free_port()}"
         self._temporary = tempfile.TemporaryDirectory(prefix="streamer-kafka-")
         self._folder = Path(self._temporary.name)
+        self.data = self._folder / "data"
         self._running = ExitStack()
         self.sasl = SaslListener(self._folder) if sasl else None
 
@@ -110,7 +111,7 @@ class ApacheKafka(Broker):
         controls = "controller" in (ONE_QUICK_NODE | self.settings)["process.roles"]
         properties = {
             **ONE_QUICK_NODE,
-            "log.dirs": self._folder / "data",
+            "log.dirs": self.data,
             "controller.quorum.voters": f"1@{self.controller}",
             "listeners": f"{listeners},CONTROLLER://{self.controller}" if controls else listeners,
             "advertised.listeners": listeners,

@@ -3,7 +3,7 @@
 import uuid
 from contextlib import closing, contextmanager
 
-from streamer._transport.embedded import embedded_broker
+from streamer._kafka.embedded import embedded_broker
 
 
 class Broker:

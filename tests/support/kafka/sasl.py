@@ -5,7 +5,7 @@ import secrets
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from streamer._transport.tether import LOOPBACK, free_port
+from streamer._kafka.tether import LOOPBACK, free_port
 
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 import streamer
 from streamer import InputError, Snapshot, Summary
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from tests.support import plain
 from tests.support.environment import CHECKOUT
 
@@ -71,7 +71,8 @@ def test_every_public_name_exists_and_no_other_does():
 
 
 def test_a_summary_takes_every_setting_of_a_problem_and_lists_them_after_a_wrong_one():
-    settings = [field.name for field in dataclasses.fields(Problem) if field.name != "auto_targets"]
+    found = "auto_targets", "target_masses", "found_bandwidth"
+    settings = [field.name for field in dataclasses.fields(Problem) if field.name not in found]
     assert [*inspect.signature(Summary).parameters] == settings
     assert "max_items: int = 100, " in pydoc.plain(pydoc.render_doc(Summary))
     with pytest.raises(TypeError, match=r"no setting 'budget'.* budgets"):
@@ -273,8 +274,9 @@ def test_what_a_custom_objective_raises_during_a_query_reaches_the_caller_and_sp
         return plain.value(SETTINGS, [{"features": dict(element.features)} for element in elements])
 
     summary = summary_of(ELEMENTS[:15], objective="custom", function=function)
-    answer = summary.recommend(solver=solver)
-    for calls in (0, 30, 300):
+    answer, before = summary.recommend(solver=solver), calls_left[0]
+    summary.recommend(solver=solver)
+    for calls in (0, 30, before - calls_left[0] - 1):
         calls_left[0] = calls
         with pytest.raises(InputError, match="raised KeyError: 'genre'"):
             summary.recommend(solver=solver)
@@ -296,3 +298,25 @@ def test_a_table_in_place_of_a_list_of_ids_is_refused():
     for call in (summary.recommend, summary.delete):
         with pytest.raises(streamer.InputError, match="Give its column of ids"):
             call(table)
+
+
+def test_large_elements_are_taken_a_few_megabytes_at_a_time():
+    summary, ahead = streamer.Summary(max_items=2, robustness=0, reserve=0), []
+
+    def elements():
+        for k in range(300):
+            ahead.append(k - summary.stats()["elements_seen"])
+            yield {"id": k, "features": [k % 3], "meta": "x" * 250_000}
+
+    summary.add(elements())
+    assert summary.stats()["elements_seen"] == 300
+    assert max(ahead) * 250_000 < 10e6
+
+
+@pytest.mark.parametrize(
+    "ids", [range(998, 1002), np.array([0, 9, 10, 10**18 - 1]), np.array([-5, 7, 2**62, 0])]
+)
+def test_whole_numbers_as_ids_are_written_as_python_writes_them(ids):
+    summary = streamer.Summary()
+    summary.add_matrix(np.eye(4), ids=ids)
+    assert summary.snapshot().ids == [str(id_) for id_ in ids]

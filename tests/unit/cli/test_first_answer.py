@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from streamer import InputError, Snapshot, Summary
-from streamer._transport.tether import free_port
+from streamer._kafka.tether import free_port
 
 
 def summarize(cli, text, *options):

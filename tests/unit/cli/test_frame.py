@@ -3,19 +3,20 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from producers._files.options import ReadOptions
 from streamer._cli import COMMANDS
 from streamer._cli.frame.app import build_app
 from streamer._cli.frame.settings import options_of
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.values import parse_budgets, parse_size
-from streamer._problem import Problem
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._formats.files.options import ReadOptions
+from streamer._model.problem import Problem
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support.environment import CHECKOUT
 from tests.support.service import environment
 
@@ -148,7 +149,7 @@ def test_sizes_and_budgets_are_read_as_people_write_them():
 
 def test_the_options_have_the_defaults_of_the_library():
     assert ProblemOptions().build().describe() == Problem().describe()
-    assert InputOptions().build() == ReadOptions()
+    assert replace(InputOptions().build(), generator=None) == ReadOptions()
 
 
 def test_version_names_the_program(cli):

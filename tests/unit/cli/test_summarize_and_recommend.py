@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 
 CATALOG = """id,price,features,title
 007,4,a|b|c|d,Blue Hour

@@ -26,7 +26,7 @@ def checked(name, globals=None, *rest, **more):
     assert not (ours and name in ("fcntl", "resource", "termios", "pwd", "uvloop")), globals["__name__"]
     return plain(name, globals, *rest, **more)
 builtins.__import__ = checked
-import streamer, streamer._cli, producers._files.reading, streamer._recovery.recovery
+import streamer, streamer._cli, streamer._formats.files.reading, streamer._answers.answering
 [getattr(streamer, name) for name in streamer.__all__]
 assert streamer._cli.main(["--help"]) == 0
 """

@@ -7,9 +7,9 @@ import pytest
 from fastapi import FastAPI
 
 from producers import KafkaSettings
-from streamer._ingest.errors import BrokerUnavailable, DiskError, LagTimeout, RebuildRefused
-from streamer._ingest.settings import IngestSettings
-from streamer._problem import Problem
+from streamer._consumer.errors import BrokerUnavailable, DiskError, LagTimeout, RebuildRefused
+from streamer._consumer.settings import IngestSettings
+from streamer._model.problem import Problem
 from streamer._service.app import build_app
 from streamer._service.errors import handle_errors
 from streamer._service.service import Service

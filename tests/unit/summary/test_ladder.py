@@ -7,13 +7,13 @@ import numba
 import numpy as np
 import pytest
 
-from producers._model.errors import InputError
-from streamer._problem import Problem
-from streamer._recovery.recovery import Recovery
-from streamer._recovery.request import Request
-from streamer._snapshots import container
-from streamer._snapshots.snapshot import StoredSnapshot
+from streamer._answers.answering import Answerer
+from streamer._model.errors import InputError
+from streamer._model.problem import Problem
+from streamer._model.request import Request
 from streamer._summary.ladder import Ladder
+from streamer._summary.snapshots import container
+from streamer._summary.snapshots.snapshot import StoredSnapshot
 from tests.support import plain
 from tests.support.ladders import batches, feed, kept_ids, random_settings, random_stream, summarise
 
@@ -34,16 +34,18 @@ def churn(count, start=0):
 def allocated(ladder):
     def arrays(part):
         if isinstance(part, tuple | list):
-            return [array for item in part for array in arrays(item)]
+            return [
+                array for item in part if item is not getattr(part, "work", None) for array in arrays(item)
+            ]
         return [part] if isinstance(part, np.ndarray) else []
 
-    held = arrays([ladder._engine.state[2:], ladder._engine._lookup])
+    held = arrays([ladder._engine.state[2:], ladder._engine._lookup, ladder._engine._gains])
     tables = ladder._engine._table_bytes
     return sum({array.ctypes.data: array.nbytes for array in held if array.size}.values()) + tables
 
 
 def best_value(ladder):
-    return Recovery(StoredSnapshot.take(ladder)).recommend(Request()).value
+    return Answerer(StoredSnapshot.take(ladder)).recommend(Request()).value
 
 
 def test_empty_stream_keeps_nothing():
@@ -236,7 +238,7 @@ def distinct_labels(indptr, labels, weights):
 @pytest.mark.parametrize(
     ("function", "twin"), [(f"{__name__}:best_weights", "facility-location"), (distinct_labels, "coverage")]
 )
-@pytest.mark.usefixtures("without_priced_reserve")
+@pytest.mark.usefixtures("without_surplus_reserve")
 def test_a_custom_function_keeps_what_its_built_in_twin_keeps(function, twin):
     rng = random.Random(3)
     settings = {"budgets": {"a": 8, "b": 10}, "max_items": 5, "robustness": 3}
@@ -268,3 +270,8 @@ def test_a_faulty_custom_function_is_named(function, message):
     settings = {"objective": "custom", "function": function, "budgets": {"a": 10}, "robustness": 0}
     with pytest.raises(InputError, match=message):
         summarise(settings, [element("a", ["x"]), element("b", ["y"])])
+
+
+def test_a_ladder_that_keeps_a_very_wide_element_opens_again():
+    ladder = summarise({"max_items": 2}, [{"id": "wide", "features": list(range(5000))}])
+    assert kept_ids(Ladder.restore(ladder.problem, ladder.state())) == ["wide"]

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.ladder import Ladder
 from tests.support import plain
 from tests.support.ladders import (
@@ -20,7 +20,7 @@ from tests.support.ladders import (
 )
 from tests.support.plain_ladder import PlainLadder
 
-pytestmark = pytest.mark.usefixtures("without_priced_reserve")
+pytestmark = pytest.mark.usefixtures("without_surplus_reserve")
 
 RULES = [
     {"buckets": "capped"},

@@ -4,11 +4,11 @@ import random
 
 import pytest
 
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.ladder import Ladder
 from tests.support.ladders import assert_same, batches, feed, kept_ids, read_plainly, summarise
 
-pytestmark = pytest.mark.usefixtures("without_priced_reserve")
+pytestmark = pytest.mark.usefixtures("without_surplus_reserve")
 
 SETTINGS = {"budgets": {"a": 4}, "max_items": 4, "robustness": 2, "reserve": 0, "epsilon": 1.0}
 SPELLINGS = {

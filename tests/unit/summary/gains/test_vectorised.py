@@ -5,8 +5,8 @@ import numba
 import numpy as np
 import pytest
 
-from streamer._kernels.simd import BYTES, sum_minima
-from streamer._summary.gains.dense_states import MOST_BLOCKS
+from streamer._optimize.kernels.simd import BYTES, sum_minima
+from streamer._summary.gains.dense_rows import MOST_COLUMNS
 from tests.support.environment import CHECKOUT
 
 
@@ -22,7 +22,7 @@ def summed(ours, theirs):
 
 
 @pytest.mark.parametrize("least", [0, 255])
-@pytest.mark.parametrize("blocks", [1, MOST_BLOCKS])
-def test_the_sum_of_bytes_does_not_overflow_in_the_widest_sketch(blocks, least):
+@pytest.mark.parametrize("blocks", [1, MOST_COLUMNS // BYTES])
+def test_the_sum_of_bytes_does_not_overflow_in_the_widest_row(blocks, least):
     ours, theirs = np.random.default_rng(0).integers(least, 256, (2, blocks * BYTES), np.uint8)
     assert summed(ours, theirs) == sum(map(min, ours.tolist(), theirs.tolist()))

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.engine import Engine
 from streamer._summary.ladder import Ladder
 from tests.support.ladders import feed, kept_ids, summarise
@@ -54,13 +54,27 @@ def test_full_buckets_have_no_table_of_pages():
     assert stats.bytes < stats.buckets * table / 2
 
 
-def test_after_the_warm_up_no_layout_waits_for_a_kernel():
-    script = """
-from streamer._summary.memory import allocation
-from streamer._summary import ladder
-from streamer._summary.memory import capacity
-from streamer._summary.state import compaction
-ladder.warm_up()
-assert all(kernel.signatures for kernel in (capacity._lie_close, allocation._fill, compaction._copy))
+@pytest.mark.parametrize("objective", ["coverage", "facility-location"])
+def test_after_the_warm_up_no_stream_waits_for_a_kernel(objective):
+    script = f"""
+import gc, numba
+from producers._generated import dense, rising, skewed
+from streamer._model.problem import Problem
+from streamer._summary.ladder import Ladder
+from streamer._summary.warm_up import warm_up
+
+def loaded():
+    kernels = [one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher]
+    return {{(one.__name__, len(one.signatures)) for one in kernels if one.signatures}}
+
+problem = Problem(objective="{objective}", budgets={{"c1": 10}}, max_items=10, champions=1, threads=2)
+warm_up(problem)
+before = loaded()
+for stream in dense(8000), rising(8000), skewed(8000):
+    ladder = Ladder(problem)
+    for batch in stream:
+        ladder.add(batch)
+    ladder.state(), ladder.contents()
+assert loaded() == before, loaded() - before
 """
     subprocess.run([sys.executable, "-c", script], check=True)

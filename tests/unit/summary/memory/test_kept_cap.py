@@ -3,7 +3,7 @@ import random
 import pytest
 
 from streamer import InputError, Summary
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.ladder import Ladder
 from tests.support.answers import as_custom
 from tests.support.generated.churn import churning_settings, random_events

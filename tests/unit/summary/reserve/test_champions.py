@@ -38,21 +38,7 @@ def test_each_label_keeps_its_heaviest_elements_and_of_equals_the_densest(places
     assert len(kept) < 2 * len(champions) + 60
 
 
-def test_each_group_keeps_its_densest_elements():
-    rng = random.Random(0)
-    elements = stream(rng, 4000, 40, 4)
-    elements += [{"id": "weak", "features": {"x0": 0.01}, "meta": {"kind": ["g0", "rare"]}}]
-    kept = set(kept_ids(summarise(BARE | {"group_by": ["kind"]}, elements, rng)))
-    for group in range(4):
-        members = [element for element in elements if element["meta"]["kind"] == f"g{group}"]
-        members.sort(key=lambda element: -plain.value(BARE, [element]))
-        assert {element["id"] for element in members[:200]} <= kept
-    assert "weak" in kept
-    assert len(kept) < 1100
-
-
-def test_labels_and_groups_past_their_limits_share_one_ranking(monkeypatch):
+def test_labels_past_their_limit_share_one_ranking(monkeypatch):
     monkeypatch.setattr(rules, "MOST_LABELS", 50)
-    monkeypatch.setattr(rules, "MOST_GROUPS", 20)
     elements = stream(random.Random(0), 6000, 10**6, 10**6)
-    assert len(kept_ids(summarise(BARE | {"champions": 2, "group_by": ["kind"]}, elements))) < 400
+    assert len(kept_ids(summarise(BARE | {"champions": 2}, elements))) < 400

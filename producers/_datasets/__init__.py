@@ -1,1 +1,0 @@
-"""Inputs whose elements are made rather than read: from a graph, from ratings, or from a seed."""

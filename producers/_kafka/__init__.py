@@ -1,1 +1,0 @@
-"""Connecting to a cluster, and publishing to it."""

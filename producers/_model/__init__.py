@@ -1,1 +1,0 @@
-"""Elements as records and as columns, their limits, and the errors that users see."""

@@ -1,1 +1,0 @@
-"""Beyond one machine: the two-round algorithm for files, and filter workers for a topic."""

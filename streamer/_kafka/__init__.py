@@ -1,0 +1,1 @@
+"""Every Kafka client: connecting and logging in, reading, sending, and the embedded broker."""

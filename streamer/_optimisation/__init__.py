@@ -1,1 +1,0 @@
-"""Greedy and the dual bound on rows in memory. Both the reserve and the answers use them."""

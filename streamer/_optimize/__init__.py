@@ -1,0 +1,1 @@
+"""Optimisation on rows in memory: objectives, greedy, local search, the dual bound and clustering."""

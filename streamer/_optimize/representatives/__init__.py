@@ -1,0 +1,1 @@
+"""Rows that stand for a matrix of vectors. Both `select` and `--targets auto` use them."""

@@ -1,1 +1,0 @@
-"""Representatives of a set of vectors: `streamer.select`, and the targets of `--targets auto`."""

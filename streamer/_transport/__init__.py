@@ -1,1 +1,0 @@
-"""Kafka: the consumer's side of the wire, and the embedded broker."""
