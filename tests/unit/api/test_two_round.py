@@ -93,7 +93,7 @@ def test_it_equals_a_sequential_run_over_the_sample_and_then_the_others(
     parts = cut(written(tmp_path / "in.jsonl", elements), count)
     outcome = run(client, parts, settings)
     assert 0 < sum(outcome.sampled) <= 0.05 * len(elements)
-    assert outcome.returned + sum(outcome.sampled) < len(elements)
+    assert (outcome.returned + sum(outcome.sampled) < len(elements)) == ("group_by" not in settings)
     assert fingerprint(outcome.summary) == fingerprint(
         summarise(settings, sample_first(elements, parts, outcome))
     )
@@ -150,7 +150,7 @@ def test_rare_labels_get_past_the_workers(client, tmp_path, monkeypatch, setting
     outcome = run(client, parts, settings)
     answer = recovery_of(outcome.summary).recommend(Request())
     assert (answer.value, answer.upper_bound) == (BEST, pytest.approx(BEST))
-    assert outcome.returned + sum(outcome.sampled) < len(elements)
+    assert (outcome.returned + sum(outcome.sampled) < len(elements)) == ("group_by" not in settings)
     assert fingerprint(outcome.summary) == fingerprint(
         summarise(settings, sample_first(elements, parts, outcome))
     )
