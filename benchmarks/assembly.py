@@ -7,9 +7,9 @@ from collections import Counter
 import numba
 
 from benchmarks.engine import problem_with, summarise
-from producers._datasets.generated import dense
-from streamer._summary.algorithm import prefilter
-from streamer._summary.gains import bitsets, dense_states, label_index
+from producers._generated import dense, rising, skewed
+from streamer._summary.algorithm.screen import most_value
+from streamer._summary.gains import bitsets, dense_rows, label_index
 
 _VECTOR = re.compile(
     r"^\s*(v?(?:add|min|max)p[sd]|vpopcntq|v?p(?:minub|shufb|sadbw))\s.*%([xyz]mm)"
@@ -18,29 +18,46 @@ _VECTOR = re.compile(
 )
 
 
+def _assembly(helper, arguments):
+    """A helper has machine code only inside a kernel, and a cached kernel's cannot be inspected."""
+    kernel = numba.njit(
+        lambda arguments: helper(*arguments), _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    kernel.compile((numba.typeof(arguments),))
+    return kernel.inspect_asm(kernel.signatures[0])
+
+
 def main() -> int:
-    # Code from numba's cache cannot be inspected, so the inner functions are compiled again here.
-    ladder = summarise(problem_with(1, objective="facility-location"), list(dense(100)))
-    lookup, scratch, tally = ladder._engine._lookup, ladder._engine._scratch, ladder._engine.state.tally[0]
-    labels, weights, missing = scratch.labels, scratch.weights, False
-    for what, function, arguments in [
-        ("singleton values", prefilter._weighted_bound, (ladder._rules.formula, weights)),
-        ("coverage gains", bitsets.shared, (lookup.cover, scratch, 0, 0.0)),
+    problems = {
+        name: problem_with(1, objective=name) for name in ("coverage", "facility-location", "feature-sqrt")
+    }
+    sets, rows, index, lines = (
+        summarise(problems[name], list(stream(2000)))._engine
+        for name, stream in [
+            ("coverage", skewed),
+            ("facility-location", dense),
+            ("facility-location", rising),
+            ("feature-sqrt", dense),
+        ]
+    )
+    scratch, missing = rows._scratch, False
+    for what, helper, arguments in [
+        ("singleton values", most_value, (rows._rules.formula, scratch.weights)),
+        ("coverage gains", bitsets.shared, (sets._gains, 1, 0, 0)),
         (
             "gains in bytes",
-            dense_states.steps_lost,
-            (lookup.sketch, tally, scratch.cells, 0),
+            dense_rows.gain_in_bytes,
+            (rows._gains, rows.state.tally[0], scratch.candidate[0], 0),
         ),
+        ("gains on a tangent", dense_rows.gain_on_tangent, (lines._gains, 0)),
         (
             "gains in single precision",
-            label_index._add_minima,
-            (lookup.by_label, labels, weights, scratch, 0),
+            label_index.add_minima,
+            (index._gains, scratch.labels, scratch.weights),
         ),
     ]:
-        signature = tuple(map(numba.typeof, arguments))
-        function.compile(signature)
         found = Counter(
-            " ".join(filter(None, match)) for match in _VECTOR.findall(function.inspect_asm(signature))
+            " ".join(filter(None, match)) for match in _VECTOR.findall(_assembly(helper, arguments))
         )
         listed = ", ".join(f"{count} {name}" for name, count in found.most_common())
         print(f"{what}: {listed or 'not vectorised'}")

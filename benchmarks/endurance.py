@@ -17,9 +17,10 @@ from benchmarks.measure import Plan, Ratio
 from benchmarks.processes import peak_while
 from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.streams import PROBLEM
-from producers._datasets.generated import rising
-from producers._model.batch import Batch, Features, Texts
-from streamer._summary.ladder import Ladder, warm_up
+from producers._generated import rising
+from streamer._model.batch import Batch, Features, Texts
+from streamer._summary.ladder import Ladder
+from streamer._summary.warm_up import warm_up
 from tests.support.service import running_service
 
 _Marks = list[tuple[int, float, float]]
@@ -45,8 +46,8 @@ def _drifting(count: int) -> Iterator[Batch]:
 
 
 def _through_library(short: int, long: int) -> _Marks:
-    warm_up()
     ladder, marks, spent = Ladder(problem_with(1, objective="facility-location")), [(0, 0.0, 0.0)], 0.0
+    warm_up(ladder.problem)
     for batch in _drifting(long):
         start = time.thread_time()
         ladder.add(batch)

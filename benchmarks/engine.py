@@ -9,11 +9,12 @@ import numba
 import numpy as np
 
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
-from producers._datasets import generated
-from producers._model.batch import Batch, Features
-from producers._validation.columns import NO_TEXTS
-from streamer._problem import Problem
-from streamer._summary.ladder import Ladder, warm_up
+from producers import _generated as generated
+from streamer._model.batch import Batch, Features
+from streamer._model.problem import Problem
+from streamer._model.validation.columns import NO_TEXTS
+from streamer._summary.ladder import Ladder
+from streamer._summary.warm_up import warm_up
 
 BATCH = 65_536
 LARGE = {"max_items": 200, "robustness": 200, "max_memory": 2**32}
@@ -65,6 +66,7 @@ def _beside_floor(plan: Plan, what: str, problem: Problem, batches: list[Batch],
     if problem.targets is not None:
         floor = partial(multiply, batches, problem.targets)
     floor()
+    warm_up(problem)
     ours, least = in_turn(
         plan.rounds, partial(seconds, partial(summarise, problem, batches)), partial(seconds, floor)
     )
@@ -98,21 +100,20 @@ def _with_labels_far_apart(batch: Batch) -> Batch:
 
 
 def long_streams(plan: Plan) -> Iterator[Ratio]:
-    warm_up()
     skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2))
     for d in (1, 2):
-        yield _beside_floor(plan, f"skewed coverage, sizes to 10,000, d = {d}", problem_with(d), skewed, 3)
+        yield _beside_floor(plan, f"skewed coverage, sizes to 10,000, d = {d}", problem_with(d), skewed, 4)
     yield _beside_floor(
-        plan, "skewed coverage, sizes to 10,000, K = m = 200", problem_with(1, **LARGE), skewed, 3
+        plan, "skewed coverage, sizes to 10,000, K = m = 200", problem_with(1, **LARGE), skewed, 10
     )
     yield _scaling(plan, problem_with(1), skewed)
     skewed = list(map(_with_labels_far_apart, skewed))
     yield _beside_floor(
-        plan, "skewed coverage, sizes to 10,000, labels far apart", problem_with(1), skewed, 3
+        plan, "skewed coverage, sizes to 10,000, labels far apart", problem_with(1), skewed, 4
     )
     skewed = list(generated.skewed(plan.of(10**7), batch_size=BATCH, knapsacks=2, largest=300))
     for d in (1, 2):
-        yield _beside_floor(plan, f"skewed coverage, sizes to 300, d = {d}", problem_with(d), skewed, 3)
+        yield _beside_floor(plan, f"skewed coverage, sizes to 300, d = {d}", problem_with(d), skewed, 4)
     del skewed
     vectors = list(generated.vectors(plan.of(500_000), knapsacks=2))
     for d in (1, 2):
@@ -129,7 +130,6 @@ def _dense_features(count: int, **options: int) -> Iterator[Batch]:
 
 
 def hard_streams(plan: Plan) -> Iterator[Ratio]:
-    warm_up()
     for what, stream, count, objective in [
         ("uniform dense, labels and weights", _dense_features, 200_000, "facility-location"),
         ("uniform dense, float32 vectors", generated.dense, 200_000, "facility-location"),
@@ -138,4 +138,26 @@ def hard_streams(plan: Plan) -> Iterator[Ratio]:
     ]:
         batches = list(stream(plan.of(count), batch_size=BATCH, knapsacks=2))
         for d in (1, 2):
-            yield _beside_floor(plan, f"{what}, d = {d}", problem_with(d, objective=objective), batches, 100)
+            yield _beside_floor(
+                plan,
+                f"{what}, d = {d}",
+                problem_with(d, objective=objective),
+                batches,
+                12 if stream is _dense_features else 100,
+            )
+
+
+def threads(plan: Plan) -> Iterator[Ratio]:
+    for what, stream, targets in [
+        ("dense labels and weights", _dense_features, None),
+        ("dense float32 vectors", generated.dense, None),
+        ("384-dimensional vectors with targets", generated.vectors, generated.targets()),
+    ]:
+        batches = list(stream(plan.of(200_000), batch_size=BATCH // 4))
+        problems = [
+            problem_with(1, objective="facility-location", targets=targets, threads=n) for n in (1, 2)
+        ]
+        warm_up(problems[1])
+        one, two = in_turn(plan.rounds, *(partial(seconds, partial(summarise, p, batches)) for p in problems))
+        detail = f"{rate(sum(map(len, batches)), two)} beside {rate(sum(map(len, batches)), one)}"
+        yield Ratio(f"rate with two threads, {what}", "one thread", over(one, two), detail, at_least=1.5)

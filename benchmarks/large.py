@@ -19,7 +19,7 @@ from benchmarks.lazy_greedy import lazy_greedy
 from benchmarks.measure import in_turn, over
 from streamer import Summary
 from streamer._api.matrices import matrix_chunks
-from streamer._problem import Problem
+from streamer._model.problem import Problem
 from streamer._summary.ladder import Ladder
 from tests.support.shared import shared_folder
 

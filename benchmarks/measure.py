@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Plan:
 
     rounds: int = 3
     share: float = 1.0
+    against: Path | None = None
+    """Another checkout, which the groups in `versions.py` need."""
 
     def of(self, count: int) -> int:
         return max(1, int(count * self.share))

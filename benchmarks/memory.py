@@ -13,7 +13,7 @@ from benchmarks.measure import Plan, Ratio, in_turn, over
 from benchmarks.processes import peak_while, watched
 from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.streams import PROBLEM, write_json_lines
-from producers._datasets.generated import rising
+from producers._generated import rising
 from tests.support.kafka.brokers import unique_topic
 from tests.support.service import running_service
 

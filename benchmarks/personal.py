@@ -180,7 +180,7 @@ def min_value() -> Iterator[Ratio]:
         )
 
 
-def _timed(what: str, snapshot: Snapshot, **terms: Any) -> Ratio:
+def _timed(what: str, snapshot: Snapshot, most: float = 2, **terms: Any) -> Ratio:
     def seconds(request: dict[str, Any]) -> float:
         start = time.thread_time()
         snapshot.recommend(**request)
@@ -189,26 +189,31 @@ def _timed(what: str, snapshot: Snapshot, **terms: Any) -> Ratio:
     sides = functools.partial(seconds, terms), functools.partial(seconds, {})
     ours, plain = (times[1:] for times in in_turn(10, *sides))
     detail = f"{1000 * statistics.median(ours):.1f} ms beside {1000 * statistics.median(plain):.1f} ms"
-    return Ratio(
-        f"Time with weights and a filter, {what}", "a plain request", over(ours, plain), detail, at_most=2
-    )
+    return Ratio(f"Time with {what}", "a plain request", over(ours, plain), detail, at_most=most)
+
+
+def long_previous() -> Iterator[Ratio]:
+    for name, count in itertools.product(("facebook", "github"), (10, 100)):
+        snapshot, _ = _graph(name, count)
+        ids = list(map(str, range(5000)))
+        yield _timed(f"5,000 ids in `previous`, {name}, {count} items", snapshot, 5, previous=ids)
 
 
 def times() -> Iterator[Ratio]:
     snapshot, (_, tastes) = _movie_summary(False, champions=3, max_kept=None), next(_tastes())
     for other in 0, 1:
         terms = {"weights": tastes, "other_weight": other, "where": {"genres": ["Drama", "Comedy"]}}
-        yield _timed(f"movies, other_weight {other}", snapshot, **terms)
+        yield _timed(f"weights and a filter, movies, other_weight {other}", snapshot, **terms)
     for name, count in itertools.product(("facebook", "github"), (10, 100)):
         snapshot, costs = _graph(name, count)
         terms = {
             "weights": dict.fromkeys(range(0, 4000, 20), 3),
             "where": {"c": {"max": np.quantile(costs, 0.8)}},
         }
-        yield _timed(f"{name}, {count} items", snapshot, **terms)
+        yield _timed(f"weights and a filter, {name}, {count} items", snapshot, **terms)
 
 
-PARTS = {part.__name__: part for part in (weights, where, max_per, previous, min_value, times)}
+PARTS = {part.__name__: part for part in (weights, where, max_per, previous, long_previous, min_value, times)}
 
 
 def main() -> int:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.streams import case_elements
-from producers._files.options import ReadOptions
-from producers._files.reading import read_batches
-from producers._validation.validate import elements_of
 from streamer import Snapshot, Summary
+from streamer._formats.files.options import ReadOptions
+from streamer._formats.files.reading import read_batches
+from streamer._model.validation.validate import elements_of
 from tests.support import plain
 from tests.support.shared import expected, shared_folder
 

@@ -16,8 +16,8 @@ from benchmarks.for_apricot import COMPILED_ONCE, inputs, kernels
 from benchmarks.measure import Plan, Ratio, in_turn, over, rate, seconds
 from benchmarks.quality import case_settings
 from benchmarks.streams import case_elements
-from producers._validation.validate import build_batches
-from streamer._problem import Problem
+from streamer._model.problem import Problem
+from streamer._model.validation.validate import build_batches
 from tests.support.shared import expected
 
 

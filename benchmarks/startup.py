@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measure import Plan, Ratio, in_turn, over, seconds
 from benchmarks.streams import PROBLEM, write_json_lines
-from producers._datasets.generated import skewed
+from producers._generated import skewed
 from tests.support.service import run_streamer
 
 _ONE_CALL = """

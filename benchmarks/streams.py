@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from producers._model.batch import Batch
-from producers._validation.validate import elements_of
+from streamer._model.batch import Batch
+from streamer._model.validation.validate import elements_of
 from tests.support.shared import case_file
 
 PROBLEM = ["--budget", "c1=10", "--max-items", "10", "--robustness", "20"]

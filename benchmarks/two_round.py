@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.measure import Plan, Ratio, over, rate
 from benchmarks.processes import Usage, watched
 from benchmarks.streams import PROBLEM, write_json_lines
-from producers._datasets.generated import skewed
+from producers._generated import skewed
 
 _CLUSTERS = ([], ["--workers", 1], ["--workers", 2])
 

@@ -27,13 +27,13 @@ def _similarities(vectors: np.ndarray) -> np.ndarray:
     return np.maximum(matrix, 0, out=matrix)
 
 
-def _apricot(vectors: np.ndarray) -> list[int]:
+def by_apricot(vectors: np.ndarray, count: int = ITEMS) -> list[int]:
     from apricot import FacilityLocationSelection
 
     from benchmarks import for_apricot
 
     with for_apricot.kernels(for_apricot.COMPILED_ONCE):
-        selection = FacilityLocationSelection(ITEMS, metric="precomputed", optimizer="lazy")
+        selection = FacilityLocationSelection(count, metric="precomputed", optimizer="lazy")
         return selection.fit(_similarities(vectors)).ranking.tolist()
 
 
@@ -46,7 +46,7 @@ def _submodlib(vectors: np.ndarray) -> list[int]:
     return [row for row, _ in function.maximize(ITEMS, optimizer="LazyGreedy", show_progress=False)]
 
 
-LIBRARIES = {"Streamer": _streamer, "apricot": _apricot, "submodlib": _submodlib}
+LIBRARIES = {"Streamer": _streamer, "apricot": by_apricot, "submodlib": _submodlib}
 
 
 def _in_a_process(library: str, file: Path) -> dict:
@@ -84,7 +84,7 @@ def beside_peers(plan: Plan) -> Iterator[Ratio]:
             np.save(file := Path(folder, "vectors.npy"), vectors)
             runs = [{lib: _in_a_process(lib, file) for lib in LIBRARIES} for _ in range(plan.rounds)]
         peer = min(("apricot", "submodlib"), key=lambda library: runs[0][library]["seconds"])
-        for what, unit, target in ("seconds", "s", 10), ("megabytes", "MB", 5):
+        for what, unit, target in ("seconds", "s", 20), ("megabytes", "MB", 5):
             taken = {library: [run[library][what] for run in runs] for library in LIBRARIES}
             detail = ", ".join(f"{library} {np.median(taken[library]):,.4g} {unit}" for library in LIBRARIES)
             samples = over(taken[peer], taken["Streamer"])

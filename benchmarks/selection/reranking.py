@@ -63,10 +63,10 @@ def beside_mmr(plan: Plan) -> Iterator[Ratio]:
         detail = ", ".join(f"{what} {ours:.2f} against {theirs:.2f}" for what, ours, theirs in pairs)
         yield Ratio(f"{name}: coverage", peer, (a[1] / b[1],), detail, at_least=1)
 
-    picks = _select_within_budget, _mmr
+    picks = _select, _mmr
     times = np.array(
         [[[seconds(partial(pick, *one)) for pick in picks] for one in lists] for _ in range(plan.rounds)]
     )
     ours, theirs = np.median(times, axis=1).T
     detail = f"{np.median(ours) * 1e3:.2f} against {np.median(theirs) * 1e3:.2f} ms"
-    yield Ratio("select in a budget: time", "MMR", tuple(ours / theirs), detail, at_most=3)
+    yield Ratio("select: time", "MMR", tuple(ours / theirs), detail, at_most=1.5)

@@ -19,7 +19,7 @@ from benchmarks.measure import Plan, Ratio, over, per_second
 from benchmarks.service.kafka_loops import apache_kafka
 from benchmarks.streams import PROBLEM
 from producers import Producer
-from producers._datasets.generated import BATCH_SIZE, skewed
+from producers._generated import BATCH_SIZE, skewed
 from tests.support.kafka.brokers import unique_topic
 from tests.support.service import running, running_service
 

@@ -9,7 +9,7 @@ import psutil
 from kafka import KafkaConsumer, TopicPartition
 
 from producers import Producer
-from producers._model.batch import Batch
+from streamer._model.batch import Batch
 from tests.support.kafka.apache_kafka import ApacheKafka
 from tests.support.kafka.brokers import unique_topic
 

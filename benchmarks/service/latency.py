@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.measure import Plan, Ratio, over
 from benchmarks.service.kafka_loops import apache_kafka, filled_topic
 from benchmarks.streams import case_elements
-from producers._validation.validate import build_batches
+from streamer._model.validation.validate import build_batches
 from tests.support.service import Service, running_service
 from tests.support.shared import expected
 
@@ -25,7 +25,7 @@ _BACKLOG_LABELS = 30_000_000
 _IDLE_REQUESTS = 1000
 
 
-class _Asker:
+class Asker:
     """Asks with a new removal set each time: 20 of the ids that the best answers are made of."""
 
     def __init__(self, service: Service, strong: list[str], rng: random.Random) -> None:
@@ -53,7 +53,7 @@ class _Asker:
 def _one_run(service: Service, strong: list[str], count: int, rng: random.Random) -> list[float]:
     """Return the 99th percentile under the backlog and idle, then the idle medians of both routes."""
     service.wait_for(lambda: service.recommend()["items"], "a first answer")
-    asker, busy = _Asker(service, strong, rng), []
+    asker, busy = Asker(service, strong, rng), []
     with closing(asker.connection):
         while True:
             times = [asker.ask() for _ in range(50)]
@@ -98,17 +98,17 @@ def latency(plan: Plan) -> Iterator[Ratio]:
                 f"answer time, median, {name}",
                 "/healthz",
                 over(answer, probe),
-                _ms(answer, probe),
-                at_most=15,
+                milliseconds(answer, probe),
+                at_most=4,
             )
             yield Ratio(
                 f"answer time, p99 under a backlog, {name}",
                 "idle",
                 over(busy, idle),
-                _ms(busy, idle),
+                milliseconds(busy, idle),
                 at_most=3,
             )
 
 
-def _ms(ours: list[float], theirs: list[float]) -> str:
+def milliseconds(ours: list[float], theirs: list[float]) -> str:
     return f"{1000 * statistics.median(ours):.2f} ms beside {1000 * statistics.median(theirs):.2f} ms"

@@ -19,8 +19,8 @@ from kafka import KafkaProducer
 from benchmarks.measure import Plan, Ratio, in_turn, over, per_second
 from benchmarks.service.kafka_loops import apache_kafka, poll_and_unpack
 from benchmarks.service.throughput import CATALOGUE, serve
-from producers._datasets import generated
-from producers._validation.validate import elements_of
+from producers import _generated as generated
+from streamer._model.validation.validate import elements_of
 from tests.support.connect import samples
 from tests.support.connect.registry import Registry, frame
 from tests.support.kafka.brokers import unique_topic

@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks.measure import Plan, Ratio, in_turn, over, per_second, rate, seconds
 from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic, poll_and_unpack
 from benchmarks.streams import PROBLEM, write_json_lines
-from producers._datasets import generated
+from producers import _generated as generated
 from tests.support.environment import CHECKOUT
 from tests.support.kafka.brokers import unique_topic
 from tests.support.service import run_streamer, running_service
