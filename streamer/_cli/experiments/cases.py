@@ -67,8 +67,8 @@ def cases_of(paths: Sequence[str], problem: Problem, given: Given, options: Read
     """Return the cases by number of knapsacks, then in the order of `paths`."""
     if not problem.sums_over_labels:
         raise InputError(
-            "The baselines are compiled for sums over labels, and cannot run a custom one, or any other "
-            "objective with a state of its own."
+            "The baselines run only the built-in objectives that are compiled. That leaves out custom, "
+            "log-det, and label weights or a bonus on an objective that then runs in Python."
         )
     if options.knapsacks is not None and not 0 <= options.knapsacks <= MAX_BUDGETS:
         raise InputError(f"--knapsacks is {options.knapsacks}, not a number from 0 to {MAX_BUDGETS}.")
