@@ -1,4 +1,4 @@
-"""The stated limits on input. docs/wire-format.md lists them for users."""
+"""The stated limits on input. docs/reference/wire-format.md lists them for users."""
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 """One Kafka message's value, or one line of JSON Lines."""

@@ -39,13 +39,13 @@ class _Unnamed(str):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
-    """What a summary is for. docs/cli.md lists each setting."""
+    """What a summary is for. The manual's reference is generated from these fields."""
 
     objective: Annotated[
         str,
         About(
             f"What makes a set good: {', '.join(OBJECTIVES)}. "
-            "By default the first, or with targets auto the second.",
+            "The default is coverage, or facility-location if the targets are auto.",
             "NAME",
             partial(choice, OBJECTIVES),
         ),
@@ -56,20 +56,30 @@ class Problem:
     max_items: Annotated[int, About("The most items in an answer.", "K", partial(whole, 1, MAX_ITEMS))] = 100
     robustness: Annotated[
         int,
-        About("How many kept items may go within the guarantee.", "M", partial(whole, 0, MAX_ROBUSTNESS)),
+        About(
+            "How many kept items may be removed within the guarantee.", "M", partial(whole, 0, MAX_ROBUSTNESS)
+        ),
     ] = 20
     epsilon: Annotated[
         float,
-        About("The step between guesses. Less is slower, and surer.", "E", partial(number, 0.01, 10)),
+        About(
+            "For tuning: a smaller one is slower, and has a stronger guarantee.",
+            "E",
+            partial(number, 0.01, 10),
+        ),
     ] = 0.5
     algorithm: Annotated[
         Algorithm,
-        About("algnum and algsize take one budget.", None, partial(choice, get_args(Algorithm))),
+        About(
+            "For tuning: algmult, or algnum or algsize, which take one budget.",
+            None,
+            partial(choice, get_args(Algorithm)),
+        ),
     ] = "algmult"
     buckets: Annotated[
         BucketRule | None,
         About(
-            "How buckets are allotted; capped for algmult.",
+            "For tuning: paper keeps far more elements than capped, which is algmult's default.",
             None,
             partial(choice, get_args(BucketRule)),
         ),
@@ -77,23 +87,36 @@ class Problem:
     reserve: Annotated[
         int | None,
         About(
-            "Also keep this many of the densest elements. If capped, 10 times robustness and at least 200.",
+            "For tuning: also keep this many elements of the most value for their cost. "
+            "The default is 10 times the robustness, and at least 200.",
             "N",
             partial(whole, 0, 10 * MAX_ROBUSTNESS),
         ),
     ] = None
-    prune: Annotated[bool, About("Shrink snapshots by a second pass over what is kept.", None, truth)] = False
+    prune: Annotated[
+        bool, About("Make snapshots smaller, at the price of a weaker guarantee.", None, truth)
+    ] = False
     removal_cost: Annotated[
         float | None, About("For algsize: the total cost that may be removed.", "M", checks.not_negative)
     ] = None
     max_memory: Annotated[
-        int, About("A hard cap on the summary's bytes.", "SIZE", partial(whole, MIN_MEMORY, 2**50))
+        int,
+        About(
+            "A hard cap on the summary's memory. In Python, it is a count of bytes.",
+            "SIZE",
+            partial(whole, MIN_MEMORY, 2**50),
+        ),
     ] = 1024**3
     max_kept: Annotated[
         int | None, About("A hard cap on the elements kept.", "N", partial(whole, 1, 2**40))
     ] = None
     champions: Annotated[
-        int, About("Also keep this many best elements for each label.", "C", partial(whole, 0, 1000))
+        int,
+        About(
+            "Also keep this many best elements for each label, for requests with weights.",
+            "C",
+            partial(whole, 0, 1000),
+        ),
     ] = 0
     group_by: Annotated[
         Sequence[str],
@@ -102,7 +125,7 @@ class Problem:
     targets: Annotated[
         "Floats | Any | None",
         About(
-            "Rows that elements' vectors are scored against; auto or auto:N finds them.",
+            "Vectors that the elements' vectors are compared with. auto or auto:N finds them.",
             "FILE",
             checks.target_rows,
         ),
@@ -116,12 +139,12 @@ class Problem:
     ] = field(default=None, repr=False)
     other_label_weight: Annotated[
         float | None,
-        About("The weight of the labels that label_weights leaves out, or 1.", "W", checks.not_negative),
+        About("The weight of a label that has none of its own. The default is 1.", "W", checks.not_negative),
     ] = None
     metric: Annotated[
         str | None,
         About(
-            f"How vectors are compared: {', '.join(METRICS)}. By default the first.",
+            f"How vectors are compared: {', '.join(METRICS)}. The default is dot.",
             "NAME",
             partial(choice, METRICS),
         ),
@@ -137,7 +160,7 @@ class Problem:
     ] = None
     saturation: Annotated[
         float | None,
-        About("For saturated-coverage: the most that a label gives, or 1.", "S", checks.positive),
+        About("For saturated-coverage: the most that a label gives. The default is 1.", "S", checks.positive),
     ] = None
     function: Annotated[
         "str | Callable[..., float] | Any | None", About("For custom: your objective.", "MODULE:NAME")
@@ -151,7 +174,11 @@ class Problem:
     ] = None
     threads: Annotated[
         int | None,
-        About("The most threads for ingest. It changes no result.", "N", partial(whole, 1, MAX_THREADS)),
+        About(
+            "The most threads for reading. More pay on dense rows and vectors, and change no result.",
+            "N",
+            partial(whole, 1, MAX_THREADS),
+        ),
     ] = None
     auto_targets: int | None = None
     """The N of `targets="auto:N"`. `targets` then has those found."""

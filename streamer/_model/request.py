@@ -50,11 +50,11 @@ class Request:
     ] = "fast"
     budgets: Annotated[
         Mapping[str, Annotated[float, _NOT_NEGATIVE]] | None,
-        About("Limits under the summary's.", "NAME=LIMIT", checks.budgets, _BUDGETS),
+        About("Lower limits than the summary was made for.", "NAME=LIMIT", checks.budgets, _BUDGETS),
     ] = None
     max_items: Annotated[
         int | None,
-        About("Fewer items than the summary's.", "K", partial(whole, 0, None), "a whole number"),
+        About("Fewer items than the summary was made for.", "K", partial(whole, 0, None), "a whole number"),
         _NOT_NEGATIVE,
     ] = None
     include: Annotated[
@@ -65,7 +65,7 @@ class Request:
     time_limit: Annotated[
         float | None,
         About(
-            "Seconds for enumerate and exact; 10 unless given.",
+            "How long enumerate and exact may search. The default is 10.",
             "SECONDS",
             checks.seconds,
             "a number of seconds",
@@ -144,13 +144,16 @@ class Request:
 class ServiceRequest(Request):
     snapshot: Annotated[
         str,
-        About("Which of a service's snapshots.", "ID", None, 'a snapshot\'s id, or "latest"'),
+        About("Which of a service's snapshots to ask.", "ID", None, 'a snapshot\'s id, or "latest"'),
         Meta(examples=["latest"]),
     ] = "latest"
     max_age: Annotated[
         float | None,
         About(
-            "Refuse a service's older answer.", "SECONDS", partial(number, 0, 1e300), "a number of seconds"
+            "Refuse an answer that is older than this.",
+            "SECONDS",
+            partial(number, 0, 1e300),
+            "a number of seconds",
         ),
         _NOT_NEGATIVE,
     ] = None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import uvicorn
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -15,6 +15,7 @@ from starlette.routing import Route
 
 from streamer._consumer.filter_worker.worker import Worker
 from streamer._service.access import Guard
+from streamer._service.declared_metrics import Declared, collected
 from streamer._service.errors import RETRY_SOON, ApiError
 from streamer._service.protocol import Protocol
 from streamer._service.settings import HttpSettings, listen, url_of
@@ -40,7 +41,7 @@ def _app(worker: Worker) -> Starlette:
         return _verdict(worker.healthy, "The worker hangs.")
 
     async def readiness(request: Request) -> Response:
-        lacks = "the service's ladder" if worker.follower.latest is None else "the broker"
+        lacks = "the service's summary" if worker.follower.latest is None else "the broker"
         return _verdict(worker.healthy and worker.in_session, f"The worker waits for {lacks}.")
 
     async def metrics(request: Request) -> Response:
@@ -62,23 +63,39 @@ class _Metrics(Collector):
         self._worker = worker
 
     def collect(self) -> Iterator[Metric]:
-        worker, counts, latest = self._worker, self._worker.counts, self._worker.follower.latest
-        age = float("nan") if latest is None else time.monotonic() - latest.asked_at
-        for name, text, value in [
-            ("messages", "Raw messages read.", counts.messages),
-            ("elements", "Valid elements read.", counts.elements),
-            ("forwarded_elements", "Elements that passed.", counts.forwarded),
-            (
-                "broker_errors",
-                "Times that a fault of the broker made the worker rejoin.",
-                worker.broker_errors,
-            ),
-        ]:
-            yield CounterMetricFamily(f"streamer_filter_{name}", text, value)
-        for name, text, level in [
-            ("partitions", "Raw partitions that this worker has.", counts.partitions),
-            ("waiting_partitions", "Those that wait for a newer ladder.", counts.waiting),
-            ("service_connected", "1 while the service answers.", worker.follower.connected),
-            ("state_age_seconds", "Time since the ladder was fetched; NaN before the first.", age),
-        ]:
-            yield GaugeMetricFamily(f"streamer_filter_{name}", text, float(level))
+        return collected(FILTER_WORKER, self._worker)
+
+
+def _state_age(worker: Worker) -> float:
+    latest = worker.follower.latest
+    return float("nan") if latest is None else time.monotonic() - latest.asked_at
+
+
+FILTER_WORKER: list[Declared[Worker]] = [
+    Declared("streamer_filter_messages_total", "Raw messages read.", lambda w: w.counts.messages),
+    Declared("streamer_filter_elements_total", "Valid elements read.", lambda w: w.counts.elements),
+    Declared(
+        "streamer_filter_forwarded_elements_total", "Elements that passed.", lambda w: w.counts.forwarded
+    ),
+    Declared(
+        "streamer_filter_broker_errors_total",
+        "Times that a fault of the broker made the worker rejoin its group.",
+        lambda w: w.broker_errors,
+    ),
+    Declared(
+        "streamer_filter_partitions", "Raw partitions that this worker has.", lambda w: w.counts.partitions
+    ),
+    Declared(
+        "streamer_filter_waiting_partitions",
+        "Partitions that wait for a newer copy of the summary.",
+        lambda w: w.counts.waiting,
+    ),
+    Declared(
+        "streamer_filter_service_connected", "1 while the service answers.", lambda w: w.follower.connected
+    ),
+    Declared(
+        "streamer_filter_state_age_seconds",
+        "Time since the copy of the summary was fetched; NaN before the first.",
+        _state_age,
+    ),
+]

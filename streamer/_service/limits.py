@@ -1,4 +1,4 @@
-"""What one request may ask for. docs/api.md states each of these."""
+"""What one request may ask for. docs/reference/http-api.md states each of these."""
 
 MAX_HEAD_BYTES = 64 * 2**10
 MAX_BODY_BYTES = 32 * 2**20

@@ -33,6 +33,11 @@ _TELLING_FIELDS = [
 ]
 
 
+def answer_seconds() -> Histogram:
+    text = "Time from a query's body to its answer."
+    return Histogram("streamer_recommendation_seconds", text, ["solver"], buckets=_BUCKETS, registry=None)
+
+
 class RequestLanes:
     """Brief queries run on the event loop, since a trip to a thread and back would cost as much again.
 
@@ -53,13 +58,7 @@ class RequestLanes:
             "(--max-heavy-solves). Try again shortly, or use the fast solver."
         )
         self.heavy = Workers(max_heavy_solves, refusal, field="solver")
-        self.seconds = Histogram(
-            "streamer_recommendation_seconds",
-            "Time from a query's body to its answer.",
-            ["solver"],
-            buckets=_BUCKETS,
-            registry=None,
-        )
+        self.seconds = answer_seconds()
         self._seconds_of = {solver: self.seconds.labels(solver) for solver in SOLVERS}
         self.intake = Intake()
         processors = _processors()

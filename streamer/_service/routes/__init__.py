@@ -1,1 +1,1 @@
-"""The routes, one module to a topic. docs/api.md describes them."""
+"""The routes, one module to a topic. docs/reference/http-api.md describes them."""
