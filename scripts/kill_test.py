@@ -1,7 +1,8 @@
 """Kill the service with SIGKILL 50 times on Apache Kafka, and compare it with an undisturbed run.
 
 Run it from the checkout, in the environment that scripts/test makes: python -m scripts.kill_test
-Flags that it does not know, such as --max-kept 400, go to the service.
+Flags that it does not know, such as --max-kept 400, go to the service. The elements have the field `year`
+to group by, and are sent as vectors under --objective log-det.
 """
 
 import argparse

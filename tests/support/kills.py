@@ -3,6 +3,7 @@
 import random
 import signal
 import time
+import zlib
 from collections import Counter
 from contextlib import suppress
 from itertools import islice
@@ -31,7 +32,7 @@ def outcomes(broker, topic, folder, kills, seed=0, broker_faults=0, settings=())
     faults = Counter(rng.choices(range(kills), k=broker_faults))
     state = folder / "disturbed"
     with Producer(broker.address, topic) as producer:
-        publish = _publisher(producer, random.Random(seed))
+        publish = _publisher(producer, random.Random(seed), as_vectors="log-det" in settings)
         for number in range(kills):
             with running_service(state, *source, *RESTLESS) as service:
                 (consumer,) = service.children()
@@ -58,20 +59,28 @@ def outcomes(broker, topic, folder, kills, seed=0, broker_faults=0, settings=())
         return disturbed, _outcome(service), kinds
 
 
-def _publisher(producer, rng):
+def _with_a_vector(element):
+    """Each label falls in one of 16 entries."""
+    places = Counter(zlib.crc32(label.encode()) % 16 for label in element["features"])
+    rest = {name: value for name, value in element.items() if name != "features"}
+    return rest | {"vector": [places[place] for place in range(16)]}
+
+
+def _publisher(producer, rng, as_vectors):
     """Most messages are batches. Some update or delete an earlier element."""
     stream, recent = catalogue_elements(rng.randrange(2**32)), []
+    shaped = _with_a_vector if as_vectors else dict
 
     def publish(pieces):
         for _ in range(pieces):
             piece = list(islice(stream, PIECE))
             recent.append(max(piece, key=lambda element: len(element["features"])))
-            producer.send_batch(piece)
+            producer.send_batch(map(shaped, piece))
             earlier, draw = rng.choice(recent), rng.random()
             if draw < 0.1:
                 producer.delete(earlier["id"])
             elif draw < 0.2:
-                producer.send(earlier | {"features": piece[0]["features"]})
+                producer.send(shaped(earlier | {"features": piece[0]["features"]}))
         producer.flush()
 
     return publish

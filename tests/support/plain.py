@@ -4,6 +4,8 @@ import itertools
 import math
 from fractions import Fraction
 
+import numpy as np
+
 
 def features(settings, element):
     """Return an element's weights over 0, by the text of their labels."""
@@ -36,7 +38,27 @@ def _any_of(chances):
     return float(1 - math.prod(1 - Fraction(min(chance, 1)) for chance in chances))
 
 
+def _log_det(settings, elements):
+    """For the metrics dot and euclidean."""
+
+    def similarity(one, other):
+        if settings.get("metric") == "euclidean":
+            return math.exp(-(math.dist(one, other) ** 2) / (2 * settings["bandwidth"] ** 2))
+        return sum(a * b for a, b in zip(one, other, strict=True))
+
+    count, vectors = len(elements), [element["vector"] for element in elements]
+    matrix = np.reshape([similarity(one, other) for one in vectors for other in vectors], (count, count))
+    return float(np.linalg.slogdet(np.eye(count) + matrix)[1])
+
+
+def bonuses(settings, elements):
+    weights = settings.get("bonus", {}).items()
+    return sum(weight * (e.get("meta") or {}).get(field, 0) for e in elements for field, weight in weights)
+
+
 def value(settings, elements):
+    if settings.get("objective") == "log-det":
+        return _log_det(settings, elements) + bonuses(settings, elements)
     weights = {}
     for element in elements:
         for label, weight in features(settings, element).items():
@@ -50,11 +72,9 @@ def value(settings, elements):
         "probabilistic-coverage": _any_of,
     }.get(settings.get("objective", "coverage"), lambda given: by_gains(settings, given))
     factors = {str(label): factor for label, factor in (settings.get("label_weights") or {}).items()}
-    other, bonus = settings.get("other_label_weight", 1), settings.get("bonus", {})
-    bonuses = sum(
-        weight * (e.get("meta") or {}).get(field, 0) for e in elements for field, weight in bonus.items()
-    )
-    return bonuses + sum(factors.get(label, other) * of_label(given) for label, given in weights.items())
+    other = settings.get("other_label_weight", 1)
+    labels = sum(factors.get(label, other) * of_label(given) for label, given in weights.items())
+    return labels + bonuses(settings, elements)
 
 
 def fits(settings, elements):

@@ -23,7 +23,11 @@ def described(rng, settings, id_, labels):
     """Return an element with fields: one with a list, one with a number, and one that may be missing."""
     meta = {"genres": rng.sample(GENRES, rng.choice([1, 1, 2])), "year": rng.randint(1, 5)}
     meta |= {"brand": rng.choice("xyz")} if rng.random() < 0.9 else {"brand": None}
-    return random_element(rng, settings, id_, labels) | {"meta": meta}
+    element = random_element(rng, settings, id_, labels) | {"meta": meta}
+    if settings["objective"] == "log-det" or settings.get("targets"):
+        del element["features"]
+        element["vector"] = [rng.randint(-4, 8) / 8 for _ in range(3)]
+    return element
 
 
 def small_summary(seed, objective, count=11, **fixed):
@@ -47,6 +51,8 @@ def random_request(rng, settings, elements, kept, terms):
         request["max_items"] = rng.randint(1, settings["max_items"])
     if "weights" in terms:
         labels = rng.sample([*range(12), *(f"t{x}" for x in range(12))], 8)
+        if settings.get("targets"):
+            labels = rng.sample(range(len(settings["targets"])), 3)
         request["weights"] = {label: rng.choice([0, 0.125, 1, 3, 1000]) for label in labels}
         request["other_weight"] = rng.choice([0, 0.5, 1, 1, 4])
     if "where" in terms:
@@ -95,10 +101,12 @@ def random_request(rng, settings, elements, kept, terms):
 
 
 def worths(settings, request, elements):
-    """Return what each label is worth to this request."""
+    """Return what each label is worth to this request. What belongs to no label is under None."""
+    if settings["objective"] == "log-det":
+        return {None: plain.value(settings, elements)}
     weights = {str(label): weight for label, weight in request.get("weights", {}).items()}
     rows = [plain.features(settings, element) for element in elements]
-    return {
+    return {None: plain.bonuses(settings, elements)} | {
         x: weights.get(x, request.get("other_weight", 1))
         * plain.value(settings | {"targets": None}, [{"features": {x: row[x]}} for row in rows if x in row])
         for x in {x for row in rows for x in row}
@@ -205,6 +213,7 @@ def check(settings, elements, request, answer):
         gains = {x: after[x] - before.get(x, 0) for x in after if after[x] > before.get(x, 0)}
         assert item.gain == pytest.approx(sum(gains.values()))
         if request.get("explain"):
+            gains.pop(None, None)
             assert [gains[x] for x in item.covers] == pytest.approx(sorted(gains.values(), reverse=True)[:10])
     assert answer.value == pytest.approx(value(settings, request, chosen))
     assert answer.upper_bound >= optimum(settings, elements, request) * (1 - 1e-12)

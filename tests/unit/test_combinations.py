@@ -11,6 +11,7 @@ import re
 import pytest
 
 from streamer import InputError, Snapshot, Summary
+from streamer._model.problem import Problem
 from streamer._summary.parts import groups
 from tests.support import terms
 from tests.support.ladders import random_settings
@@ -21,8 +22,20 @@ MOST_LIVE = 13
 """Brute force stays quick up to this. Deletions make room, so many more than these pass through."""
 
 
+def other_objective(rng, settings):
+    """Return settings for vectors or a bonus, or none."""
+    more = {"bonus": {"year": 0.25}} if rng.random() < 0.2 else {}
+    if (draw := rng.random()) < 0.2:
+        more |= {"objective": "log-det", "label_weights": None, "saturation": None}
+        more |= rng.choice([{}, {"metric": "euclidean", "bandwidth": 0.5}])
+    elif draw < 0.35 and settings["objective"] != "probabilistic-coverage":
+        more["targets"] = [[rng.randint(-4, 8) / 8 for _ in range(3)] for _ in range(6)]
+    return more
+
+
 def summary_of(rng):
     settings = random_settings(rng, max_items=rng.choice([1, 2, 3, 4]), reserve=rng.choice([0, 1, 2, 12]))
+    settings |= other_objective(rng, settings)
     options = {
         "window": rng.choice([6.5, 20.5]),
         "champions": rng.choice([1, 2]),
@@ -32,6 +45,8 @@ def summary_of(rng):
     settings |= {
         name: value for name, value in options.items() if rng.random() < (0.15 if name == "prune" else 0.4)
     }
+    if not Problem(**settings | {"champions": 0}).sums_over_labels or "bonus" in settings:
+        settings.pop("champions", None)
     settings |= {"time_field": "at"} if "window" in settings else {}
     if rng.random() < 0.4:
         settings["max_kept"] = rng.randint(1, 9)
@@ -96,7 +111,10 @@ class Session:
     def ask(self):
         snapshot, elements = self.summary.snapshot(), list(self.live.values())
         assert len(snapshot) <= self.settings.get("max_kept", len(snapshot))
-        chosen = self.rng.sample(terms.TERMS, self.rng.choice([0, 1, 2, 4]))
+        by_label = () if Problem(**self.settings).sums_over_labels else ("weights", "explain")
+        chosen = self.rng.sample(
+            [term for term in terms.TERMS if term not in by_label], self.rng.choice([0, 1, 2, 4])
+        )
         request = terms.random_request(self.rng, self.settings, elements, snapshot.ids, chosen)
         solver = self.rng.choice(["fast", "fast", "greedy", "enumerate"])
         terms.ask_and_check(self.settings, elements, snapshot, request, solver)
