@@ -30,6 +30,7 @@ GROUPS = {
     "filters": "service.filters:filters",
     "memory": "memory:memory",
     "endurance": "endurance:library",
+    "groups-endurance": "endurance:groups",
     "service-endurance": "endurance:service",
     "representatives": "selection.representatives:beside_peers",
     "select-quality": "selection.any_size:quality",

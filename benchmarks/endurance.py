@@ -1,5 +1,6 @@
 """Very long streams, with new labels all the way: memory and time at the end, beside those at ten million."""
 
+import itertools
 import resource
 import tempfile
 import time
@@ -11,6 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import psutil
+from scipy import sparse
 
 from benchmarks.engine import BATCH, problem_with
 from benchmarks.measure import Plan, Ratio
@@ -18,6 +20,7 @@ from benchmarks.processes import peak_while
 from benchmarks.service.kafka_loops import apache_kafka, broker_paused, filled_topic
 from benchmarks.streams import PROBLEM
 from producers._generated import rising
+from streamer import Summary
 from streamer._model.batch import Batch, Features, Texts
 from streamer._summary.ladder import Ladder
 from streamer._summary.warm_up import warm_up
@@ -53,10 +56,39 @@ def _through_library(short: int, long: int) -> _Marks:
         ladder.add(batch)
         spent += time.thread_time() - start
         if ladder.elements_seen >= (short if len(marks) == 1 else long):
-            marks.append(
-                (ladder.elements_seen, spent, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-            )
+            marks.append((ladder.elements_seen, spent, _peak_bytes()))
     return marks
+
+
+def _through_groups(short: int, long: int) -> _Marks:
+    """A marketplace of constant size. Listings and shops come, change and go. Three groups are large."""
+    live, step, rng = 100_000, 5000, np.random.default_rng(0)
+    summary = Summary(budgets={"price": 100}, max_items=10, group_by=["shop", "kind"])
+    marks, spent, count = [(0, 0.0, 0.0)], 0.0, 0
+    for newest in itertools.count(step, step):
+        changed = rng.integers(max(0, newest - live), newest, step)
+        ids = np.append(np.arange(newest - step, newest), changed).tolist()
+        labels = (20_000 * rng.random(6 * len(ids)) ** 3).astype(int)
+        matrix = sparse.coo_array((np.ones(len(labels)), (rng.integers(len(ids), size=len(labels)), labels)))
+        matrix.resize(len(ids), 20_000)
+        meta = [{"shop": f"shop{id_ // 50}", "kind": id_ % 3} for id_ in ids]
+        costs, gone = (
+            {"price": rng.uniform(1, 40, len(ids))},
+            range(max(0, newest - live), newest - live + step),
+        )
+        start = time.thread_time()
+        summary.add_matrix(matrix.tocsr(), ids=ids, costs=costs, meta=meta)
+        summary.delete(gone)
+        spent, count = spent + time.thread_time() - start, count + len(ids) + len(gone)
+        if count >= (short if len(marks) == 1 else long):
+            marks.append((count, spent, _peak_bytes()))
+        if len(marks) == 3:
+            break
+    return marks
+
+
+def _peak_bytes() -> int:
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _through_service(short: int, long: int) -> _Marks:
@@ -100,6 +132,12 @@ def library(plan: Plan) -> Iterator[Ratio]:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
         marks = fresh_process.submit(_through_library, plan.of(10**7), plan.of(10**9)).result()
     yield from _ratios("library", marks)
+
+
+def groups(plan: Plan) -> Iterator[Ratio]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
+        marks = fresh_process.submit(_through_groups, plan.of(2 * 10**6), plan.of(2 * 10**7)).result()
+    yield from _ratios("groups under changes", marks)
 
 
 def service(plan: Plan) -> Iterator[Ratio]:
