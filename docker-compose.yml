@@ -1,4 +1,4 @@
-# Kafka, the service, a producer of generated records, Prometheus and Grafana: see docs/deployment.md.
+# Kafka, the service, a producer of generated records, Prometheus and Grafana: see docs/running/deployment.md.
 name: streamer
 
 x-streamer: &streamer

@@ -1,4 +1,4 @@
-# Filter workers, for a topic that one consumer cannot keep up with: see docs/scaling.md.
+# Filter workers, for a topic that one consumer cannot keep up with: see docs/running/scaling.md.
 # To use them, set STREAMER_RAW_TOPIC in settings.yaml, and `replicas` to at most its partitions.
 # They feed one service at a time, so then send queries to the replicas, which follow the fresher one.
 apiVersion: apps/v1

@@ -1,5 +1,5 @@
 # Any option of `streamer serve` can stand here, as STREAMER_ and its name in capitals.
-# The token and any SASL password go in a Secret named `streamer`: see docs/deployment.md.
+# The token and any SASL password go in a Secret named `streamer`: see docs/running/deployment.md.
 apiVersion: v1
 kind: ConfigMap
 metadata:

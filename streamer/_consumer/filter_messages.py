@@ -1,4 +1,4 @@
-"""What the service and its filter workers send each other. See docs/scaling.md."""
+"""What the service and its filter workers send each other. See docs/running/scaling.md."""
 
 from typing import Annotated, Any, NamedTuple, TypeVar
 

@@ -1,4 +1,4 @@
-"""docs/connect.md on a real PostgreSQL, Kafka Connect and Debezium, checked against the table."""
+"""docs/running/connect.md on a real PostgreSQL, Kafka Connect and Debezium, checked against the table."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from tests.support.environment import CHECKOUT, required
 from tests.support.kafka.kafka_jars import classpath
 from tests.support.service import run_streamer, running
 
-PAGE = (CHECKOUT / "docs" / "connect.md").read_text(encoding="utf-8")
+PAGE = (CHECKOUT / "docs/running/connect.md").read_text(encoding="utf-8")
 CHANGES = [
     "INSERT INTO products VALUES ('boots', 60.25, '{hiking,rain,snow,mud}'), ('pan', 4, '{cooking}')",
     "UPDATE products SET price = 20.10 WHERE sku = 'tent'",

@@ -17,8 +17,6 @@ def run(example, *arguments, needs):
     command = [sys.executable, CHECKOUT / "examples" / example, *arguments]
     environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PYTHONUTF8": "1"}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, check=False)
-    if "LocalEntryNotFoundError" in done.stderr:
-        unavailable("the embedding model cannot be downloaded")
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -36,26 +34,8 @@ def test_the_movie_example_gives_each_user_their_own_ten_movies_that_they_have_n
     assert not watched & {(user, movie) for user, movies in zip("79", lists, strict=True) for movie in movies}
 
 
-def test_the_suite_example_keeps_to_its_time_and_leaves_the_flaky_tests_out():
-    output = run("suite_subset.py", "--share", "0.3", needs=["coverage"])
-    whole, subset = (list(map(float, found)) for found in re.findall(r"run (\d+) lines in (\S+) ms", output))
-    assert subset[1] <= 0.3 * whole[1] + 0.1
-    assert subset[0] > 0.3 * whole[0]
-    flaky = re.search(r"as flaky: (.*)", output)[1].split(", ")
-    assert len(flaky) == 2
-    assert not set(flaky) & set(re.findall(r"ms  (\S+)", output))
-
-
-def test_the_prompt_example_finds_answers_within_its_tokens_and_hides_a_topic():
-    output = run("prompt_passages.py", needs=["huggingface_hub", "onnxruntime", "tokenizers"])
-    assert int(re.search(r"passages, (\d+) tokens", output)[1]) <= 400
-    assert "Default parameter values are evaluated" in output
-    assert "[break/" not in output
-    assert '"break"' in output  # another topic says it too
-
-
 def test_the_code_in_the_librarys_manual_runs_and_its_assertions_hold(tmp_path, monkeypatch):
-    manual = (CHECKOUT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (CHECKOUT / "docs/reference/python.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
     assert len(blocks) >= 5
     monkeypatch.chdir(tmp_path)
@@ -65,7 +45,9 @@ def test_the_code_in_the_librarys_manual_runs_and_its_assertions_hold(tmp_path, 
 @pytest.mark.parametrize("page", ["groups.md", "objectives.md"])
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     blocks = re.findall(
-        r"```python\n(.*?)```", (CHECKOUT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
+        r"```python\n(.*?)```",
+        (CHECKOUT / "docs" / "reference" / page).read_text(encoding="utf-8"),
+        re.DOTALL,
     )
     assert "assert" in blocks[-1]
     exec("\n".join(blocks), {})

@@ -6,31 +6,29 @@ test_install.py runs `scripts/demo` itself, and CI runs `scripts/test`.
 import os
 import re
 import shlex
-import subprocess
-import sys
+from dataclasses import fields
 
 import pytest
 
+from scripts import update_reference
+from streamer import Answer
 from streamer._kafka.tether import free_port
 from tests.support.environment import CHECKOUT, program
-from tests.support.service import PATIENCE, environment, run_streamer, running
+from tests.support.manual import blocks, shell
+from tests.support.service import run_streamer, running
 
 README = (CHECKOUT / "README.md").read_text(encoding="utf-8")
 QUICK_START = (CHECKOUT / "docs" / "quickstart.md").read_text(encoding="utf-8")
-PAGES = [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page, re.S | re.M)
-
-
-def shell(commands):
-    script = f'set -e; streamer() {{ {shlex.quote(sys.executable)} -m streamer "$@"; }}\n{commands}'
-    done = subprocess.run(
-        ["sh", "-c", script], env=environment(), capture_output=True, text=True, timeout=PATIENCE
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+PAGES = [*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/**/*.md")]
+# Two metrics are named after parts of the algorithm.
+USERS_PAGES = [
+    page
+    for page in PAGES
+    if page.parent.name != "how-it-works" and page.stem not in ("CONTRIBUTING", "metrics")
+]
+ENGINES_WORDS = (
+    r"\b(?:ladder|bucket|guesses|dual|surplus|multiplier|ceiling|skyband|singleton|shed|reserve)s?\b"
+)
 
 
 @pytest.fixture
@@ -96,3 +94,20 @@ def test_links_lead_to_files_and_headings(page):
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
     assert page.name == "README.md" or f"{page.relative_to(CHECKOUT)})" in README
+
+
+def test_the_generated_reference_is_up_to_date():
+    for path, text in update_reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, "Run: python -m scripts.update_reference"
+
+
+def test_the_manual_explains_every_field_of_an_answer():
+    page = (CHECKOUT / "docs" / "reference" / "requests.md").read_text(encoding="utf-8")
+    explained = page.partition("## Answers")[2].partition("\n## ")[0]
+    assert [field.name for field in fields(Answer) if f"`{field.name}`" not in explained] == []
+
+
+@pytest.mark.parametrize("page", USERS_PAGES, ids=lambda page: page.name)
+def test_pages_for_users_need_none_of_the_engines_words(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`|\]\(.*?\)", "", page.read_text(encoding="utf-8"), flags=re.S)
+    assert re.findall(ENGINES_WORDS, prose, re.I) == []

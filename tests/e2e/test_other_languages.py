@@ -1,4 +1,4 @@
-"""The commands and code of docs/producers.md, against the service on Apache Kafka."""
+"""The commands and code of docs/reference/producers.md, against the service on Apache Kafka."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from tests.support.kafka.brokers import unique_topic
 from tests.support.kafka.kafka_jars import QUICK_JVM
 from tests.support.service import PATIENCE, running_service
 
-MANUAL = (CHECKOUT / "docs" / "producers.md").read_text(encoding="utf-8")
+MANUAL = (CHECKOUT / "docs/reference/producers.md").read_text(encoding="utf-8")
 PARTITIONS = 5
 
 

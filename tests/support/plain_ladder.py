@@ -1,4 +1,4 @@
-"""A plain-Python reading of the paper's pseudocode, and of the ladder in docs/algorithm.md.
+"""A plain-Python reading of the paper's pseudocode, and of the ladder in docs/how-it-works/algorithm.md.
 
 It is written for checking, not for speed: every bucket exists from the start, and every gain is a
 difference of two values of the objective. It has no surplus reserve, and nothing here imports the product.

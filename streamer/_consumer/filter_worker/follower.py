@@ -157,4 +157,6 @@ class Follower:
         except InputError:
             raise
         except (TypeError, ValueError) as error:
-            raise DamagedFile(f"Cannot use the service's ladder: {error}. Run one release on both.") from None
+            raise DamagedFile(
+                f"Cannot use the service's summary: {error}. Run one release on both."
+            ) from None

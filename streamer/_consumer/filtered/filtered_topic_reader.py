@@ -65,7 +65,7 @@ class FilteredTopicReader(TopicReader):
     def trouble(self) -> str | None:
         if self._asked_at is not None and time.time() - self._asked_at < _ABSENT_SECONDS:
             return None
-        return "No filter worker has asked for the ladder lately. Is `streamer filter` running?"
+        return "No filter worker has asked for the summary lately. Is `streamer filter` running?"
 
     @property
     def status(self) -> FilterStatus:

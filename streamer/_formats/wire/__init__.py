@@ -1,1 +1,1 @@
-"""Kafka messages to batches, and back. See docs/wire-format.md."""
+"""Kafka messages to batches, and back. See docs/reference/wire-format.md."""

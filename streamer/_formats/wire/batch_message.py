@@ -1,4 +1,4 @@
-"""The batch message: columns as little-endian arrays in a msgpack map. See docs/wire-format.md."""
+"""The batch message: columns as little-endian arrays in a msgpack map. See docs/reference/wire-format.md."""
 
 from typing import Any, Literal
 

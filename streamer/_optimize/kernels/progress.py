@@ -40,7 +40,7 @@ def _note(file: Path) -> None:
     lines = file.read_text().split()
     said = int(lines[-1]) if lines else int(now)
     if now - said >= _SECONDS_A_LINE:
-        _say(f"Still compiling: {len(lines)} kernels so far.")
+        _say(f"Still compiling: {len(lines)} done so far.")
         said = int(now)
     with file.open("a") as stream:
         stream.write(f"{said}\n")

@@ -2,9 +2,9 @@
 under Knapsack Constraints" (KDD 2019). AlgNum and AlgSize are the same step with other `Rules`.
 
 Guarantee: under d budgets, and after any m removals from the summary, the best set left in it is worth at
-least 1 / ((2 + 2d)(1 + ε)) of the best left in the whole stream. docs/algorithm.md has the proof, and
-where this departs from the printed pseudocode. `Instance.offer` in tests/support/plain_ladder.py is the
-same step in plain Python, and the tests hold the two equal.
+least 1 / ((2 + 2d)(1 + ε)) of the best left in the whole stream. docs/how-it-works/algorithm.md has the
+proof, and where this departs from the printed pseudocode. `Instance.offer` in tests/support/plain_ladder.py
+is the same step in plain Python, and the tests hold the two equal.
 """
 
 import math

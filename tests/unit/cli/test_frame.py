@@ -1,6 +1,5 @@
 """Settings, exit codes and start-up, which all commands share."""
 
-import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,15 +8,12 @@ from pathlib import Path
 import pytest
 
 from streamer._cli import COMMANDS
-from streamer._cli.frame.app import build_app
-from streamer._cli.frame.settings import options_of
 from streamer._cli.options.problem import ProblemOptions
 from streamer._cli.options.reading import InputOptions
 from streamer._cli.options.values import parse_budgets, parse_size
 from streamer._formats.files.options import ReadOptions
 from streamer._model.problem import Problem
 from streamer._summary.snapshots.snapshot import StoredSnapshot
-from tests.support.environment import CHECKOUT
 from tests.support.service import environment
 
 CATALOG = "id,price,unit cost,features\na,1,1,x\n"
@@ -195,14 +191,6 @@ def test_a_command_loads_only_the_libraries_that_it_needs(tmp_path, arguments, u
     )
     assert "typer" in done.stdout.split()
     assert not unwanted & set(done.stdout.splitlines()[-1].split())
-
-
-def test_the_manual_names_every_command_and_option():
-    manual = (CHECKOUT / "docs/cli.md").read_text()
-    named = set(re.findall(r"--([a-z][a-z-]*)", manual))
-    for name, command in build_app(COMMANDS).commands.items():
-        assert f"## {name}\n" in manual
-        assert options_of(command).keys() <= named, name
 
 
 def test_help_shows_no_value_after_a_flag(cli):

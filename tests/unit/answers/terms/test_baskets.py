@@ -131,7 +131,7 @@ def test_flags_spell_single_values_and_not():
 
 
 def test_the_manuals_recipes_give_what_it_shows():
-    manual = (CHECKOUT / "docs" / "personal.md").read_text(encoding="utf-8")
+    manual = (CHECKOUT / "docs/reference/requests.md").read_text(encoding="utf-8")
     names, shown = {}, 0
     for block in re.findall(r"^```python\n(.*?)^```", manual, re.S | re.M):
         exec(block, names)

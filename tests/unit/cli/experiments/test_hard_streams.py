@@ -1,4 +1,4 @@
-"""Generated streams on which a simpler summary fails. docs/experiments.md describes both."""
+"""Generated streams on which a simpler summary fails. docs/how-it-works/experiments.md describes both."""
 
 import random
 

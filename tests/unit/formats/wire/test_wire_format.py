@@ -1,4 +1,4 @@
-"""Messages, and batch messages above all. They are built here by hand, from docs/wire-format.md."""
+"""Messages, and batch messages above all. They are built here by hand, from docs/reference/wire-format.md."""
 
 import codecs
 import json
@@ -190,7 +190,7 @@ def test_a_users_own_arrays_are_made_fit_for_kernels():
 
 
 def test_the_manuals_batch_holds_what_the_manual_says():
-    manual, names = (CHECKOUT / "docs" / "wire-format.md").read_text(encoding="utf-8"), {}
+    manual, names = (CHECKOUT / "docs/reference/wire-format.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], names)
     assert rows(decode_messages([names["value"]], PRICED).batches) == [
         canonical({"id": "a", "costs": {"price": 12.5}, "features": ["jazz", 7]}),

@@ -19,7 +19,7 @@ from tests.support.ladders import OBJECTIVES, batches, kept_ids, random_stream, 
 
 
 def plain_surplus(settings, dual, weight):
-    """The table in docs/recovery.md."""
+    """The table in docs/how-it-works/solvers-and-bound.md."""
     match settings["objective"]:
         case "saturated-coverage":
             return (1 - dual / settings["saturation"]) * min(weight, settings["saturation"])
