@@ -37,7 +37,7 @@ def python_in(checkout: Path, *arguments: object, **variables: object) -> str:
 
 
 def group_beside(group: str, plan: Plan) -> Iterator[Ratio]:
-    """Run a group here and in the other checkout in turn. A figure may be a fifth worse, and no more."""
+    """Yield each of our figures, and then how it compares. It may be at most a fifth worse than theirs."""
     assert plan.against is not None
     ours, theirs = (defaultdict[str, list[Ratio]](list) for _ in range(2))
     for _ in range(plan.rounds):
@@ -48,8 +48,8 @@ def group_beside(group: str, plan: Plan) -> Iterator[Ratio]:
                     found[ratio.what].append(ratio)
     for what, ratios in ours.items():
         samples = [ratio.median for ratio in ratios]
+        yield Ratio(**vars(ratios[0]) | {"samples": tuple(samples)})
         if what not in theirs:
-            yield Ratio(**vars(ratios[0]) | {"samples": tuple(samples)})
             continue
         others = [ratio.median for ratio in theirs[what]]
         detail = (

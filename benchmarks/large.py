@@ -11,6 +11,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,6 +126,30 @@ def _targets(results: list[Result], capped: bool) -> dict[str, bool]:
     }
 
 
+def _plot(results: list[Result], path: Path) -> None:
+    """Draw the worst value and the worst proved share of each case."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter
+
+    cases = {one.name: [other for other in results if other.name == one.name] for one in results}
+    value, proved = (
+        [min(min(getattr(one, name)) for one in runs) for runs in cases.values()]
+        for name in ("values", "proved")
+    )
+    names = [f"{name} (keeps {runs[0].kept:,} of {runs[0].elements:,})" for name, runs in cases.items()]
+    figure = Figure(figsize=(8, 1.2 + 0.3 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    axes.hlines(names, proved, value, color="#c8c8c8")
+    axes.plot(value, names, "o", color="#1b7f5c", label="value, over the best known")
+    axes.plot(proved, names, "D", color="#c2410c", markersize=4.5, label="proved share of the optimum")
+    axes.axvline(1, color="black", linewidth=0.8, zorder=0)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.invert_yaxis()
+    axes.grid(axis="x", alpha=0.25)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
 def main() -> int:
     cases, known = reference_cases()
     parser = argparse.ArgumentParser("python -m benchmarks.large", description=__doc__)
@@ -132,6 +157,7 @@ def main() -> int:
     parser.add_argument("--capped", action="store_true", help="keep at most max(300, 5 (K + m)) elements")
     parser.add_argument("--orders", nargs="+", default=["given", "shuffled", "rising"])
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw each case's worst figures")
     options = parser.parse_args()
     print(
         f"| case | order | elements | kept | value | proved | answer's time | ingest's time |\n{'|---' * 8}|"
@@ -142,7 +168,10 @@ def main() -> int:
         for order in options.orders:
             results.append(run(name, case, known[name]["steps"], order, options.capped, options.rounds))
             print(results[-1], flush=True)
-    targets = _targets([result for result in results if result.order != "rising"] or results, options.capped)
+    usual = [result for result in results if result.order != "rising"] or results
+    if options.plot:
+        _plot(usual, options.plot)
+    targets = _targets(usual, options.capped)
     for target in (target for target, met in targets.items() if not met):
         print(f"missed: {target}")
     return int(not all(targets.values()))
