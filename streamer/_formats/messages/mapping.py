@@ -16,6 +16,7 @@ from streamer._formats.files.rows.batching import Reading
 from streamer._formats.files.rows.cells import id_in
 from streamer._formats.files.rows.header import find_column, is_pattern
 from streamer._formats.files.rows.layout import Layout
+from streamer._formats.files.rows.nested import nested
 from streamer._formats.files.rows.records import Records
 from streamer._formats.files.text import Places
 from streamer._formats.messages import debezium
@@ -61,9 +62,9 @@ class RowMapping:
         self, row: dict[str, Any], record: Any, documents: Documents, has_schema: bool, from_connector: bool
     ) -> dict[str, Any]:
         """With no schema, a text where a number belongs may be a decimal that has lost its schema."""
-        flat = self._flattened(row)
-        cells = list(flat.values())
         try:
+            flat = self._checked_and_flattened(row)
+            cells = list(flat.values())
             layout, has_id, numbers = self._shape(tuple(flat))
             if not has_id:
                 cells.append(self._id_from_key(flat, record, documents))
@@ -155,6 +156,13 @@ class RowMapping:
 
     def warn_once(self, message: str) -> None:
         self._report.warn_once(message, message)
+
+    def _checked_and_flattened(self, row: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return self._flattened(row, nested)
+        except BadRow as error:
+            flat = self._flattened(row)
+            raise self._refusal(self._shape(tuple(flat)).layout, list(flat.values()), error) from None
 
     def _id_from_key(self, row: dict[str, Any], record: Any, documents: Documents) -> str:
         key = documents.key(record.key, record.headers) if record.key else None

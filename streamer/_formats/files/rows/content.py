@@ -5,15 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from streamer._formats.files.options import ReadOptions
-from streamer._formats.files.rows.cells import (
-    as_json,
-    is_blank,
-    is_numeric,
-    literal_in,
-    number_in,
-    shown,
-    vector_in,
-)
+from streamer._formats.files.rows.cells import as_json, is_blank, is_numeric, number_in, shown, vector_in
 from streamer._formats.files.rows.header import (
     ColumnError,
     find_column,
@@ -22,7 +14,7 @@ from streamer._formats.files.rows.header import (
     require_column,
 )
 from streamer._formats.files.rows.labels import LabelStyle
-from streamer._formats.files.rows.nested import nested
+from streamer._formats.files.rows.nested import nested, nested_or_none
 from streamer._formats.files.rows.words import length_in, words_in
 from streamer._model.batch import Schema
 from streamer._model.errors import BadRow
@@ -51,9 +43,7 @@ class LabelColumn(NamedTuple):
     """Where the labels lie inside the cell."""
 
     def read(self, cell: Any, warn: Warn) -> Any:
-        if self.path and isinstance(cell, str) and cell.strip() and (cell := _parsed(cell)) is None:
-            raise BadRow(f"{self.what} cannot be read, as the cell is not a whole list or map in JSON")
-        cell = nested(cell, self.path)
+        cell = nested(cell, self.path, self.what)
         if self.prefix and isinstance(cell, bool):
             return [str(cell).lower()]
         if self.prefix and isinstance(cell, float) and not cell.is_integer() and cell == cell:
@@ -177,7 +167,8 @@ def _label_column(
     if find_column(names, name) is not None or find_column(names, head) is None:
         head, path = name, []
     at = require_column(names, head, "Check --features-column.")
-    cells, what = [nested(cell, path) for cell in columns[at]], quoted(".".join([names[at], *path]))
+    what = quoted(".".join([names[at], *path]))
+    cells = [nested_or_none(cell, path, what) for cell in columns[at]]
     if path and cells and all(cell in (None, []) for cell in cells):
         raise ColumnError(
             f"there is no column {quoted(name)}, and the first cells of {quoted(names[at])} have no field "
@@ -223,10 +214,6 @@ def _vector_columns(
             )
         positions += numeric
     return list(dict.fromkeys(positions))
-
-
-def _parsed(text: str) -> Any:
-    return [] if text.strip() == "null" else literal_in(text.strip())
 
 
 def _truth(cell: object) -> float | None:

@@ -13,13 +13,15 @@ from streamer._model.wording import listed, quoted
 from streamer._model.written_numbers import NumberStyle, infer_styles, is_number
 
 _COLONS = "If colons are part of the labels, pass --plain-labels"
-_QUOTED_START = re.compile(r"""[\[{]\s*(?:(?:[\w.]+\()?['"]|[\u2018\u2019\u201c\u201d])""")
+_QUOTED_START = re.compile(r"""[\[{]\s*(?:[\[{(]\s*)?(?:(?:[\w.]+\()?['"]|[\u2018\u2019\u201c\u201d])""")
 _EMPTY = re.compile(r"(?:set|frozenset|tuple|list|c)?\(\s*\)|character\(0\)")
 _WRAPPED = re.compile(
     r"(?:frozenset|set|array|dict_keys|Counter)\(([\[{].*[\]}])(?:,\s*dtype=[^()]+)?\)", re.DOTALL
 )
 _TUPLE = re.compile(r"""(?:c|list)?\(\s*(?:\(?['"]|\d+\s*,[\d\s,]*\)$)""")
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}")
+_UNCLOSED = re.compile(r"[\[{]\s*-?\w[^\[\]{})|]*")
+"""Labels such as [0, 10) and [REC] 2 start with a bracket too, but close it."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class LabelStyle:
         """Split a list as PostgreSQL ({a,"b c"}), Spark ([a, b]) or numpy ([1 2]) prints it."""
         inner, has_quotes = text[1:-1].replace("\n", " "), _QUOTED_START.match(text)
         if not _BRACKETED.fullmatch(text):
-            entries = None if has_quotes else self._split(text)
+            entries = None if has_quotes or _UNCLOSED.fullmatch(text) else self._split(text)
         elif "..." in inner.replace(",", " ").split() or (has_quotes and not text.startswith('{"')):
             entries = None
         elif re.fullmatch(r"[\d\s]+", inner):

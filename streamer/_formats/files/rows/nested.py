@@ -9,6 +9,7 @@ from typing import Any
 from uuid import UUID
 
 from streamer._formats.files.rows.cells import literal_in
+from streamer._model.errors import BadRow
 from streamer._model.names import spelled_in
 
 MAY_HAVE_WRAPPERS = re.compile(rb'"\$[a-z]').search
@@ -26,19 +27,29 @@ _WRAPPERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def nested(cell: Any, path: Sequence[str]) -> Any:
+def nested(cell: Any, path: Sequence[str], what: str) -> Any:
     """Return the field at `path`, or None. The cell may be JSON text. A list gives each entry's field."""
     if not path:
         return cell
-    cell = literal_in(cell.strip()) if isinstance(cell, str) else cell
+    if isinstance(cell, str) and (text := cell.strip()) not in ("", "null"):
+        cell = literal_in(text)
+        if cell is None:
+            raise BadRow(f"{what} cannot be read, as the cell is not a whole list or map in JSON")
     if isinstance(cell, dict):
         key = spelled_in(cell, path[0])
-        return None if key is None else nested(cell[key], path[1:])
+        return None if key is None else nested(cell[key], path[1:], what)
     if not isinstance(cell, list | tuple):
         return None
     maps = (entry for entry in cell if isinstance(entry, dict))
-    found = [value for entry in maps if (value := nested(entry, path)) is not None]
+    found = [value for entry in maps if (value := nested(entry, path, what)) is not None]
     return [inner for value in found for inner in (value if isinstance(value, list) else [value])]
+
+
+def nested_or_none(cell: Any, path: Sequence[str], what: str) -> Any:
+    """Like `nested`, for a look at the first rows. A damaged cell is refused later, with its row."""
+    with suppress(BadRow):
+        return nested(cell, path, what)
+    return None
 
 
 def unwrapped(record: Any) -> Any:

@@ -13,10 +13,11 @@ from streamer._formats.files.rows.cells import as_json
 from streamer._formats.files.rows.content import NoContent
 from streamer._formats.files.rows.header import ColumnError, find_column, require_column
 from streamer._formats.files.rows.layout import Layout
-from streamer._formats.files.rows.nested import nested
+from streamer._formats.files.rows.nested import nested, nested_or_none
 from streamer._formats.files.rows.row_ids import RepeatedIds, note_numbering
 from streamer._model.errors import BadRow, InputError
 from streamer._model.names import spelled_in
+from streamer._model.wording import quoted
 
 _FIELDS = frozenset(("id", "costs", "features", "vector", "meta"))
 _MOST_SHAPES = 256
@@ -47,7 +48,7 @@ class Records:
             *(reading.schema.costs or ()),
         )
         named += (*options.features_column, *options.text_column, *options.vector_columns)
-        self._paths = [name for name in named if name and "." in name]
+        self._paths = {name: quoted(name) for name in named if name and "." in name}
         self._shapes: dict[tuple[str, ...], Shape] = {}
         self._currencies: dict[str, list[str]] = {}
         self._repeated = RepeatedIds(reading)
@@ -135,7 +136,7 @@ class Records:
         return {field: names[index] for field, index in found.items() if index is not None}
 
     def _element(self, record: dict[str, Any], number: int, row_number: int | None) -> object:
-        record = self.flattened(record) if self._paths or self._is_mapped else record
+        record = self.flattened(record, nested) if self._paths or self._is_mapped else record
         shape = self._shapes.get(names := tuple(record)) or self.shape(names, [list(record.values())])
         if not isinstance(shape, Layout):
             element = {field: record[key] for field, key in shape.items()}
@@ -152,13 +153,16 @@ class Records:
             element["meta"] = as_json(record["meta"]) | others
         return element
 
-    def flattened(self, record: dict[str, Any]) -> dict[str, Any]:
-        """Bring up the nested fields that options name with dots, and the costs of what becomes a row."""
+    def flattened(self, record: dict[str, Any], pick: Callable[..., Any] = nested_or_none) -> dict[str, Any]:
+        """Bring up the nested fields that options name with dots, and the costs of what becomes a row.
+
+        A record that is to become an element needs `nested` as `pick`, which refuses a damaged cell.
+        """
         if self._is_mapped and isinstance(record.get("costs"), dict):
             record = record["costs"] | {key: value for key, value in record.items() if key != "costs"}
-        for path in self._paths:
+        for path, what in self._paths.items():
             if spelled_in(record, path) is None and spelled_in(record, path.partition(".")[0]):
-                record = record | {path: nested(record, path.split("."))}
+                record = record | {path: pick(record, path.split("."), what)}
         return record
 
     def _has_content(self, record: dict[str, Any]) -> bool:

@@ -200,3 +200,13 @@ def test_default_format_tells_a_row_from_a_bad_element(value, is_row):
     value = json.dumps(value).encode()
     (rejection,) = decode_messages([value]).rejections
     assert ("--message-format rows" in with_hint(rejection, value).detail) == is_row
+
+
+def test_row_whose_labels_are_in_damaged_json_is_rejected_and_its_earlier_version_withdrawn():
+    rows = [{"id": number, "price": 1, "genres": '[{"name": "Drama"}]'} for number in range(20)]
+    table = Table("rows", features_column="genres.name").read(*rows)
+    table.read(*rows[1:], rows[0] | {"genres": '[{"name": "Drama"}, {"na'})
+    [rejection] = table.rejections
+    assert (rejection.id, rejection.reason) == ("0", "bad_features")
+    assert '"genres.name" cannot be read' in rejection.detail
+    assert set(table.elements) == set(map(str, range(1, 20)))

@@ -261,3 +261,65 @@ def test_a_row_of_totals_under_a_column_of_text_is_left_out(tmp_path):
 def test_a_list_with_a_word_processors_quotes_is_refused_and_one_with_its_spaces_is_read(tmp_path):
     assert "plain labels" in refusal(read, write(tmp_path, "id,features\na,[\u2018x\u2019]\n"), ())
     assert labels(read(write(tmp_path, "id;features\na;['x',\u00a0'y']\n"), ())) == [{"x": 1, "y": 1}]
+
+
+MAPS, CUT_MAPS = '[{"name": "Drama"}]', '[{"name": "Drama"}, {"na'
+DAMAGED = pytest.mark.parametrize(
+    ("column", "good", "bad", "cause"),
+    [
+        ("genres.name", MAPS, CUT_MAPS, "not a whole list or map"),
+        ("genres.all.name", json.dumps({"all": MAPS}), json.dumps({"all": CUT_MAPS}), "not a whole list"),
+        ("genres", '["Drama"]', '["Drama", "Cri', "cut short"),
+        ("genres", '["Drama"]', CUT_MAPS, "cut short"),
+        ("genres", '["Drama"]', "[18, 8", "cut short"),
+        ("genres", "{Drama}", "{Drama,Cri", "cut short"),
+    ],
+    ids=range(6),
+)
+
+
+@DAMAGED
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("position", [0, 1])
+def test_a_damaged_cell_is_named_or_skipped(tmp_path, form, position, column, good, bad, cause):
+    records = [{"id": "good", "genres": good}]
+    records.insert(position, {"id": "bad", "genres": bad})
+    path = saved(tmp_path, records, form)
+    place = {
+        "csv": f"line {position + 2}",
+        "jsonl": f"line {position + 1}",
+        "json": "line 1",
+        "parquet": f"row {position + 1}",
+        "xlsx": f"row {position + 2}",
+    }[form]
+    message = refusal(read, path, (), features_column=column)
+    assert f'{place}: "{column}" ' in message
+    assert cause in message
+    result = read(path, (), features_column=column, skip_invalid=True)
+    assert (labels(result), result.skipped) == ([{"Drama": 1}], 1)
+
+
+@DAMAGED
+def test_a_damaged_cell_of_a_data_frame_is_a_fault(column, good, bad, cause):
+    frame = pd.DataFrame({"id": ["good", "bad"], "genres": [good, bad]})
+    [chunk] = table_chunks(frame, Problem(max_items=1), {"features_column": column})
+    [fault] = chunk.faults()
+    assert fault.startswith(f'At position 1, "{column}" ')
+    assert cause in fault
+
+
+def test_a_damaged_cell_of_a_record_with_costs_is_a_bad_row(tmp_path):
+    path = write(tmp_path, json.dumps({"id": "a", "costs": {"price": 1}, "genres": CUT_MAPS}))
+    assert 'line 1: "genres.name" cannot be read' in refusal(read, path, features_column="genres.name")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_an_empty_cell_is_not_damaged(tmp_path, form):
+    records = [{"id": at, "genres": cell} for at, cell in enumerate([MAPS, "", "null", "[]", None])]
+    result = read(saved(tmp_path, records, form), (), features_column="genres.name")
+    assert labels(result) == [{"Drama": 1}, {}, {}, {}, {}]
+
+
+@pytest.mark.parametrize("label", ["[0, 10)", "[0;10[", "[REC] 2", "["])
+def test_a_label_may_start_with_a_bracket(tmp_path, label):
+    assert labels(read(saved(tmp_path, [{"id": "a", "features": label}], "csv"), ())) == [{label: 1}]
