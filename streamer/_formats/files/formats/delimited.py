@@ -32,8 +32,6 @@ _ENDLESS_QUOTE = (
     f"{_MAX_ROW_LINES:,} lines. {_ESCAPE}"
 )
 
-csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
-
 
 @dataclass(frozen=True)
 class Dialect:
@@ -58,6 +56,8 @@ def open_text(
     source: Source, wanted: Wanted, options: ReadOptions
 ) -> tuple[Header | None, list[Line], Iterator[Line]]:
     """Return the likeliest header, the first lines, and all lines from the first that is not empty."""
+    # The limit holds for the whole process, so a program that reads no file keeps its own.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_MESSAGE_BYTES))
     lines = numbered_lines(text_blocks(source, options.encoding))
     head, size = [], 0
     for line in islice(dropwhile(lambda line: not line[1].strip(), lines), HEADER_SEARCH_ROWS):

@@ -1,8 +1,10 @@
 """What a table's cells mean, and what is said when that is not clear."""
 
+import csv
 import datetime
 import decimal
 import gzip
+import subprocess
 import sys
 
 import openpyxl
@@ -261,3 +263,27 @@ def test_a_missing_column_is_reported_at_the_header_though_a_row_has_more_bars_t
     assert 'line 1: there is no column "features". The columns are "movieId", "title"' in refusal(
         read, path, ()
     )
+
+
+def test_a_program_that_reads_no_file_keeps_its_limit_on_csv_fields():
+    program = """
+import csv
+import pandas
+csv.field_size_limit(1000)
+import streamer._formats.files.reading
+from streamer._api.elements import table_chunks
+from streamer._model.problem import Problem
+table = pandas.DataFrame({"id": ["a"], "features": ['{x,"y z"}']})
+[chunk] = table_chunks(table, Problem(max_items=1), {})
+print(len(chunk.faults()), csv.field_size_limit())
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["0", "1000"]
+
+
+def test_a_quoted_cell_may_be_longer_than_the_limit_that_the_process_had(tmp_path):
+    before = csv.field_size_limit(1000)
+    try:
+        [labels] = features(tmp_path, "|".join(map(str, range(2000))))
+    finally:
+        csv.field_size_limit(before)
+    assert len(labels) == 2000
