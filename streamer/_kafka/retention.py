@@ -31,9 +31,9 @@ class Retention(NamedTuple):
 
     @classmethod
     def of(cls, configs: Mapping[str, str | None]) -> Self:
-        limit, policy = _limit(configs), configs.get("cleanup.policy") or ""
+        policy = configs.get("cleanup.policy") or ""
         age, size = (int(configs.get(name) or -1) for name in ("retention.ms", "retention.bytes"))
-        compacted = "compact" in policy
+        limit, compacted = _limit(age, size) if "delete" in policy else None, "compact" in policy
         return cls(
             limit,
             age / 1000 if limit and size < 0 else None,
@@ -58,10 +58,7 @@ def retention_configs(retention: str) -> dict[str, str]:
     return {"retention.ms": str(int(match[1]) * unit[match[2]]), "retention.bytes": "-1"}
 
 
-def _limit(configs: Mapping[str, str | None]) -> str | None:
-    if "delete" not in (configs.get("cleanup.policy") or ""):
-        return None
-    age, size = (int(configs.get(name) or -1) for name in ("retention.ms", "retention.bytes"))
+def _limit(age: int, size: int) -> str | None:
     limits = []
     if age >= 0:
         limits.append(f"after {_duration(age)}")
