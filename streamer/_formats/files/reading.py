@@ -44,13 +44,21 @@ def read_batches(
 
     Raises `InputError` for a bad row, once every element before it has been yielded.
     """
-    reading = Reading(options, schema, report or Report(), Places(path))
-    return _merged_if_asked(_batches(path, reading), reading)
+    return read_all([path], options, schema, report or Report())
 
 
-def _merged_if_asked(batches: Iterator[Batch], reading: Reading) -> Iterator[Batch]:
-    if reading.options.repeated_ids != "merge":
-        return batches
+def read_all(paths: Sequence[str], options: ReadOptions, schema: Schema, report: Report) -> Iterator[Batch]:
+    """Yield the elements of several inputs. A missing one is refused before any is read."""
+    for path in paths:
+        if path != "-" and not is_generated(path) and not os.path.exists(path):
+            open_file(path).close()
+    numbering = Numbering(has_several_files=len(paths) > 1)
+    reading = Reading(options, schema, report, Places(", ".join(paths)), numbering)
+    batches = (batch for path in paths for batch in _batches(path, reading.about(path)))
+    yield from _merged(batches, reading) if options.repeated_ids == "merge" else batches
+
+
+def _merged(batches: Iterator[Batch], reading: Reading) -> Iterator[Batch]:
     elements = (element for batch in batches for element in elements_of(batch))
     joined = enumerate(merged(elements, partial(reading.report.warn_once, "merged")), 1)
     rows = ((number, element, 16 * len(element["features"])) for number, element in joined)
@@ -76,17 +84,6 @@ def _folder_batches(path: str, reading: Reading) -> Iterator[Batch]:
         raise InputError(f"{path} has no file whose name ends in .parquet.")
     warn_of_idle_options("parquet" if files else "movielens", reading)
     return folder_batches(path, files, reading) if files else movie_batches(path, reading)
-
-
-def read_all(paths: Sequence[str], options: ReadOptions, schema: Schema, report: Report) -> Iterator[Batch]:
-    """Yield the elements of several inputs. A missing one is refused before any is read."""
-    for path in paths:
-        if path != "-" and not is_generated(path) and not os.path.exists(path):
-            open_file(path).close()
-    numbering = Numbering(has_several_files=len(paths) > 1)
-    reading = Reading(options, schema, report, Places(", ".join(paths)), numbering)
-    batches = (batch for path in paths for batch in _batches(path, reading.about(path)))
-    yield from _merged_if_asked(batches, reading)
 
 
 def numbers_its_rows(path: str, options: ReadOptions) -> bool:

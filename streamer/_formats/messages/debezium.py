@@ -212,7 +212,7 @@ def may_be_decimal(cell: object, from_connector: bool) -> bool:
 def decimal_error(column: str, cell: str) -> Invalid:
     detail = (
         f"{quoted(column)} is {quoted(cell)}, which may be a decimal in base64, and no schema gives its "
-        "scale. Set the connector's decimal.handling.mode=double, or value.converter.schemas.enable=true, "
+        f"scale. Set the connector's decimal.handling.mode=double, or {_SCHEMAS}, "
         "or value.converter.decimal.format=NUMERIC"
     )
     return Invalid("bad_cost", f"costs.{column}", detail)

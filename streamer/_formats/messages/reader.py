@@ -194,9 +194,8 @@ class _Pass:
                 latest.records[name] = record
             except (Invalid, RecursionError) as error:
                 self._reject(position, error)
-                if (
-                    isinstance(error, Invalid) and error.id
-                ):  # A later placeholder stands for this row's values.
+                # A later placeholder stands for this row's values.
+                if isinstance(error, Invalid) and error.id:
                     latest.records[error.id] = record
             if former and former != name:  # The id's column is not the primary key, and changed.
                 self._deletions.append((position, former))

@@ -25,11 +25,11 @@ from streamer._formats.files.formats.delimited import (
 )
 from streamer._formats.files.options import ReadOptions
 from streamer._formats.files.rows.batching import Reading, checked_batches, chunked
-from streamer._formats.files.rows.header import folded
 from streamer._formats.files.rows.layout import element_columns
 from streamer._formats.files.source import Source
 from streamer._model.batch import Batch
 from streamer._model.errors import OperationalError
+from streamer._model.names import folded
 from streamer._model.wording import quoted
 
 _SUFFIXES = (".edges", ".edgelist", ".el", ".ncol", ".mtx")

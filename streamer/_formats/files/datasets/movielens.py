@@ -15,7 +15,6 @@ import numpy as np
 
 from streamer._formats.files.datasets.cost_names import cost_names
 from streamer._formats.files.formats import delimited
-from streamer._formats.files.report import Report
 from streamer._formats.files.rows.batching import Reading, checked_batches, chunked
 from streamer._formats.files.rows.header import ColumnError, Wanted, names_in, require_column
 from streamer._formats.files.source import open_source
@@ -77,8 +76,7 @@ def _similarities(path: str, movie_ids: Sequence[str], reading: Reading) -> tupl
     """Return the rows of the user's movies, and every movie's dot product with each of them."""
     rows = {id_: row for row, id_ in enumerate(movie_ids)}
     mean, users, targets = _survey(_ratings(path, rows, reading), str(reading.options.user), path)
-    # What is wrong with the file has been told by now.
-    again = Reading(reading.options, reading.schema, Report(lambda _: None), reading.places)
+    again = reading.in_silence()
     columns = {movie: column for column, movie in enumerate(targets)}
     by_user = np.zeros((len(users), len(targets)))
     for rating in _ratings(path, rows, again):
@@ -136,7 +134,7 @@ def _read_columns(path: str, wanted: Sequence[str], reading: Reading) -> Iterato
         try:
             indexes = [require_column(names_in(header.cells), name, "Rename one.") for name in wanted]
         except ColumnError as error:
-            raise InputError(f"{reading.places(header.first_line)}: {error}") from None
+            raise error.at(reading.places(header.first_line)) from None
         width = len(header.cells)
         for number, cells in delimited.rows_below(header, lines, reading):
             if isinstance(cells, BadRow):

@@ -71,12 +71,8 @@ def _open(source: Source, stack: ExitStack) -> dict[str, StoredArray]:
 
 def _numbered(contents: Iterator[Any], reading: Reading) -> Iterator[Batch]:
     name, options = reading.places.name, reading.options
-    if (
-        reading.schema.costs
-        or replace(
-            options, vector_column=None, vector_columns=(), id_column=options.id_column or None
-        ).names_columns
-    ):
+    names_others = options.names("features_column", "text_column", "quality_column", "keep_column")
+    if reading.schema.costs or options.id_column or names_others:
         raise InputError(
             f"{name} is one matrix, with no columns of costs, ids or labels. Save those beside it, as in "
             "numpy.savez(file, vector=matrix, price=prices, id=ids)."
@@ -176,13 +172,8 @@ def _table(arrays: Mapping[str, StoredArray], reading: Reading) -> Iterator[Batc
     name, options = reading.places.name, reading.options
     matrices = [key for key, array in arrays.items() if len(array.shape) == 2 and array.dtype.kind in "biuf"]
     chosen = spelled_in(matrices, options.vector_column or "vector")
-    if (
-        chosen is None
-        and matrices
-        and not (
-            options.vector_column or options.features_column or options.text_column or options.vector_columns
-        )
-    ):
+    names_content = options.names("features_column", "text_column", "vector_column", "vector_columns")
+    if chosen is None and matrices and not names_content:
         if len(matrices) > 1:
             raise InputError(f"{name} has the matrices {listed(matrices)}. Choose one with --vector-column.")
         chosen = matrices[0]

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow
 from pyarrow import types
 
-from streamer._formats.files.formats.arrow_values import python_values
+from streamer._formats.files.formats.parquet import python_values
 from streamer._formats.files.rows.batching import Reading, with_tidy_labels
 from streamer._formats.files.rows.cells import as_json, id_in
 from streamer._formats.files.rows.content import Content

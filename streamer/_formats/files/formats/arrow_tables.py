@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ import pyarrow
 from pyarrow import types
 
 from streamer._formats.files.formats.arrow import direct_batch
-from streamer._formats.files.formats.arrow_values import python_values
-from streamer._formats.files.report import Report
-from streamer._formats.files.rows.batching import Chunk, Numbering, Reading, checked_batches
+from streamer._formats.files.formats.parquet import PANDAS_INDEX, python_values
+from streamer._formats.files.rows.batching import Chunk, Reading, checked_batches
 from streamer._formats.files.rows.cells import as_json, id_in
 from streamer._formats.files.rows.header import ColumnError
-from streamer._formats.files.rows.records import Records
+from streamer._formats.files.rows.records import ELEMENT_FIELDS, Records
 from streamer._model.batch import Batch
 from streamer._model.errors import InputError
 from streamer._model.limits import MAX_META_BYTES, MAX_VECTOR_LENGTH
@@ -26,7 +24,6 @@ Slices = Iterable[tuple[int, Any]]
 """Arrow batches, each with the position of its first row."""
 
 EXAMPLES = 8
-_INDEX = "__index_level_"
 _SPARK_VECTOR = ["type", "size", "indices", "values"]
 _SPARK_ROWS = 64
 _LARGEST_CELL = MAX_META_BYTES // 4
@@ -41,17 +38,19 @@ class ArrowTable:
         """`constants` are the columns that a folder's names give."""
         self._reading, options = reading.counting("row"), reading.options
         self._constants = {name: cell for name, cell in constants.items() if name not in schema.names}
-        named = ["id", "costs", "features", "vector", "meta", *options.columns, *(reading.schema.costs or ())]
+        named = [*ELEMENT_FIELDS, *options.columns, *(reading.schema.costs or ())]
         self._named = {folded(part) for name in named for part in (name, name.partition(".")[0])}
         self._left_out: set[str] = set()
         self._ranges = self._range_indexes(schema, rows)
-        indexes = [field for field in schema if field.name.startswith(_INDEX)]
+        indexes = [field for field in schema if field.name.startswith(PANDAS_INDEX)]
         self._index_is_id = (
             options.id_column is None
             and spelled_in([*schema.names, *self._constants], "id") is None
             and [str(field.type) for field in indexes] in (["string"], ["large_string"])
         )
-        self.stored = [name for name in schema.names if self._index_is_id or not name.startswith(_INDEX)]
+        self.stored = [
+            name for name in schema.names if self._index_is_id or not name.startswith(PANDAS_INDEX)
+        ]
         self._vectors = [
             field.name
             for field in schema
@@ -73,7 +72,7 @@ class ArrowTable:
         except ColumnError as error:
             raise error.at(reading.places.name) from None
         if start:
-            records.continue_with(replace(reading, report=Report(lambda _: None), numbering=Numbering()))
+            records.continue_with(reading.in_silence())
             records.elements(Chunk(range(len(examples)), examples))
             records.continue_with(reading)
             reading.numbering.next = start
@@ -117,7 +116,7 @@ class ArrowTable:
         for name, numbers in self._ranges.items():
             seen.append((name, pyarrow.array(numbers[first : first + count], pyarrow.int64())))
         for name, column in zip(stored.schema.names, stored.columns, strict=True):
-            if name.startswith(_INDEX):
+            if name.startswith(PANDAS_INDEX):
                 name = "id"
             elif name in self._vectors:
                 name, column = self._from_spark(name, column)

@@ -90,8 +90,7 @@ class StoredArray:
             raise InputError(f"{self.name} is no NumPy array, or its header is damaged.")
         text = self._bytes(length)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 header = ast.literal_eval(text.decode("utf-8" if start[-2] >= 3 else "latin-1"))
                 dtype, shape = descr_to_dtype(header["descr"]), tuple(header["shape"])
             if dtype.shape or not all(type(size) is int and 0 <= size < 2**63 for size in shape):

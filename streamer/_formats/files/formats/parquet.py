@@ -14,6 +14,9 @@ from streamer._model.batch import Batch
 from streamer._model.errors import InputError
 from streamer._model.extras import require
 
+PANDAS_INDEX = "__index_level_"
+"""How the name starts under which pandas stores an unnamed index."""
+
 _BATCH_BYTES = 1 << 20
 _BATCH_ROWS = 4096
 _NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
@@ -44,8 +47,11 @@ def _readable_as(kind: str, source: Source, arrow: Any) -> Iterator[None]:
 
 
 def column_names(file: Parquet) -> list[str]:
-    """Return the columns, without the unnamed index that pandas stores."""
-    return [name for name in file.reader.schema_arrow.names if not name.startswith("__index_level_")]
+    return [name for name in file.reader.schema_arrow.names if not name.startswith(PANDAS_INDEX)]
+
+
+def python_values(columns: Any) -> list[Any]:
+    return list(columns.to_pylist(maps_as_pydicts="strict"))
 
 
 def slices(

@@ -11,13 +11,14 @@ from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from streamer._formats.files.rows.durations import ShortSpan, ShortTime
-from streamer._formats.files.rows.header import HEADER_SEARCH_ROWS, Wanted, folded
+from streamer._formats.files.rows.header import HEADER_SEARCH_ROWS, Wanted
 from streamer._formats.files.source import Source
 from streamer._formats.files.text import Places
 from streamer._model.currencies import Money, currency_of
 from streamer._model.errors import InputError
 from streamer._model.extras import require
 from streamer._model.limits import MAX_MESSAGE_BYTES
+from streamer._model.names import folded
 from streamer._model.wording import listed, quoted, suggestion
 
 MAX_SHARED_TEXT_BYTES = 512 << 20
@@ -191,9 +192,8 @@ def _too_long(place: str) -> InputError:
 @contextmanager
 def _damage_explained(place: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # They are about styles and extensions, which do not change a value.
-            warnings.simplefilter("ignore")
+        # The warnings are about styles and extensions, which do not change a value.
+        with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise

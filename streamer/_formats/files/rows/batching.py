@@ -58,6 +58,10 @@ class Reading:
     def counting(self, unit: str) -> "Reading":
         return replace(self, places=replace(self.places, unit=unit))
 
+    def in_silence(self) -> "Reading":
+        """For rows that are read a second time: nothing is told, counted or numbered twice."""
+        return replace(self, report=Report(lambda _: None), numbering=Numbering())
+
     def bad_row(self, number: int, cause: str) -> None:
         self.report.bad_row(partial(self.places, number), cause, self.options.skip_invalid)
 

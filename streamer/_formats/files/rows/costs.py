@@ -20,6 +20,7 @@ Currencies = dict[str, list[str]]
 """By the name of a cost, its currency once one has been seen."""
 Role = Literal["budget", "numeric", "unknown"]
 
+_NO_COST = "If that column is no cost, name the costs with --budget"
 _BEFORE_DIGITS = re.compile(r"(\D{1,8})\d")
 
 
@@ -89,13 +90,13 @@ class CostColumn:
         try:
             return self._value(cell, warn)[0]
         except BadRow as error:
-            raise BadRow(f"{error}. If that column is no cost, name the costs with --budget") from None
+            raise BadRow(f"{error}. {_NO_COST}") from None
 
     def _put_if_valid(self, cell: Any, costs: dict[str, float], warn: Callable[[str], None]) -> None:
         try:
             self._put(self._value(cell, warn)[0], costs)
         except MixedCurrencies as error:
-            raise BadRow(f"{error}. If that column is no cost, name the costs with --budget") from None
+            raise BadRow(f"{error}. {_NO_COST}") from None
         except BadRow:
             pass
 

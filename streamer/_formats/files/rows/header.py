@@ -7,7 +7,7 @@ from typing import Self
 
 from streamer._formats.files.rows.cells import is_blank
 from streamer._model.errors import InputError
-from streamer._model.names import folded as folded
+from streamer._model.names import folded
 from streamer._model.wording import listed, quoted, suggestion
 from streamer._model.written_numbers import is_number
 

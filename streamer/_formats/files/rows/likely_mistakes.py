@@ -8,6 +8,7 @@ from streamer._formats.files.rows.batching import Reading
 from streamer._formats.files.rows.cells import is_blank, is_rounded_id
 from streamer._formats.files.rows.header import find_column, is_pattern, matching_columns
 from streamer._formats.files.rows.layout import Layout
+from streamer._formats.files.rows.row_ids import comes_again
 from streamer._model.batch import Batch, Features
 from streamer._model.wording import listed, quoted
 
@@ -99,10 +100,7 @@ def _warn_of_ids(rows: Sequence[tuple[int, list[Any]]], at: int, reading: Readin
             and reading.options.repeated_ids not in ("last", "merge")
         ):
             reading.warn(
-                number,
-                f"the id {quoted(id_)} comes again. The later row replaces the earlier one; their labels "
-                "are not joined. To join them, pass --repeated-ids merge. To keep all rows under their "
-                "numbers, pass --id-column ''.",
+                number, f"{comes_again(id_)} To keep all rows under their numbers, pass --id-column ''."
             )
         if is_rounded_id(last := id_):
             reading.warn(

@@ -19,7 +19,8 @@ from streamer._model.errors import BadRow, InputError
 from streamer._model.names import spelled_in
 from streamer._model.wording import quoted
 
-_FIELDS = frozenset(("id", "costs", "features", "vector", "meta"))
+ELEMENT_FIELDS = frozenset(("id", "costs", "features", "vector", "meta"))
+
 _MOST_SHAPES = 256
 _EXAMPLES = 50
 
@@ -60,7 +61,9 @@ class Records:
 
     def is_element(self, record: object) -> bool:
         """Say whether `record` needs no converting."""
-        return self._is_plain and type(record) is dict and record.keys() <= _FIELDS and not self.numbered
+        return (
+            self._is_plain and type(record) is dict and record.keys() <= ELEMENT_FIELDS and not self.numbered
+        )
 
     def learn_from(self, items: Sequence[object], number: int) -> None:
         """Settle whether rows are numbered, and refuse a file whose first records have no content."""
@@ -130,7 +133,7 @@ class Records:
             return layout
         features = (options.features_column or ("features",))[0]
         wanted = {"id": options.id_name, "features": features, "vector": options.vector_column or "vector"}
-        found = {field: find_column(names, wanted.get(field, field)) for field in _FIELDS}
+        found = {field: find_column(names, wanted.get(field, field)) for field in ELEMENT_FIELDS}
         if found["vector"] is None:
             require_column(names, features, "Name the one with the labels by --features-column.")
         return {field: names[index] for field, index in found.items() if index is not None}

@@ -25,6 +25,13 @@ def note_numbering(reading: Reading, names: Sequence[str] | None = None, unit: s
     reading.report.warn_once(("numbered", name), message)
 
 
+def comes_again(id_: str) -> str:
+    return (
+        f"the id {quoted(id_)} comes again. The later row replaces the earlier one; their labels are not "
+        "joined. To join them, pass --repeated-ids merge."
+    )
+
+
 class RepeatedIds:
     """A shop's export gives each variant of a product a row, and often only the first has the labels."""
 
@@ -42,9 +49,6 @@ class RepeatedIds:
         rule = self._reading.options.repeated_ids
         if rule is None and row != self._row:
             self._reading.warn(
-                number,
-                f"the id {quoted(str(id_))} comes again. The later row replaces the earlier one; their "
-                "labels are not joined. To join them, pass --repeated-ids merge. To keep the first of such "
-                "rows, pass --repeated-ids first.",
+                number, f"{comes_again(str(id_))} To keep the first of such rows, pass --repeated-ids first."
             )
         return rule == "first"

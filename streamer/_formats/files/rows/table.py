@@ -14,7 +14,6 @@ from streamer._formats.files.rows.content import NoContent
 from streamer._formats.files.rows.header import (
     ColumnError,
     find_column,
-    folded,
     names_in,
     numbers_columns,
     says_total,
@@ -25,6 +24,7 @@ from streamer._formats.files.rows.likely_mistakes import warn_of_likely_mistakes
 from streamer._formats.files.rows.row_ids import RepeatedIds, note_numbering
 from streamer._model.batch import Batch
 from streamer._model.errors import BadRow, InputError
+from streamer._model.names import folded
 from streamer._model.written_numbers import is_number
 
 _SAMPLE_ROWS = 1000

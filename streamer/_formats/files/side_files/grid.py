@@ -60,8 +60,7 @@ def binary_grid(source: Source, kind: str, wanted: Wanted) -> Grid:
         with open_sheet(source, None, wanted, "Save the one that is meant in a file of its own.") as sheet:
             return Grid(sheet.places, list(sheet.rows))
     if kind == "parquet":
-        from streamer._formats.files.formats.arrow_values import python_values
-        from streamer._formats.files.formats.parquet import column_names, open_parquet, slices
+        from streamer._formats.files.formats.parquet import column_names, open_parquet, python_values, slices
 
         with open_parquet(source) as file:
             names = column_names(file)

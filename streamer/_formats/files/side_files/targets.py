@@ -10,13 +10,13 @@ import numpy as np
 from streamer._formats.files.formats.detection import kind_of
 from streamer._formats.files.report import Report
 from streamer._formats.files.rows.cells import id_in, is_blank, is_numeric, number_in, vector_in
-from streamer._formats.files.rows.header import Wanted, folded, says_total
+from streamer._formats.files.rows.header import Wanted, says_total
 from streamer._formats.files.side_files.grid import Grid, GridRow, json_values, load_array, read_grid
 from streamer._formats.files.source import Source, open_source
 from streamer._formats.files.text import Places
 from streamer._model.batch import Floats
 from streamer._model.errors import BadRow, InputError
-from streamer._model.names import spelled_in
+from streamer._model.names import folded, spelled_in
 from streamer._model.written_numbers import NumberStyle, infer_styles, is_number
 
 _VECTOR_NAMES = ("vector", "embedding", "targets", "vectors", "embeddings")

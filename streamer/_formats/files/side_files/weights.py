@@ -8,11 +8,12 @@ from typing import Any
 from streamer._formats.files.formats.detection import kind_of
 from streamer._formats.files.report import Report
 from streamer._formats.files.rows.cells import id_in, is_blank, number_in
-from streamer._formats.files.rows.header import HEADER_SEARCH_ROWS, Wanted, folded, says_total
+from streamer._formats.files.rows.header import HEADER_SEARCH_ROWS, Wanted, says_total
 from streamer._formats.files.side_files.grid import Grid, json_values, read_grid
 from streamer._formats.files.source import open_source
 from streamer._formats.files.text import Places
 from streamer._model.errors import BadRow, InputError
+from streamer._model.names import folded
 from streamer._model.wording import quoted
 from streamer._model.written_numbers import infer_styles, is_number
 
