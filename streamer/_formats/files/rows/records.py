@@ -84,6 +84,7 @@ class Records:
             pass  # it is that row's fault, and is told with it
         if self.numbered:
             note_numbering(self.reading, names)
+        self._warn_of_missing_fields(records)
 
     def elements(self, chunk: Chunk, finish: Callable[[Any], object] | None = None) -> Chunk:
         if self.numbered is None and chunk.items:
@@ -167,6 +168,18 @@ class Records:
             if spelled_in(record, path) is None and spelled_in(record, path.partition(".")[0]):
                 record = record | {path: pick(record, path.split("."), what)}
         return record
+
+    def _warn_of_missing_fields(self, records: Sequence[dict[str, Any]]) -> None:
+        """A misspelt nested field leaves every row without labels. Later records may yet have it."""
+        for path in self._paths.keys() & self._options.features_column:
+            head, _, field = path.partition(".")
+            filled = [record for record in records if record.get(spelled_in(record, head) or "")]
+            if filled and all(record.get(spelled_in(record, path) or "") in (None, []) for record in filled):
+                self.reading.report.warn_once(
+                    ("field", path),
+                    f"{self.reading.places.name}: the first cells of {quoted(head)} have no field "
+                    f"{quoted(field)}, so their rows have no such labels. Check --features-column.",
+                )
 
     def _has_content(self, record: dict[str, Any]) -> bool:
         return any(spelled_in(record, name) for name in ("features", "vector"))

@@ -323,3 +323,12 @@ def test_an_empty_cell_is_not_damaged(tmp_path, form):
 @pytest.mark.parametrize("label", ["[0, 10)", "[0;10[", "[REC] 2", "["])
 def test_a_label_may_start_with_a_bracket(tmp_path, label):
     assert labels(read(saved(tmp_path, [{"id": "a", "features": label}], "csv"), ())) == [{label: 1}]
+
+
+@pytest.mark.parametrize("form", ["jsonl", "json", "parquet"])
+@pytest.mark.parametrize("cell", [MAPS, json.loads(MAPS)], ids=["text", "list"])
+def test_a_misspelt_nested_field_gets_a_warning(tmp_path, form, cell):
+    path = saved(tmp_path, [{"id": "a", "genres": cell}, {"id": "b", "genres": None}], form)
+    [warning] = read(path, (), features_column="genres.nmae").warnings
+    assert '"genres" have no field "nmae"' in warning
+    assert read(path, (), features_column="genres.name").warnings == []
