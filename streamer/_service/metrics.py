@@ -135,7 +135,7 @@ SNAPSHOTS: list[Declared[Service]] = [
         "streamer_snapshot_loads_total", "Snapshots loaded for queries.", lambda s: s.loaded_snapshots.loads
     ),
 ]
-LIMITS: list[Declared[Mapping[str, Any]]] = [
+LIMITS: list[Declared[dict[str, Any]]] = [
     Declared("streamer_summary_max_bytes", "The cap on the summary's memory.", lambda s: s["max_memory"]),
     Declared(
         "streamer_summary_max_elements", "The cap on the elements kept, or 0.", lambda s: s["max_kept"] or 0
