@@ -81,23 +81,56 @@ def test_what_was_published_a_window_ago_may_go():
     assert [expiry.covers(view(start), 0, 100) for start in (4, 5)] == [True, False]
 
 
-def test_update_in_a_new_partition_wins_over_a_backlog_in_the_old(apache_kafka, topic, tmp_path, caplog):
-    caplog.set_level("INFO")
-    names = [f"id{number}" for number in range(8)]
-    apache_kafka.create_topic(topic, configs={"retention.ms": "-1"})
+MOVING = [f"id{number}" for number in range(8)]
+LAST_VERSIONS = dict.fromkeys(MOVING[:7], "new")
+
+
+def publish_behind_a_backlog(broker, topic):
     backlog = [(None, b" " * 500_000)] * 24
-    publish(apache_kafka, topic, *backlog, *(element(name, 9, meta="old") for name in names))
-    with admin(apache_kafka) as kafka:
+    publish(broker, topic, *backlog, *(element(name, 9, meta="old") for name in MOVING))
+
+
+def update_in_four_partitions(broker, topic):
+    with admin(broker) as kafka:
         kafka.create_partitions({topic: 4})
         wait_for(lambda: len(kafka.describe_topics([topic])[0]["partitions"]) == 4, "the partitions")
     for partition in range(4):
         # The last has no value now, so nothing kept could tell that its old version is out of date.
-        updates = [element(name, int(name != "id7"), meta="new") for name in names[partition::4]]
-        publish(apache_kafka, topic, *updates, partition=partition)
+        updates = [element(name, int(name != "id7"), meta="new") for name in MOVING[partition::4]]
+        publish(broker, topic, *updates, partition=partition)
+
+
+def versions_in(ingest):
+    return metas_in(ingest.snapshots.load(ingest.request_snapshot(PATIENCE)).contents)
+
+
+def test_update_in_a_new_partition_wins_over_a_backlog_in_the_old(apache_kafka, topic, tmp_path, caplog):
+    caplog.set_level("INFO")
+    apache_kafka.create_topic(topic, configs={"retention.ms": "-1"})
+    publish_behind_a_backlog(apache_kafka, topic)
+    update_in_four_partitions(apache_kafka, topic)
     with ingesting(apache_kafka, topic, tmp_path) as ingest:
-        contents = ingest.snapshots.load(ingest.request_snapshot(PATIENCE)).contents
-        assert metas_in(contents) == dict.fromkeys(names[:7], "new")
+        assert versions_in(ingest) == LAST_VERSIONS
     assert caplog.text.count("Kafka never forgets") == 1
+
+
+def test_update_in_a_new_partition_wins_again_after_a_kill_and_a_rebuild(apache_kafka, topic, tmp_path):
+    publish(apache_kafka, apache_kafka.create_topic(topic), element("worthless", 0))
+    with ingesting(apache_kafka, topic, tmp_path) as ingest:
+        assert versions_in(ingest) == {}
+    checkpoints = {path: path.read_bytes() for path in (tmp_path / "checkpoints").iterdir()}
+    # An update deletes nothing, so with no interval the kill goes back to one partition and all its backlog.
+    with ingesting(apache_kafka, topic, tmp_path, checkpoint_interval=0) as ingest:
+        publish_behind_a_backlog(apache_kafka, topic)
+        assert versions_in(ingest) == dict.fromkeys(MOVING, "old")
+        update_in_four_partitions(apache_kafka, topic)
+        assert versions_in(ingest) == LAST_VERSIONS
+        psutil.Process(ingest.status().consumer.pid).kill()
+    assert {path: path.read_bytes() for path in (tmp_path / "checkpoints").iterdir()} == checkpoints
+    with ingesting(apache_kafka, topic, tmp_path) as ingest:
+        assert versions_in(ingest) == LAST_VERSIONS
+        assert rebuild(ingest).phase == "done"
+        assert versions_in(ingest) == LAST_VERSIONS
 
 
 def test_changed_settings_answer_from_the_old_state_and_outlast_a_kill(apache_kafka, topic, tmp_path):
