@@ -201,6 +201,7 @@ class Replica:
             self.complete_at = self.complete_at | complete_at
             return
         entries = msgspec.json.decode(response.content, type=Manifest).entries()
+        self._tag = ""  # Should a download fail, the copies match neither the earlier manifest nor this.
         # Deletions go first: they must not wait for a download.
         listed = {entry.id: entry for entry in entries}
         self.snapshots.entries = tuple(listed.get(entry.id, entry) for entry in self.snapshots.entries)
