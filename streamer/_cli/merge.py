@@ -8,6 +8,7 @@ import typer
 from streamer._cli.frame.groups import option
 from streamer._cli.frame.saving import check_paths, save_and_report
 from streamer._cli.frame.terminal import note, warn
+from streamer._cli.options.problem import importable
 from streamer._model.errors import InputError
 
 
@@ -29,7 +30,7 @@ def merge(
     if len(files) < 2:
         raise InputError("There is nothing to merge. Give two snapshots or more.")
     check_paths(files, output)
-    first = StoredSnapshot.load(files[0], function)
+    first = StoredSnapshot.load(files[0], importable(function))
     if function and first.problem.objective != "custom":
         warn(f"--function has no effect, since the objective is {first.problem.objective}.")
     try:
@@ -42,6 +43,5 @@ def merge(
         merge_into(summary, first, files[0])
     for file in files[1:]:
         merge_into(summary, StoredSnapshot.load(file, function), file)
-    if summary.contents().shed:
+    if save_and_report(summary, 0, output, as_json).contents.shed:
         note("Answers from the result have their bound, but no worst-case guarantee.")
-    save_and_report(summary, 0, output, as_json)

@@ -78,7 +78,7 @@ def serve(
         _run(source, settings)
 
 
-def _check_one_source(servers: str | None, embedded: bool, follow: list[str] | None) -> None:
+def _check_one_source(servers: str | None, embedded: bool, follow: list[str]) -> None:
     sources = {"--bootstrap-servers": servers, "--embedded-broker": embedded, "--follow": follow}
     given = [flag for flag, value in sources.items() if value]
     if not given:

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 from streamer._cli.frame.groups import option
-from streamer._cli.frame.terminal import note, print_json, say, size_text
+from streamer._cli.frame.saving import snapshot_text
+from streamer._cli.frame.terminal import note, print_json, say
 from streamer._cli.frame.verdicts import warn_of_rejections
 from streamer._cli.options.service import ClientOptions
 from streamer._model.errors import InputError
@@ -37,5 +38,4 @@ def snapshot(
     if as_json:
         print_json(taken)
     else:
-        kept = f"{taken['size']:,} of {taken['elements_seen']:,} elements kept"
-        say(f"Snapshot {taken['id']}: {kept}, {size_text(taken['bytes'])}.")
+        say(snapshot_text(taken))

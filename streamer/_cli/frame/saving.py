@@ -1,9 +1,9 @@
 """How a command that makes a summary checks its paths, saves the result and reports it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from streamer._cli.frame.terminal import note, print_json, say, size_text, warn
 from streamer._cli.frame.verdicts import skipped_text, warn_if_useless, warn_of_missing_groups
@@ -12,6 +12,7 @@ from streamer._model.wording import groups_text
 
 if TYPE_CHECKING:
     from streamer._summary.interface import LiveSummary
+    from streamer._summary.snapshots.snapshot import StoredSnapshot
 
 
 def check_paths(files: Sequence[str], output: Path | None) -> None:
@@ -36,7 +37,7 @@ def check_paths(files: Sequence[str], output: Path | None) -> None:
 
 def save_and_report(
     summary: "LiveSummary", skipped: int, output: Path | None, as_json: bool, **figures: int
-) -> None:
+) -> "StoredSnapshot":
     from streamer._summary.snapshots.snapshot import StoredSnapshot
 
     stats, snapshot = summary.stats(), StoredSnapshot.take(summary, resumable=True)
@@ -54,14 +55,17 @@ def save_and_report(
         note(f"Groups: {groups_text(vars(stats))}.")
     saved = f"Saved {output}." if output else "Nothing was saved, since there is no --output."
     note(saved + skipped_text(skipped))
-    described = snapshot.describe()
     if as_json:
         figures |= {"over_budget": stats.over_budget, "zero_value": stats.zero_value, "skipped": skipped}
-        print_json(described | figures)
-        return
-    counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"), (stats.late, "late"))
-    unfit = ", ".join(f"{count:,} {what}" for count, what in counts if count)
-    kept = f"{described['size']:,} of {stats.elements_seen:,} elements kept" + (
-        f" ({unfit})" if unfit else ""
-    )
-    say(f"Snapshot {snapshot.id}: {kept}, {size_text(described['bytes'])}.")
+        print_json(snapshot.describe() | figures)
+    else:
+        counts = ((stats.over_budget, "over budget"), (stats.zero_value, "of no value"), (stats.late, "late"))
+        unfit = ", ".join(f"{count:,} {what}" for count, what in counts if count)
+        say(snapshot_text(snapshot.describe(), unfit))
+    return snapshot
+
+
+def snapshot_text(described: Mapping[str, Any], unfit: str = "") -> str:
+    kept = f"{described['size']:,} of {described['elements_seen']:,} elements kept"
+    aside = f" ({unfit})" if unfit else ""
+    return f"Snapshot {described['id']}: {kept}{aside}, {size_text(described['bytes'])}."

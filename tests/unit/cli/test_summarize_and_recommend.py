@@ -142,6 +142,30 @@ def test_a_custom_objective_is_found_in_the_current_folder_and_must_be_named_aga
     assert cli("recommend", "s", "--json", *function).json()["value"] == 2
 
 
+def test_merge_finds_a_custom_objective_in_the_current_folder(cli, monkeypatch):
+    paths = [path for path in sys.path if path]
+    monkeypatch.setattr(sys, "path", list(paths))
+    Path("shard_objective.py").write_text("def count(elements):\n    return min(3, len(elements))\n")
+    function = ["--function", "shard_objective:count"]
+    for name in "ab":
+        Path("shard.csv").write_text(f"id,features\n{name},x\n")
+        assert cli("summarize", "shard.csv", "--objective", "custom", *function, "-o", name).code == 0
+    # As in a new process, which knows neither the folder nor the module.
+    monkeypatch.setattr(sys, "path", paths)
+    del sys.modules["shard_objective"]
+    assert cli("merge", "a", "b", *function, "-o", "both").code == 0
+    assert cli("recommend", "both", "--json", *function).json()["value"] == 2
+
+
+def test_merge_says_when_the_guarantee_is_lost(cli):
+    for name, rows in ("few", 1), ("other", 1), ("many", 500):
+        Path("shard.csv").write_text("id,features\n" + "".join(f"{name}{n},x|y\n" for n in range(rows)))
+        settings = ["--max-items", 1, "--robustness", 1, "--reserve", 0]
+        assert cli("summarize", "shard.csv", *settings, "-o", name).code == 0
+    assert "guarantee" not in cli("merge", "few", "other", "-o", "all").err
+    assert "no worst-case guarantee" in cli("merge", "few", "many", "-o", "all").err
+
+
 def test_the_movies_file_of_movielens_works_as_it_is(cli, shared):
     movies = shared / "data/movielens/movies.csv"
     columns = ["--id-column", "movieId", "--features-column", "genres"]
