@@ -17,7 +17,6 @@ from streamer._summary.interface import LiveSummary
 
 
 class Applied(NamedTuple):
-    messages: Messages
     deletions: list[Tombstone]
     """The tombstones that took effect, which later copies of one deletion do not."""
     hits: int
@@ -36,14 +35,10 @@ def read_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None)
     return admitted(messages, state.summary, check, withdraw=state.withdraws_rejected)
 
 
-def apply_run(state: ConsumerState, run: RecordRun, check: ObjectiveCheck | None = None) -> Applied:
-    return apply_messages(state, run, read_run(state, run, check))
-
-
 def apply_messages(state: ConsumerState, run: RecordRun, messages: Messages) -> Applied:
     """A run with a truncation changes nothing. That is left to the caller, which has to read again."""
     if messages.truncation:
-        return Applied(messages, [], 0)
+        return Applied([], 0)
     dead_before = state.pending.dead_before(run.partition)
     batches = list(_living(state, run.partition, messages, dead_before))
     deletions = [
@@ -61,7 +56,7 @@ def apply_messages(state: ConsumerState, run: RecordRun, messages: Messages) -> 
         state.rows.kept.update(messages.latest, state.summary.keeps)
     state.offsets = state.offsets | {run.partition: run.next_offset}
     state.leader_epochs = state.leader_epochs | {run.partition: run.leader_epoch}
-    return Applied(messages, deletions, hits)
+    return Applied(deletions, hits)
 
 
 def _takes_effect(

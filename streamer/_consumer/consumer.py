@@ -229,10 +229,10 @@ class Consumer:
         if self.state.lengths and self.state.lengths.commonest != self.state.summary.width.length:
             self._change_length(self.state.lengths.commonest)
             return False
-        messages, deletions, hits = apply_messages(self.state, run, messages)
         if messages.truncation:
             self._truncate(messages, messages.truncation)
             return False
+        deletions, hits = apply_messages(self.state, run, messages)
         self.messages += len(run.records)
         self.tombstones += len(messages.tombstones)
         self.rejections.note(messages)

@@ -15,7 +15,7 @@ from typing import Any
 
 from streamer._consumer.errors import IngestError
 from streamer._consumer.persistence.lock import lock_folder
-from streamer._consumer.process.pipe import Call, CompleteAt, Pipe, Reply
+from streamer._consumer.process.pipe import Call, CompleteAt, Method, Pipe, Reply
 from streamer._consumer.settings import IngestSettings
 from streamer._consumer.status import IngestStatus, RebuildStatus
 from streamer._summary.snapshots.folder import Entry, SnapshotFolder
@@ -96,36 +96,38 @@ class Ingest:
 
         Raises LagTimeout, BrokerUnavailable or DiskError.
         """
-        entry: Entry = self._call(Call(next(self._numbers), "snapshot", (timeout,)), timeout)
+        entry: Entry = self._call("snapshot", timeout, wait=timeout)
         return entry
 
     def delete(self, element_id: str, timeout: float = 15.0) -> None:
         """Publish tombstones; return once `snapshots.entries` has the deletion. Raises BrokerUnavailable."""
-        self._call(Call(next(self._numbers), "delete", (element_id, timeout)), timeout)
+        self._call("delete", element_id, timeout, wait=timeout)
 
     def request_rebuild(self, timeout: float = 15.0) -> RebuildStatus:
         """Start a rebuild, unless one runs. Raises RebuildRefused or BrokerUnavailable."""
-        status: RebuildStatus = self._call(Call(next(self._numbers), "rebuild", (timeout,)), timeout)
+        status: RebuildStatus = self._call("rebuild", timeout, wait=timeout)
         return status
 
     def lag(self, entry: Entry) -> int:
         """Count the published messages that a snapshot does not reflect. Raises BrokerUnavailable."""
-        lag: int = self._call(Call(next(self._numbers), "lag", (replace(entry, deleted=frozenset()),)), 0)
+        lag: int = self._call("lag", replace(entry, deleted=frozenset()))
         return lag
 
     def filter_state(self, known: str, epoch: str) -> bytes:
         """Return the state for filter workers, or nothing while `epoch` lasts. Raises BrokerUnavailable."""
-        data: bytes = self._call(Call(next(self._numbers), "filter_state", (known, epoch)), 0)
+        data: bytes = self._call("filter_state", known, epoch)
         return data
 
-    def _call(self, call: Call, timeout: float) -> Any:
+    def _call(self, method: Method, *arguments: object, wait: float = 0) -> Any:
+        """`wait` is how long the consumer may rightly take."""
         self.status()
+        call = Call(next(self._numbers), method, arguments)
         future = self._calls[call.number] = Future()
         try:
             if self._ended.is_set():
                 raise self._gone()
             self._pipe.send(call)
-            result = future.result(timeout + _REPLY_GRACE_SECONDS)
+            result = future.result(wait + _REPLY_GRACE_SECONDS)
         except TimeoutError:
             raise IngestError("The consumer is too busy to answer. Try again.") from None
         finally:

@@ -5,10 +5,12 @@ import threading
 from multiprocessing.connection import Connection
 from typing import Any, Literal, NamedTuple
 
+Method = Literal["snapshot", "delete", "rebuild", "filter_state", "lag", "stop"]
+
 
 class Call(NamedTuple):
     number: int
-    method: Literal["snapshot", "delete", "rebuild", "filter_state", "lag", "stop"]
+    method: Method
     arguments: tuple[Any, ...] = ()
 
 

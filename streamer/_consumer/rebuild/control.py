@@ -36,10 +36,10 @@ _REPUBLISH = "Publish the live catalogue again to mend worn answers; their upper
 class Rebuilds:
     """All of this runs on the consumer's thread."""
 
-    def __init__(self, settings: IngestSettings, stored: Problem | None = None) -> None:
+    def __init__(self, settings: IngestSettings, stored: Problem) -> None:
         """`stored` has the settings that the live summary was made with."""
         self._settings = settings
-        self._changes = settings.problem.differences(stored) if stored and settings.rebuild_on_change else []
+        self._changes = settings.problem.differences(stored) if settings.rebuild_on_change else []
         """How the settings differ from the live summary's, until a rebuild has replaced that."""
         self._never_forgets = False
         self.meter = WearMeter()

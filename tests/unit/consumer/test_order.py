@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from streamer._consumer.apply import apply_messages, apply_run
+from streamer._consumer.apply import apply_messages, read_run
 from streamer._consumer.decode import decode
 from streamer._consumer.rebuild.versions import Versions
 from streamer._consumer.rounds import read_round
@@ -27,6 +27,10 @@ from tests.support.ingest import element, metas_in
 Record = namedtuple("Record", "offset timestamp key value headers")
 PARTITIONS = 3
 ROOMY = Problem(max_items=10, robustness=200)
+
+
+def apply_run(state, run):
+    apply_messages(state, run, read_run(state, run, None))
 
 
 def history(rng, moves=False):

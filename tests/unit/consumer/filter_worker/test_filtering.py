@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from streamer._consumer.apply import apply_run
+from streamer._consumer.apply import apply_messages, read_run
 from streamer._consumer.filter_messages import Passed, read_filter_state, read_forwarded
 from streamer._consumer.filter_worker.follower import ServiceLadder
 from streamer._consumer.filter_worker.partition_filter import PartitionFilter
@@ -57,7 +57,9 @@ class Service:
             self.read([KafkaRecord("raw", 0, *passed) for passed in message.messages], message.end)
 
     def read(self, records, end):
-        messages = apply_run(self.state, RecordRun(0, records, end)).messages
+        run = RecordRun(0, records, end)
+        messages = read_run(self.state, run, None)
+        apply_messages(self.state, run, messages)
         self.rejected += [(records[found.index].offset, found.reason) for found in messages.rejections]
 
     def fingerprint(self):

@@ -30,9 +30,8 @@ def worn_by(deletions):
 @pytest.fixture
 def rebuilds(tmp_path):
     nowhere = SimpleNamespace(address="broker.invalid:1")
-    return Rebuilds(
-        settings_for(nowhere, "topic", tmp_path, problem=PROBLEM, auto_rebuild=True, rebuild_on="robustness")
-    )
+    options = {"auto_rebuild": True, "rebuild_on": "robustness"}
+    return Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=PROBLEM, **options), PROBLEM)
 
 
 @pytest.mark.parametrize(("deletions", "phase"), [(0, "idle"), (5, "idle"), (6, "waiting")])
@@ -63,7 +62,7 @@ def shop(tmp_path, **options):
     state = ConsumerState(Ladder(problem), "topic", offsets={0: 0})
     state.summary.add(build_batches([element(f"e{n}", 5) for n in range(2000)])[0][0])
     nowhere = SimpleNamespace(address="broker.invalid:1")
-    rebuilds = Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=problem, **options))
+    rebuilds = Rebuilds(settings_for(nowhere, "topic", tmp_path, problem=problem, **options), problem)
     return state, rebuilds
 
 

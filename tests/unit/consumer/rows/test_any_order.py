@@ -6,7 +6,7 @@ import random
 import pytest
 
 from producers import KafkaSettings
-from streamer._consumer.apply import apply_run
+from streamer._consumer.apply import apply_messages, read_run
 from streamer._consumer.rebuild.job import RebuildJob
 from streamer._consumer.rows.topic import RowTopic
 from streamer._consumer.settings import IngestSettings
@@ -55,7 +55,7 @@ def test_ids_that_are_not_keys_end_as_in_the_table(seed, compacts, tmp_path, mon
     live = ConsumerState(open_summary(PROBLEM), "t", "", dict.fromkeys(logs, 0))
     live.rows = RowTopic.open(OPTIONS, PROBLEM.schema)
     for run in polls(logs, rng):
-        apply_run(live, run)
+        apply_messages(live, run, read_run(live, run, None))
     assert rows_in(live) == expected
 
     logs = {partition: compacted(log) if compacts else log for partition, log in logs.items()}
