@@ -34,7 +34,8 @@ def with_elements(problem: Problem, contents: Contents, include: Sequence[Any]) 
         raise RequestError("include", 'an element has "features", and automatic targets need a "vector".')
     width = Width(length_of_vectors(contents.kept) if problem.compares_elements else None)
     for batch in batches:
-        for unfit in (problem.compares_elements and width.refusals(batch)) or refusals(problem, batch):
+        misshapen = width.refusals(problem, batch) if problem.compares_elements else []
+        for unfit in misshapen or refusals(problem, batch):
             raise RequestError("include", f"{unfit}.")
     kept = kept_rows.join([contents.kept, *(_as_kept(problem, batch) for batch in batches)])
     names = {key: name for batch in batches for key, name in _names(batch)}

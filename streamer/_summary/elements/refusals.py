@@ -48,5 +48,5 @@ def admit_of_one_width(problem: Problem, width: Width, batch: Batch) -> tuple[Ba
     """A vector that the metric refuses does not get to decide the length."""
     refused = refusals(problem, batch)
     if problem.looks_at_first_vectors and len(refused) < len(batch):
-        refused = width.refusals(batch) or refused
+        refused = width.refusals(problem, batch) or refused
     return without(batch, refused)

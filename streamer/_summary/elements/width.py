@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 from streamer._model.batch import Batch, Features
+from streamer._model.problem import Problem
 from streamer._model.rejections import Rejection
 from streamer._model.validation.structure_checks import pieces
 from streamer._summary.stored_arrays import require
@@ -61,11 +62,12 @@ class Width:
         if self.length is None:
             self.length = commonest_length(batches)[0]
 
-    def refusals(self, batch: Batch) -> list[Rejection]:
+    def refusals(self, problem: Problem, batch: Batch) -> list[Rejection]:
         if not len(batch):
             return []
         if isinstance(batch.content, Features):
-            detail = 'it has "features", and automatic targets need a "vector"'
+            needing = "automatic targets need" if problem.auto_targets else f"{problem.objective} needs"
+            detail = f'it has "features", and {needing} a "vector"'
         else:
             self.length = self.length or batch.content.shape[1]
             if batch.content.shape[1] == self.length:

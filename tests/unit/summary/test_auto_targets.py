@@ -122,3 +122,16 @@ def test_the_stored_sample_answers_and_goes_on():
     assert sorted(summary.recommend().ids) == ["east", "north"]
     summary.add({"id": "west", "vector": [-1, 0]})
     assert summary.recommend(remove=["east"]).value == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "needing"),
+    [({"targets": "auto:8"}, "automatic targets need"), ({"objective": "log-det"}, "log-det needs")],
+)
+def test_an_element_with_features_is_told_which_setting_needs_a_vector(settings, needing):
+    summary, element = streamer.Summary(max_items=2, **settings), {"id": "a", "features": ["jazz"]}
+    summary.add({"id": "east", "vector": [1, 0]})
+    with pytest.raises(streamer.InputError, match=f'{needing} a "vector"'):
+        summary.add(element)
+    with pytest.raises(streamer.InputError, match=f'{needing} a "vector"'):
+        summary.recommend(include=[element])
