@@ -14,7 +14,7 @@ from streamer._optimize.layout import NO_ROWS
 from streamer._optimize.representatives.likeness import EVERY_ROW, spans, weighted_sample
 from streamer._optimize.representatives.matrix_solver import GraphSolver, MatrixSolver
 from streamer._optimize.representatives.neighbours import neighbours
-from streamer._optimize.representatives.task import Choice, Task, most_gained
+from streamer._optimize.representatives.task import Choice, Task, most_gained, most_that_fit
 from streamer._optimize.representatives.weights import (
     add_mirrored_surpluses,
     add_surpluses,
@@ -140,7 +140,7 @@ def _pick(task: Task, proving: bool) -> tuple[_Picks, float]:
 
 def _expected_picks(costs: Floats, room: Floats) -> int:
     """Greedy favours cheap rows, so take the mean of what the cheapest and the usual ones would allow."""
-    most = (np.sort(costs, axis=0).cumsum(axis=0) <= room).all(axis=1).sum()
+    most = most_that_fit(costs, room)
     return max(1, math.isqrt(int(most * min(most, 1 / (costs.mean(axis=0) / room).max()))))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer._model.errors import InputError
 from streamer._optimize.representatives.likeness import EVERY_ROW
-from streamer._optimize.representatives.task import Choice, Task, most_gained
+from streamer._optimize.representatives.task import Choice, Task, most_gained, most_that_fit
 
 _MOST_CELLS = 1 << 29
 _MARGIN = 1e-5
@@ -25,15 +25,14 @@ def varied_rows(task: Task) -> Choice:
 def _greedy(task: Task, by_cost: bool) -> Choice:
     """No set is worth more than any prefix R of greedy's, plus the best gains against R."""
     usable, included, qualities = task.usable(), task.included, task.masses
-    fitting = (np.sort(task.costs[usable], axis=0).cumsum(axis=0) <= task.room).all(axis=1).sum()
-    most, count = len(included) + int(fitting), len(qualities)
+    costs, room, free = task.costs[usable], task.room.copy(), np.ones(len(usable), np.bool_)
+    most, count = len(included) + most_that_fit(costs, room), len(qualities)
     if most * count > _MOST_CELLS:
         raise InputError(
             f"log-det holds a number for each row and pick: {most * count * 8 / 1e9:,.1f} GB for {most:,} of "
             f"{count:,} rows. Lower k, pass fewer rows, or use the default objective."
         )
     factor, variances = np.empty((most, count)), task.likeness.own() * qualities**2
-    costs, room, free = task.costs[usable], task.room.copy(), np.ones(len(usable), np.bool_)
     shares = (costs / room).sum(axis=1) if by_cost else 1.0
     rows, gains, bound = np.empty(most, np.int64), np.empty(most), np.inf
     for size in range(most + 1):

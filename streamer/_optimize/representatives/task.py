@@ -52,6 +52,11 @@ class Choice(NamedTuple):
     is_bound_trivial: bool = False
 
 
+def most_that_fit(costs: Floats, room: Floats) -> int:
+    """Return a bound on how many rows fit together: as many as the cheapest in each knapsack."""
+    return int((np.sort(costs, axis=0).cumsum(axis=0) <= room).all(axis=1).sum())
+
+
 def most_gained(gains: Floats, costs: Floats, room: Floats) -> float:
     """Return a bound on the sum of `gains` over any rows that fit, from fractional knapsacks."""
     count = min(int(room[-1]), len(gains))
