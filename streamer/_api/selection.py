@@ -20,6 +20,7 @@ from streamer._model.answer import Answer, Item, TableItem
 from streamer._model.batch import Floats, Ints
 from streamer._model.budgets import ROUNDING
 from streamer._model.errors import InputError
+from streamer._model.objectives import DISTANCES, METRICS
 from streamer._model.setting_checks import checked_budgets
 from streamer._model.vectors import dense
 from streamer._model.wording import counted, quoted
@@ -31,7 +32,7 @@ from streamer._optimize.representatives.likeness import EVERY_ROW, Likeness
 from streamer._optimize.representatives.log_det import varied_rows
 from streamer._optimize.representatives.strata import by_class
 from streamer._optimize.representatives.task import Choice, Task
-from streamer._optimize.similarities import DISTANCES, METRICS, typical_distance
+from streamer._optimize.similarities import typical_distance
 
 _METRICS, _OBJECTIVES = (*METRICS, "precomputed"), ("facility-location", "log-det")
 _HIGHEST_POWER = 40

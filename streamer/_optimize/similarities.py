@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from streamer._model.batch import Floats
-from streamer._model.objectives import DISTANCES, METRICS
+from streamer._model.objectives import DISTANCES
 from streamer._model.vectors import dense, unit_rows
-
-__all__ = ["DISTANCES", "METRICS", "similarities", "squared_distances", "typical_distance"]
 
 EARTH_RADIUS = 6371.0088
 """The mean radius in kilometres, by the International Union of Geodesy and Geophysics."""

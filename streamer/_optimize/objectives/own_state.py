@@ -7,12 +7,9 @@ import functools
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamer._model.batch import Floats, Ints
-
-if TYPE_CHECKING:
-    pass
 
 BONUS_KEYS = 2**62
 """An element's bonus is the weight of a label that no other has, whose key is this or higher."""

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from streamer._model.batch import Floats, Ints
+from streamer._model.objectives import DISTANCES
 from streamer._model.vectors import dense, is_sparse, safe_to_square, unit_rows
 from streamer._optimize import clusters
-from streamer._optimize.similarities import DISTANCES, similarities, squared_distances
+from streamer._optimize.similarities import similarities, squared_distances
 
 Rows = Ints | slice
 EVERY_ROW = slice(None)

@@ -1,15 +1,12 @@
 """A batch in the one shape that the kernels read, with targets and label weights applied."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer._model.batch import Features, Floats, Ints, Texts
 from streamer._optimize.kernels.references import by_reference
-
-if TYPE_CHECKING:
-    pass
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
