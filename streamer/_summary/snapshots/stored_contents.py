@@ -1,5 +1,6 @@
 """A summary's contents as a document of plain arrays, and back. All that a kernel will trust is checked."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -7,31 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from streamer._model.batch import Texts
 from streamer._model.budgets import ROUNDING, limits
 from streamer._model.problem import Problem
 from streamer._model.validation.structure_checks import pieces
 from streamer._optimize.objectives.formula import formula_of
 from streamer._optimize.objectives.log_det import holds_vectors
 from streamer._summary.contents import Certificate, Contents, Kept
+from streamer._summary.elements import kept as kept_rows
 from streamer._summary.parts.migration import with_index
 from streamer._summary.parts.stored_groups import index_to_document, read_index
 from streamer._summary.state.max_dropped import ByLabel, MaxDropped
 from streamer._summary.state.rules import averages_of
-from streamer._summary.stored_arrays import are_json, array, names_of, offsets, require, within
+from streamer._summary.stored_arrays import array, names_of, offsets, require, within
 
 _HEAVIEST = 1e200
 
 
 def to_document(contents: Contents) -> dict[str, Any]:
     kept = contents.kept
-    return {
-        "ids": kept.ids._asdict(),
-        "metas": kept.metas._asdict(),
-        "costs": kept.costs,
-        "indptr": kept.indptr,
-        "labels": kept.labels,
-        "weights": None if (kept.weights == 1).all() else kept.weights,
+    return kept_rows.to_document(kept, binary=bool((kept.weights == 1).all())) | {
         "names": dict(contents.names),
         "certificate": _certificate_document(contents.certificate),
         "elements_seen": contents.elements_seen,
@@ -75,25 +70,13 @@ def from_document(problem: Problem, document: Mapping[str, Any]) -> Contents:
 
 
 def _kept(problem: Problem, document: Mapping[str, Any]) -> Kept:
-    ids, metas = _texts(document["ids"], "ids"), _texts(document["metas"], "metas")
-    require(len(set(map(bytes.decode, pieces(ids)))) == ids.size == metas.size, "ids")
-    require(are_json(metas), "metas")
-
-    costs = array(document, "costs", np.float64, (ids.size, len(problem.budgets)))
-    labels = array(document, "labels", np.int64, (None,))
-    indptr = offsets(array(document, "indptr", np.int64, (ids.size + 1,)), len(labels), "indptr")
-    unweighted = document["weights"] is None
-    weights = np.ones(len(labels)) if unweighted else array(document, "weights", np.float64, labels.shape)
-    require(unweighted or not formula_of(problem).binary, "weights")
-    require(within(costs, 0, limits(problem) * ROUNDING), "costs")
-    require(within(weights, np.nextafter(0, 1), _HEAVIEST), "weights")
+    kept = kept_rows.from_document(document, len(problem.budgets))
+    require(len(set(map(bytes.decode, pieces(kept.ids)))) == kept.size, "ids")
+    require(document["weights"] is None or not formula_of(problem).binary, "weights")
+    require(within(kept.costs, 0, limits(problem) * ROUNDING), "costs")
+    require(within(kept.weights, np.nextafter(0, 1), _HEAVIEST), "weights")
     # Copies can be written, like a ladder's own arrays, so the kernels are not compiled a second time.
-    return Kept(ids, metas, costs.copy(), indptr.copy(), labels.copy(), weights.copy())
-
-
-def _texts(document: Mapping[str, Any], name: str) -> Texts:
-    data = array(document, "data", np.uint8, (None,))
-    return Texts(data.copy(), offsets(array(document, "offsets", np.int64, (None,)), len(data), name).copy())
+    return copy.deepcopy(kept)
 
 
 def _certificate(problem: Problem, document: Mapping[str, Any], size: int) -> Certificate:
