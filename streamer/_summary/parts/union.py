@@ -13,8 +13,7 @@ from streamer._summary.contents import Certificate, Contents, GroupIndex, Kept
 from streamer._summary.elements import kept as kept_rows
 from streamer._summary.parts.group_keys import GroupReader
 from streamer._summary.state.label_names import names_among
-from streamer._summary.state.label_values import table_of, values_of
-from streamer._summary.state.max_dropped import ByLabel
+from streamer._summary.state.label_values import numbers_in
 from streamer._summary.state.rules import averages_of
 
 
@@ -68,7 +67,7 @@ def _places_among(known: Ints, keys: Ints) -> Ints:
     """Return where each key is among the known ones, or -1. Only `keys` go into a table: they are fewer."""
     places = np.full(len(keys), -1)
     if len(known) and len(keys):
-        rows = values_of(table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1))), known).astype(np.int64)
+        rows = numbers_in(keys, known)
         found = np.flatnonzero(rows)
         places[rows[found] - 1] = found
     return places

@@ -7,8 +7,7 @@ import numpy as np
 from streamer._model.batch import Features, Ints, take_ranges
 from streamer._model.validation.structure_checks import pieces
 from streamer._optimize.keys import label_keys
-from streamer._summary.state.label_values import table_of, values_of
-from streamer._summary.state.max_dropped import ByLabel
+from streamer._summary.state.label_values import numbers_in
 
 _BYTES_A_NAME = 130
 """About what a dictionary, a number and a string take, beside the text itself."""
@@ -18,8 +17,7 @@ def names_among(names: Mapping[int, str], labels: Ints) -> dict[int, str]:
     if not names:
         return {}
     keys = np.sort(np.fromiter(names, np.int64, len(names)))
-    numbers = values_of(table_of(ByLabel(keys, np.arange(1.0, len(keys) + 1))), labels).astype(np.int64)
-    present = np.bincount(numbers, minlength=len(keys) + 1)[1:] > 0
+    present = np.bincount(numbers_in(keys, labels), minlength=len(keys) + 1)[1:] > 0
     return {key: names[key] for key in keys[present].tolist()}
 
 

@@ -67,6 +67,11 @@ def values_of(table: LabelValues, keys: Ints) -> Floats:
     return table.values[places_of(table, keys)]
 
 
+def numbers_in(listed: Ints, keys: Ints) -> Ints:
+    """Return where each key is in `listed`, counted from 1, or else 0. Only `listed` goes into a table."""
+    return values_of(table_of(ByLabel(listed, np.arange(1.0, len(listed) + 1))), keys).astype(np.int64)
+
+
 def places_of(table: LabelValues, keys: Ints) -> Ints:
     places = np.empty(len(keys), np.int64)
     _look_up(table, keys, places)
