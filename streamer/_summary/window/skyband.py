@@ -11,12 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer._model.batch import Batch, Features, Floats, Ints, Texts
-from streamer._model.budgets import ROUNDING, limits
 from streamer._model.problem import Problem
 from streamer._model.validation.structure_checks import pieces
 from streamer._optimize.kernels.compile import kernel
 from streamer._optimize.keys import label_keys
-from streamer._optimize.objectives.formula import formula_of
 from streamer._summary.contents import Contents, Kept
 from streamer._summary.elements import kept as kept_rows
 from streamer._summary.elements.row_maker import RowMaker
@@ -43,15 +41,14 @@ class Skyband:
     """Arrivals are only appended. Each time that enough have come, a cut keeps at most `size`."""
 
     def __init__(self, problem: Problem, window: float, size: int, memory: int) -> None:
-        self._problem, self._window, self.size = problem, window, size
-        self._formula, self._averages = formula_of(problem), rules_of(problem).averages
-        self._make_rows = RowMaker(problem)
+        self._problem, self._window, self._size = problem, window, size
+        self._rules, self._make_rows = rules_of(problem), RowMaker(problem)
         self._memory, self._bytes_a_cut = memory // 2, min(memory // 2, _BYTES_A_CUT)
         self._blocks = [(kept_rows.empty(len(problem.budgets)), np.zeros(0, _FACTS))]
         """Elements in order of arrival, and their facts. One that can be in no answer has a value of 0."""
         self._arrived = 0
         """The bytes since the last cut, where a small element counts as its share of a cut."""
-        self._cells, self._max_densities = np.zeros(0, np.int64), np.zeros((0, len(self._averages)))
+        self._cells, self._max_densities = np.zeros(0, np.int64), np.zeros((0, len(self._rules.averages)))
         self._names: dict[int, str] = {}
         self._unread_names: list[Texts] = []
         """Those of the latest batches. Few of them will be needed, so they are looked up late."""
@@ -99,9 +96,9 @@ class Skyband:
 
     def _facts(self, block: Kept, times: Floats, keys: Ints) -> NDArray[Any]:
         facts = np.empty(block.size, _FACTS)
-        fits = (block.costs <= limits(self._problem) * ROUNDING).all(axis=1)
+        fits = (block.costs <= self._rules.limits).all(axis=1)
         facts["key"], facts["time"] = keys, times
-        facts["value"] = kept_rows.values_alone(self._formula, block) * fits
+        facts["value"] = kept_rows.values_alone(self._rules.formula, block) * fits
         sizes = _BYTES_A_LABEL * block.indptr + block.ids.offsets + block.metas.offsets
         if len(block.labels) and block.labels.min() < 0:
             sizes += _BYTES_A_NAME * np.append(0, (block.labels < 0).cumsum())[block.indptr]
@@ -131,23 +128,23 @@ class Skyband:
         rows = rows[np.argsort(facts["time"][rows], kind="stable")]
         values, times = facts["value"][rows], facts["time"][rows]
         costs = normalised_costs(
-            rules_of(self._problem), np.concatenate([block.costs for block, _ in self._blocks])[rows]
+            self._rules, np.concatenate([block.costs for block, _ in self._blocks])[rows]
         )
         mean_costs = np.maximum(costs[:, :-1].sum(axis=1) / max(1, costs.shape[1] - 1), 1)
         grades = np.floor((np.log(values) - np.log(mean_costs)) / _GRADE).astype(np.int64)
         densest = np.argsort(-grades, kind="stable")[: self._problem.max_items]
         items = int((mean_costs[densest].cumsum() <= self._problem.max_items).sum())
-        size = min(self.size, wanted_size(self._problem, items))
+        size = min(self._size, wanted_size(self._problem, items))
         order = np.argsort(_count_newer_and_as_good(grades, size), kind="stable")[:size]
         dropped = np.ones(len(rows), bool)
         dropped[order[facts["bytes"][rows[order]].cumsum() <= self._memory]] = False
 
         cells, firsts = np.unique(self._cell(times[dropped]), return_index=True)
         with np.errstate(divide="ignore", over="ignore"):
-            densities = values[dropped] / (self._averages @ costs[dropped].T)
+            densities = values[dropped] / (self._rules.averages @ costs[dropped].T)
         live = self._cells >= self._cell(cutoff)
         cells, places = np.unique(np.append(self._cells[live], cells), return_inverse=True)
-        max_densities = np.zeros((len(cells), len(self._averages)))
+        max_densities = np.zeros((len(cells), len(self._rules.averages)))
         found = np.maximum.reduceat(densities, firsts, axis=1).T
         np.maximum.at(max_densities, places, np.vstack([self._max_densities[live], found]))
         return np.sort(rows[~dropped]), cells, max_densities
@@ -190,7 +187,7 @@ class Skyband:
         block, facts = self._take(rows)
         live = np.flatnonzero(facts["time"] > cutoff)
         densities = max_densities[cells >= self._cell(np.float64(cutoff))].max(axis=0, initial=0)
-        kept = kept_rows.cleaned(kept_rows.take(block, live), binary=self._formula.binary)
+        kept = kept_rows.cleaned(kept_rows.take(block, live), binary=self._rules.formula.binary)
         return kept, facts["time"][live], densities
 
     def _look(self) -> tuple[Ints, Ints, Floats]:
@@ -229,7 +226,9 @@ class Skyband:
             facts[name] = array(state, name, _FACTS[name], (block.size,))
         self._names = dict(names_of(state, block.labels, needed=False))
         self._cells = array(state, "cells", np.int64, (None,))
-        self._max_densities = array(state, "records", np.float64, (len(self._cells), len(self._averages)))
+        self._max_densities = array(
+            state, "records", np.float64, (len(self._cells), len(self._rules.averages))
+        )
         require(within(facts["time"], -1e11, 1e11) and within(facts["value"], 0, 1e200), "skyband")
         require(within(self._max_densities, 0, np.inf) and type(state["arrived"]) is int, "skyband")
         # A lower --max-memory than before may make a cut due at once.
