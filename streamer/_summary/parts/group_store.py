@@ -91,14 +91,17 @@ def existing_groups(members: Members) -> Ints:
     return np.flatnonzero((groups["size"] > 0) | groups["recorded"])
 
 
+def in_order_of_keys(members: Members, groups: Ints) -> Ints:
+    return groups[np.argsort(members.groups["key"][groups])]
+
+
 def pack(members: Members) -> Packed:
     """No entry may be lost: the ladders must have been told."""
     rows = np.flatnonzero(members.rows["holders"][: members.counts[0]["rows"]])
     starts, entries = kept_rows.take_spans(members.entries, members.entry_starts, rows)
     kept, values = kept_rows.take(members.store, rows), members.rows["value"][rows]
     groups = members.groups[: members.counts[0]["groups"]]
-    recorded = np.flatnonzero(groups["recorded"])
-    recorded = recorded[np.argsort(groups["key"][recorded])]
+    recorded = in_order_of_keys(members, np.flatnonzero(groups["recorded"]))
     return Packed(
         Block(kept, values, starts, entries["key"].copy()),
         entries["standing"].copy(),

@@ -147,10 +147,9 @@ class Groups:
         members = self.members
         entries = group_store.entries_of(members, group)
         if members.groups[group]["has_lost"]:
-            is_lost, ladder = members.entries["standing"][entries] == LOST, self.ladder_of(group)
-            before = ladder.bytes
-            ladder.delete(self._ids_of(entries[is_lost]))
-            self.count_ladder_bytes(ladder.bytes - before)
+            is_lost = members.entries["standing"][entries] == LOST
+            with self._resizing(self._ladder_of(group)) as ladder:
+                ladder.delete(self._ids_of(entries[is_lost]))
             members.entries["standing"][entries[is_lost]], members.groups["has_lost"][group] = OUT, False
             entries = entries[~is_lost]
         return entries
@@ -162,7 +161,17 @@ class Groups:
         self._ladder_bytes += more
         self.members.counts["most_bytes"] = self._memory // 2 - self._ladder_bytes
 
-    def ladder_of(self, group: int) -> Ladder:
+    @contextmanager
+    def _resizing(self, ladder: Ladder) -> Iterator[Ladder]:
+        """Count the bytes by which the ladder grows or shrinks meanwhile."""
+        before = ladder.bytes
+        yield ladder
+        self.count_ladder_bytes(ladder.bytes - before)
+
+    def _raise_densities(self, groups: Ints | int, densities: Floats) -> None:
+        self.members.densities[groups] = np.maximum(self.members.densities[groups], densities)
+
+    def _ladder_of(self, group: int) -> Ladder:
         key = int(self.members.groups[group]["key"])
         if key not in self.ladders:
             self.ladders[key] = Ladder(self.problem, small=True)
@@ -181,18 +190,18 @@ class Groups:
     def _cut(self, group: int) -> None:
         members, custom = self.members, self.rules.formula.custom
         try:
-            ladder = self.ladder_of(group)
+            ladder = self._ladder_of(group)
         except InputError:  # The cap has no room for even an empty one.
             self._keep_fewer()
             return
         entries = self._held_entries(group)
         waiting = members.entries["row"][entries[members.entries["standing"][entries] == WAITING]]
-        store, before = members.store, ladder.bytes
+        store = members.store
         if not custom:  # The ladder needs no copy of the meta.
             store = store._replace(metas=Texts(store.metas.data, np.broadcast_to(0, store.indptr.shape)))
         kept = kept_rows.take(store, waiting)
-        ladder.add_kept(kept, self.names.among(kept.labels) if custom else {})
-        self.count_ladder_bytes(ladder.bytes - before)
+        with self._resizing(ladder):
+            ladder.add_kept(kept, self.names.among(kept.labels) if custom else {})
         stays = ladder.keeps(self._ids_of(entries))
         members.entries["standing"][entries[stays]] = IN_LADDER
         # A basket that must have one of this group may afford only its cheapest. Those wait on.
@@ -232,9 +241,7 @@ class Groups:
         for group, ladder in zip(
             group_store.group_numbers(members, keys), self.ladders.values(), strict=True
         ):
-            members.densities[group] = np.maximum(
-                members.densities[group], ladder.record().certificate.densities
-            )
+            self._raise_densities(group, ladder.record().certificate.densities)
         self.ladders = {}
         self.count_ladder_bytes(-self._ladder_bytes)
         held, standings = self._held(), members.entries["standing"]
@@ -250,7 +257,7 @@ class Groups:
     def _share_some_groups(self) -> None:
         """Take their parts from a sixteenth of the groups. Keys are hashes, so they choose without bias."""
         members, groups = self.members, group_store.existing_groups(self.members)
-        groups = groups[np.argsort(members.groups["key"][groups])[: len(groups) // 16 + 1]]
+        groups = group_store.in_order_of_keys(members, groups)[: len(groups) // 16 + 1]
         held = self._held()
         members.counts["is_full"], members.groups["recorded"][groups] = True, True
         membership.release_entries(members, held[np.isin(members.entries["group"][held], groups)])
@@ -266,19 +273,18 @@ class Groups:
         unlisted = ours[~np.isin(members.groups["key"][ours], records.keys)]
         if records.others.any():
             members.groups["recorded"][unlisted] = True
-            members.densities[unlisted] = np.maximum(members.densities[unlisted], records.others)
+            self._raise_densities(unlisted, records.others)
         has_part = (group_store.group_numbers(members, records.keys) >= 0) | ~counts["is_full"]
         keys = records.keys[has_part]
         groups = group_store.group_numbers(members, keys, recording=True)
-        members.densities[groups] = np.maximum(members.densities[groups], records.densities[has_part])
+        self._raise_densities(groups, records.densities[has_part])
         np.maximum(members.others, records.others, out=members.others)
         for key, group in zip(keys.tolist(), groups.tolist(), strict=True):
             if (record := records.ladders.get(key)) and counts["most_each"]:
-                members.densities[group] = np.maximum(members.densities[group], record.certificate.densities)
+                self._raise_densities(group, record.certificate.densities)
             elif record:
-                before = (ladder := self.ladder_of(group)).bytes
-                ladder.absorb_certificate(record.certificate)
-                self.count_ladder_bytes(ladder.bytes - before)
+                with self._resizing(self._ladder_of(group)) as ladder:
+                    ladder.absorb_certificate(record.certificate)
         self._give_way()
 
     def contents(self, of_all: Floats) -> Contents:
@@ -286,8 +292,7 @@ class Groups:
         packed, members = self.packed(), self.members
         keys, densities, is_full = packed.groups, packed.densities, bool(members.counts[0]["is_full"])
         if is_full or members.others.any():  # To be listed is then what marks a group as whole.
-            groups = group_store.existing_groups(members)
-            groups = groups[np.argsort(members.groups["key"][groups])]
+            groups = group_store.in_order_of_keys(members, group_store.existing_groups(members))
             keys, densities = members.groups["key"][groups], members.densities[groups]
         ladders = {key: ladder.record() for key, ladder in sorted(self.ladders.items())}
         records = GroupRecords(
