@@ -63,11 +63,15 @@ class CheckedChunk(NamedTuple):
         )
 
     def before_first_fault(self) -> Iterator[Batch]:
-        left = self.rejections[0].index if self.rejections else sys.maxsize
-        for batch in self.batches:
-            if left > 0:
-                yield batch if len(batch) <= left else batch.take(np.arange(left))
-            left -= len(batch)
+        return first_rows(self.batches, self.rejections[0].index if self.rejections else sys.maxsize)
+
+
+def first_rows(batches: Iterable[Batch], rows: int) -> Iterator[Batch]:
+    for batch in batches:
+        if rows <= 0:
+            return
+        yield batch if len(batch) <= rows else batch.take(np.arange(rows))
+        rows -= len(batch)
 
 
 def with_progress(chunks: Iterable[CheckedChunk]) -> Iterator[CheckedChunk]:
@@ -140,9 +144,7 @@ class UnknownKeys:
             )
 
 
-def element_chunks(
-    elements: Any, schema: Schema, unknown_keys: UnknownKeys | None = None
-) -> Iterator[CheckedChunk]:
+def element_chunks(elements: Any, schema: Schema, unknown_keys: UnknownKeys) -> Iterator[CheckedChunk]:
     if isinstance(elements, Mapping):
         elements = [elements]
     elif len(getattr(elements, "shape", ())) == 2:
@@ -153,7 +155,6 @@ def element_chunks(
         )
     position = 0
     for chunk in _chunks(iter(elements)):
-        if unknown_keys:
-            unknown_keys.check(chunk)
+        unknown_keys.check(chunk)
         yield CheckedChunk(position, *build_batches(chunk, schema))
         position += len(chunk)

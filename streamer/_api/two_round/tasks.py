@@ -3,12 +3,13 @@
 import os
 import secrets
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamer._api.elements import first_rows
 from streamer._api.two_round.notes import Notes
 from streamer._api.two_round.pages import Output, paginate
 from streamer._formats.files.options import ReadOptions
@@ -71,7 +72,7 @@ def count(job: Job, part: Part) -> int:
 def sample(job: Job, part: Part, share: float) -> Output[None]:
     """Return this share of the part's elements, from its start."""
     batches, total = _start(job, part, share * part.size) if part.size else (job.read(part), count(job, part))
-    return Output(None, paginate(_first(batches, int(share * total))))
+    return Output(None, paginate(first_rows(batches, int(share * total))))
 
 
 def screen(job: Job, part: Part, sampled: int, stale: SampleLadder) -> Output[Screened]:
@@ -117,11 +118,3 @@ def _start(job: Job, part: Part, size: float) -> tuple[list[Batch], int]:
         batches.append(batch)
         covered = notes.bytes_read
     return batches, sum(map(len, batches))
-
-
-def _first(batches: Iterable[Batch], rows: int) -> Iterator[Batch]:
-    for batch in batches:
-        if rows <= 0:
-            return
-        yield batch if len(batch) <= rows else batch.take(np.arange(rows))
-        rows -= len(batch)
