@@ -6,7 +6,7 @@ import pytest
 from kafka import TopicPartition
 
 from streamer._consumer.errors import RebuildRefused
-from streamer._formats.wire.decoder import encode_batch
+from streamer._formats.wire.batch_message import encode_batch
 from streamer._model.problem import Problem
 from streamer._model.validation.validate import build_batches
 from streamer._summary.ladder import Ladder

@@ -11,7 +11,7 @@ from kafka import KafkaProducer, TopicPartition
 from producers import Producer
 from producers._generated import catalogue
 from streamer._consumer.errors import LagTimeout
-from streamer._formats.wire.decoder import encode_batch
+from streamer._formats.wire.batch_message import encode_batch
 from streamer._model.problem import Problem
 from streamer._model.validation.validate import build_batches
 from tests.support.environment import wait_for

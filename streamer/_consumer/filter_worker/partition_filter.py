@@ -10,7 +10,7 @@ from streamer._consumer.decode import Messages, decode, decode_rows
 from streamer._consumer.failing_elements import reject_failing
 from streamer._consumer.filter_messages import Forwarded, Passed
 from streamer._consumer.filter_worker.follower import ServiceLadder
-from streamer._formats.wire.decoder import encode_batch
+from streamer._formats.wire.batch_message import encode_batch
 from streamer._model.batch import Batch, Ints
 from streamer._model.errors import InputError
 from streamer._summary.ladder import Dropped, Ladder

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import msgspec
 
-from streamer._formats.wire.batch_message import encode_batch as encode_batch
 from streamer._formats.wire.batch_message import unpack_batch
 from streamer._formats.wire.single_message import LARGE_BYTES, looks_like_json, parse_json, parse_msgpack
 from streamer._model.batch import Batch, Schema

@@ -7,7 +7,8 @@ from itertools import pairwise
 import msgpack
 import numpy as np
 
-from streamer._formats.wire.decoder import decode_json_lines, decode_messages, encode_batch
+from streamer._formats.wire.batch_message import encode_batch
+from streamer._formats.wire.decoder import decode_json_lines, decode_messages
 from streamer._model import limits
 from streamer._model.batch import Features, Schema
 from streamer._model.rejections import REASONS

@@ -13,7 +13,7 @@ from streamer._consumer.decode import decode
 from streamer._consumer.rebuild.versions import Versions
 from streamer._consumer.rounds import read_round
 from streamer._consumer.state import ConsumerState
-from streamer._formats.wire.decoder import encode_batch
+from streamer._formats.wire.batch_message import encode_batch
 from streamer._kafka.probe import TopicView
 from streamer._kafka.reader import RecordRun
 from streamer._kafka.time_order import TimeOrder

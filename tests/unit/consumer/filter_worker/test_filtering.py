@@ -15,7 +15,7 @@ from streamer._consumer.filter_worker.partition_filter import PartitionFilter
 from streamer._consumer.filtered.epochs import Epochs
 from streamer._consumer.settings import IngestSettings
 from streamer._consumer.state import ConsumerState
-from streamer._formats.wire.decoder import encode_batch
+from streamer._formats.wire.batch_message import encode_batch
 from streamer._kafka.reader import RecordRun
 from streamer._kafka.records import KafkaRecord
 from streamer._kafka.settings import KafkaSettings

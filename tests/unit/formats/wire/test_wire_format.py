@@ -10,7 +10,8 @@ import msgpack
 import numpy as np
 import pytest
 
-from streamer._formats.wire.decoder import decode_json_lines, decode_messages, encode_batch
+from streamer._formats.wire.batch_message import encode_batch
+from streamer._formats.wire.decoder import decode_json_lines, decode_messages
 from streamer._model import limits
 from streamer._model.batch import Batch, Schema, Texts
 from streamer._model.errors import InputError
