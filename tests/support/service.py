@@ -99,7 +99,7 @@ class Service:
     def recommend(self, **body):
         """Return the answer without its age, which alone differs from one moment to the next."""
         answer = _json(self.http.post("/v1/recommendations", json=body), 200)
-        del answer["age_seconds"]
+        answer.pop("age_seconds", None)  # An older release gives none.
         return answer
 
     def age(self, **body):
