@@ -2,26 +2,31 @@
 
 git worktree add ../released bbbf7c6
 python -m scripts.upgrade_test ../released
+
+Flags that it does not know, such as --group-by year, go to the service whose state folder is upgraded.
 """
 
 import argparse
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
 
 from producers import Producer
 from producers._record_shop import catalogue_elements
 from tests.support.kafka.apache_kafka import ApacheKafka
-from tests.support.service import run_streamer, running, running_service
+from tests.support.service import running, running_service
 
 PROBLEM = ["--budget", "price=100", "--max-items", "10", "--no-auto-rebuild"]
 Check = tuple[str, bool]
 
 
-def state_folder(kafka: ApacheKafka, old: dict[str, str], folder: Path) -> Iterator[Check]:
-    flags, stream = [*PROBLEM, "--bootstrap-servers", kafka.address], catalogue_elements()
+def state_folder(
+    kafka: ApacheKafka, old: dict[str, str], folder: Path, settings: list[str]
+) -> Iterator[Check]:
+    flags, stream = [*PROBLEM, *settings, "--bootstrap-servers", kafka.address], catalogue_elements()
     with Producer(kafka.address, "elements", partitions=3) as producer:
         with running_service(folder / "upgraded", *flags, "--checkpoint-interval", 0.1, env=old) as service:
             producer.send_batch(islice(stream, 20_000))
@@ -51,13 +56,15 @@ def beside(kafka: ApacheKafka, old: dict[str, str], folder: Path, newer: str) ->
     topics = ["--bootstrap-servers", kafka.address, "--raw-topic", f"{newer}-raw", "--topic", newer]
     with running_service(folder / newer, *PROBLEM, *topics, env=of_service) as service:
         worker = ["filter", *topics, "--service", service.url, "--group", f"{newer}-filters"]
-        if newer == "service":
-            said = run_streamer(*worker, env=old, check=False).stderr
-            yield "an old worker stops, and says to upgrade it", "Upgrade Streamer" in said
-        with running(*worker), Producer(kafka.address, f"{newer}-raw") as producer:
+        with Producer(kafka.address, f"{newer}-raw") as producer:
             producer.send_batch(islice(catalogue_elements(), 30_000))
-            producer.flush()
-            yield f"newer {newer}: a new worker loses nothing", service.snapshot()["elements_seen"] == 30_000
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(running(*worker, env=of_followers))
+            except AssertionError as log:
+                yield "an old worker stops, and says to upgrade it", "Upgrade Streamer" in str(log)
+                stack.enter_context(running(*worker))
+            yield f"newer {newer}: the worker loses nothing", service.snapshot()["elements_seen"] == 30_000
         with running("serve", "--follow", service.url, env=of_followers) as replica:
             ours, theirs = service.recommend(), replica.recommend()
             agrees = min(ours["upper_bound"], theirs["upper_bound"]) >= max(ours["value"], theirs["value"])
@@ -67,12 +74,13 @@ def beside(kafka: ApacheKafka, old: dict[str, str], folder: Path, newer: str) ->
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("checkout", type=Path, help="the source of the older release")
+    options, settings = parser.parse_known_args()
     # Without the second, Python would import the checkout in the working directory.
-    old = {"PYTHONPATH": str(parser.parse_args().checkout.resolve(strict=True)), "PYTHONSAFEPATH": "1"}
+    old = {"PYTHONPATH": str(options.checkout.resolve(strict=True)), "PYTHONSAFEPATH": "1"}
     failures = 0
     with ApacheKafka() as kafka, tempfile.TemporaryDirectory() as folder:
         runs = [beside(kafka, old, Path(folder), newer) for newer in ("followers", "service")]
-        for run in state_folder(kafka, old, Path(folder)), *runs:
+        for run in state_folder(kafka, old, Path(folder), settings), *runs:
             for what, holds in run:
                 print(f"{what}: {'yes' if holds else 'NO'}", flush=True)
                 failures += not holds
