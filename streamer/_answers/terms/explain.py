@@ -8,6 +8,7 @@ from streamer._answers.terms.labels import LabelWeights, NamedLabels
 from streamer._model.batch import Floats, Ints, take_ranges
 from streamer._optimize.kernels.compile import lean_kernel
 from streamer._optimize.objectives.formula import Formula, gain, merge
+from streamer._optimize.objectives.own_state import BONUS_KEYS
 from streamer._summary.contents import Kept
 
 MOST_LABELS = 10
@@ -25,7 +26,7 @@ def covered_labels(
     alone = gains.copy()
     _weights_to_gains(formula, np.arange(len(keys)), np.zeros(len(keys)), alone)
     _weights_to_gains(formula, numbers, np.zeros(len(distinct)), gains)
-    gains[gains <= _RESIDUE * alone] = 0.0
+    gains[(gains <= _RESIDUE * alone) | (keys >= BONUS_KEYS)] = 0.0
     if weights is not None:
         gains *= weights.of(distinct)[numbers]
     covers = []

@@ -174,6 +174,12 @@ def test_a_requests_weights_leave_bonuses_alone():
     assert (answer.ids, answer.value, answer.items[0].covers) == (["a"], 8, ())
 
 
+def test_a_bonus_takes_no_place_among_the_labels_that_explain_an_item():
+    summary = Summary(bonus={"stars": 2}, max_items=1)
+    summary.add({"id": "a", "features": list("abcdefghij"), "meta": {"stars": 4}})
+    assert sorted(summary.recommend(explain=True).items[0].covers) == list("abcdefghij")
+
+
 @pytest.mark.parametrize(
     ("settings", "bad", "cause"),
     [
