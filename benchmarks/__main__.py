@@ -48,6 +48,7 @@ GROUPS = {
 }
 BESIDE_ANOTHER = {
     "matrix": "versions:add_matrix",
+    "service-rate": "service.throughput:beside_another",
     "first-run": "versions:first_run",
     "idle-memory": "versions:idle_memory",
 }

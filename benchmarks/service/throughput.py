@@ -21,12 +21,14 @@ CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", 
 _NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
 
 
-def serve(address: str, topic: str, count: int, options: list[str]) -> float:
+def serve(
+    address: str, topic: str, count: int, options: list[str], env: dict[str, str] | None = None
+) -> float:
     """Return the elements a second of a new service, from its first word with the broker to a snapshot."""
     arguments = ["--bootstrap-servers", address, "--topic", topic, *options]
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         with broker_paused():
-            service = stack.enter_context(running_service(folder, *arguments))
+            service = stack.enter_context(running_service(folder, *arguments, env=env))
         start = time.perf_counter()
         if service.snapshot(timeout=600)["elements_seen"] != count:
             raise RuntimeError("The snapshot has not seen every element.")
@@ -58,6 +60,26 @@ def service(plan: Plan) -> Iterator[Ratio]:
     ]:
         detail = f"{per_second(ours)} beside {per_second(theirs)}"
         yield Ratio(what, beside, over(ours, theirs), detail, at_least=target)
+
+
+def beside_another(plan: Plan) -> Iterator[Ratio]:
+    """Both checkouts read the same topics in turn, so no bare loop adds its own noise."""
+    sides = [{"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1"} for checkout in (CHECKOUT, plan.against)]
+    with apache_kafka() as kafka:
+        for what, stream, options in [
+            ("single messages", generated.skewed(plan.of(500_000)), PROBLEM),
+            ("single, text labels and meta", generated.catalogue(plan.of(300_000)), CATALOGUE),
+            ("batch messages", generated.skewed(plan.of(5_000_000)), PROBLEM),
+        ]:
+            topic = filled_topic(kafka, stream, single=what.startswith("single"))
+            runs = [partial(serve, kafka.address, *topic, options, env) for env in sides]
+            ours, theirs = (
+                rates[1:] for rates in in_turn(plan.rounds + 1, *runs)
+            )  # The first warms the broker.
+            detail = f"{per_second(ours)} beside {per_second(theirs)}"
+            yield Ratio(
+                f"service rate, {what}", "the other checkout", over(ours, theirs), detail, at_least=1 / 1.2
+            )
 
 
 def produce(plan: Plan) -> Iterator[Ratio]:
