@@ -17,7 +17,7 @@ from benchmarks.__main__ import GROUPS
 from benchmarks.measure import Plan
 if sys.argv[1] in GROUPS:
     for ratio in pkgutil.resolve_name("benchmarks." + GROUPS[sys.argv[1]])(Plan(1, float(sys.argv[2]))):
-        print("ratio", json.dumps(dataclasses.asdict(ratio)))
+        print("ratio", json.dumps(dataclasses.asdict(ratio), default=float))
 """
 
 
