@@ -17,6 +17,7 @@ from streamer._kafka.reader import Reader, RecordRun
 from streamer._kafka.time_order import TimeOrderedReader
 from streamer._kafka.watcher import Watcher
 from streamer._model.errors import BrokerError
+from streamer._model.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -87,9 +88,8 @@ class TopicReader:
         if not view.lag(state.offsets):
             self.error = None
         if self.error is None:
-            log.info(
-                "Reading %s: %d partitions, lag %d.", state.topic, len(view.ends), view.lag(state.offsets)
-            )
+            partitions = counted(len(view.ends), "partition")
+            log.info("Reading %s: %s, lag %d.", state.topic, partitions, view.lag(state.offsets))
         return self._connect(state)
 
     def _read(self, reader: RunSource, state: ConsumerState, seconds: float) -> list[RecordRun]:
