@@ -1,4 +1,4 @@
-"""What the service and its filter workers send each other. See docs/running/scaling.md."""
+"""What the service and its filter workers send each other. See docs/how-it-works/workers.md."""
 
 from typing import Annotated, Any, NamedTuple, TypeVar
 
