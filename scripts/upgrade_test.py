@@ -17,7 +17,7 @@ from pathlib import Path
 from producers import Producer
 from producers._record_shop import catalogue_elements
 from tests.support.kafka.apache_kafka import ApacheKafka
-from tests.support.service import running, running_service
+from tests.support.service import running, running_service, source_from
 
 PROBLEM = ["--budget", "price=100", "--max-items", "10", "--no-auto-rebuild"]
 Check = tuple[str, bool]
@@ -75,8 +75,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("checkout", type=Path, help="the source of the older release")
     options, settings = parser.parse_known_args()
-    # Without the second, Python would import the checkout in the working directory.
-    old = {"PYTHONPATH": str(options.checkout.resolve(strict=True)), "PYTHONSAFEPATH": "1"}
+    old = source_from(options.checkout.resolve(strict=True))
     failures = 0
     with ApacheKafka() as kafka, tempfile.TemporaryDirectory() as folder:
         runs = [beside(kafka, old, Path(folder), newer) for newer in ("followers", "service")]

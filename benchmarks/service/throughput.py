@@ -15,7 +15,7 @@ from benchmarks.streams import PROBLEM, write_json_lines
 from producers import _generated as generated
 from tests.support.environment import CHECKOUT
 from tests.support.kafka.brokers import unique_topic
-from tests.support.service import run_streamer, running_service
+from tests.support.service import run_streamer, running_service, source_from
 
 CATALOGUE = ["--budget", "price=100", "--budget", "minutes=400", "--max-items", "10"]
 _NO_FILES = ["--snapshot-interval", "0", "--checkpoint-interval", "0"]
@@ -64,7 +64,7 @@ def service(plan: Plan) -> Iterator[Ratio]:
 
 def beside_another(plan: Plan) -> Iterator[Ratio]:
     """Both checkouts read the same topics in turn, so no bare loop adds its own noise."""
-    sides = [{"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1"} for checkout in (CHECKOUT, plan.against)]
+    sides = [source_from(CHECKOUT), source_from(plan.against)]
     with apache_kafka() as kafka:
         for what, stream, options in [
             ("single messages", generated.skewed(plan.of(500_000)), PROBLEM),
@@ -73,9 +73,8 @@ def beside_another(plan: Plan) -> Iterator[Ratio]:
         ]:
             topic = filled_topic(kafka, stream, single=what.startswith("single"))
             runs = [partial(serve, kafka.address, *topic, options, env) for env in sides]
-            ours, theirs = (
-                rates[1:] for rates in in_turn(plan.rounds + 1, *runs)
-            )  # The first warms the broker.
+            # The first round only warms the broker.
+            ours, theirs = (rates[1:] for rates in in_turn(plan.rounds + 1, *runs))
             detail = f"{per_second(ours)} beside {per_second(theirs)}"
             yield Ratio(
                 f"service rate, {what}", "the other checkout", over(ours, theirs), detail, at_least=1 / 1.2

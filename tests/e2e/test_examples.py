@@ -1,5 +1,4 @@
 import csv
-import importlib.util
 import os
 import re
 import subprocess
@@ -7,13 +6,12 @@ import sys
 
 import pytest
 
-from tests.support.environment import CHECKOUT, unavailable
+from tests.support.environment import CHECKOUT, require_examples
+from tests.support.manual import blocks
 
 
 def run(example, *arguments, needs):
-    for module in needs:
-        if importlib.util.find_spec(module) is None:
-            unavailable(f'{module} is missing: install the "examples" extra')
+    require_examples(needs)
     command = [sys.executable, CHECKOUT / "examples" / example, *arguments]
     environment = os.environ | {"PYTHONPATH": str(CHECKOUT), "PYTHONUTF8": "1"}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment, check=False)
@@ -36,21 +34,17 @@ def test_the_movie_example_gives_each_user_their_own_ten_movies_that_they_have_n
 
 def test_the_code_in_the_librarys_manual_runs_and_its_assertions_hold(tmp_path, monkeypatch):
     manual = (CHECKOUT / "docs/reference/python.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    assert len(blocks) >= 5
+    code = blocks(manual, "python")
+    assert len(code) >= 5
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks), {})
+    exec("\n".join(code), {})
 
 
 @pytest.mark.parametrize("page", ["groups.md", "objectives.md"])
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
-    blocks = re.findall(
-        r"```python\n(.*?)```",
-        (CHECKOUT / "docs" / "reference" / page).read_text(encoding="utf-8"),
-        re.DOTALL,
-    )
-    assert "assert" in blocks[-1]
-    exec("\n".join(blocks), {})
+    code = blocks((CHECKOUT / "docs" / "reference" / page).read_text(encoding="utf-8"), "python")
+    assert "assert" in code[-1]
+    exec("\n".join(code), {})
 
 
 def test_the_objectives_example_takes_one_article_of_each_author():

@@ -1,6 +1,5 @@
 """Each guide runs as it is written, on its real data, and prints what it shows."""
 
-import importlib.util
 import re
 import shlex
 import subprocess
@@ -9,7 +8,7 @@ import sys
 import pytest
 
 from streamer._kafka.tether import free_port
-from tests.support.environment import CHECKOUT, program, unavailable
+from tests.support.environment import CHECKOUT, program, require_examples, unavailable
 from tests.support.manual import shell
 from tests.support.service import environment, running
 
@@ -46,9 +45,7 @@ def test_every_guide_has_a_test():
 
 @pytest.mark.parametrize("name", IN_PYTHON)
 def test_a_guide_in_python_prints_what_it_shows(name, tmp_path):
-    for module in IN_PYTHON[name]:
-        if importlib.util.find_spec(module) is None:
-            unavailable(f'{module} is missing: install the "examples" extra')
+    require_examples(IN_PYTHON[name])
     page = (GUIDES / f"{name}.md").read_text(encoding="utf-8")
     blocks = steps(page, "python")
     script = f"print({BREAK!r}, end='')\n".join(code for code, _, _ in blocks)

@@ -1,5 +1,6 @@
 """What tests need from the machine: the checkout, a cache outside it, and optional programs."""
 
+import importlib.util
 import os
 import shutil
 import time
@@ -38,6 +39,12 @@ def required():
 def program(name):
     """Return the path of a program that a test cannot do without."""
     return shutil.which(name) or unavailable(f"{name} is not on the PATH")
+
+
+def require_examples(modules):
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            unavailable(f'{module} is missing: install the "examples" extra')
 
 
 def cached(name, make):

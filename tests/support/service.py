@@ -30,6 +30,11 @@ def environment(extra=None):
     return {**kept, "PYTHONPATH": path, **(extra or {})}
 
 
+def source_from(checkout):
+    """Return the variables under which a command runs that checkout, and not the working directory's."""
+    return {"PYTHONPATH": str(checkout), "PYTHONSAFEPATH": "1"}
+
+
 def run_streamer(*arguments, env=None, check=True):
     """Run a command to its end."""
     command = [*STREAMER, *map(str, arguments)]

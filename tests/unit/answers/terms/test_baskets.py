@@ -7,6 +7,7 @@ import pytest
 from streamer import InputError, Summary
 from streamer._cli.options import request as flags
 from tests.support.environment import CHECKOUT
+from tests.support.manual import blocks
 
 
 def product(id_, price, features, kind, brand):
@@ -133,7 +134,7 @@ def test_flags_spell_single_values_and_not():
 def test_the_manuals_recipes_give_what_it_shows():
     manual = (CHECKOUT / "docs/reference/requests.md").read_text(encoding="utf-8")
     names, shown = {}, 0
-    for block in re.findall(r"^```python\n(.*?)^```", manual, re.S | re.M):
+    for block in blocks(manual, "python"):
         exec(block, names)
         for expression, expected in re.findall(r"^(\S.*?)  # (\[.*\])$", block, re.M):
             assert repr(eval(expression, names)) == expected
